@@ -1,0 +1,1 @@
+"""Routing algorithms: one interface, one registry, one file each."""

@@ -1,0 +1,1 @@
+"""Sidestep's own algorithm, and the default."""

@@ -1,0 +1,85 @@
+"""The interface between the engine and a routing algorithm."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, dataclass_transform
+
+from sidestep.algorithms.view import NetworkView
+from sidestep.model import Flow, FlowRequest, Route
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    """An algorithm's "no", with a reason for the user."""
+
+    reason: str
+
+
+Answer = Route | Sequence[Route] | Refusal | None
+"""One route, several whose shares add up to 1, or a refusal. For None the engine finds a reason."""
+
+
+@dataclass(frozen=True, slots=True)
+class PlanOptions:
+    """How to solve a whole matrix. `time_limit` is in seconds; None leaves it to the algorithm."""
+
+    time_limit: float | None = None
+    ecmp: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """An answer for each request, in order, and a proven bound on the peak if one is known."""
+
+    answers: Sequence[Answer]
+    lower_bound: float | None = None
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+class Algorithm:
+    """Subclass this and write `route`. The same class runs simulated and live.
+
+    Annotated class attributes are the parameters that `--set name=value` changes. One instance
+    serves one run, so it may keep what it learns; create that state in `__post_init__`. The engine
+    checks every answer, and turns a faulty one into a refusal.
+    """
+
+    name: ClassVar[str]
+    """Defaults to the class's name in lower case."""
+
+    elastic: ClassVar[bool] = False
+    """Whether `grant` chooses the rates. Such flows need no free capacity to be admitted."""
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = cls.__name__.lower()
+        dataclass(kw_only=True, eq=False)(cls)
+
+    def route(self, request: FlowRequest, view: NetworkView) -> Answer:
+        """Choose the route of one request. This may be a dry run: `view.flows` tells what held."""
+        raise NotImplementedError(f"{type(self).__name__} must define route(request, view)")
+
+    def plan(
+        self, requests: Sequence[FlowRequest], view: NetworkView, options: PlanOptions
+    ) -> Plan | None:
+        """Route a whole matrix on top of `view.load`. None has `route` take them one by one."""
+        return None
+
+    def observe(self, view: NetworkView) -> None:
+        """Learn from the network as it is at `view.now`. Called whenever time has passed."""
+
+    def grant(self, flows: Sequence[Flow], view: NetworkView) -> Mapping[str, float]:
+        """The rate of each of this algorithm's flows, by id, if it is `elastic`.
+
+        Called whenever flows come or go. `view.load` leaves these flows out.
+        """
+        return {flow.id: flow.request.rate_mbps for flow in flows}
+
+
+@dataclass(frozen=True, slots=True)
+class About:
+    """Describes a parameter: `ants: Annotated[int, About("ants per round", least=1)] = 20`."""
+
+    help: str
+    least: float | None = field(default=None, kw_only=True)
+    most: float | None = field(default=None, kw_only=True)

@@ -1,0 +1,167 @@
+"""What an algorithm may know about the network, and the searches that most of them need."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from sidestep.model import Flow, FlowRequest, Link, Network, Route
+from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
+from sidestep.segments.encoding import route_along
+from sidestep.segments.hybrid import labelled_stretch
+from sidestep.segments.search import DelayBound, cheapest_path
+from sidestep.segments.shortest_paths import NO_LINK, Floats, Mask, ShortestPaths
+from sidestep.segments.simple_paths import simple_paths
+
+SLACK = 1 + 1e-10
+"""Ten tenths of a link must fit on it, whatever the rounding."""
+
+_PATHS_TRIED_PER_CANDIDATE = 10
+_HYBRID_CANDIDATES = 30
+
+
+@dataclass(frozen=True, slots=True)
+class NetworkView:
+    """A read-only picture of the network. Arrays have one entry per link of `network.links`."""
+
+    paths: ShortestPaths
+    load: Floats
+    """Mb/s in use: each flow once, plus traffic that belongs to no flow."""
+    delay_ms: Floats
+    """Propagation delay, or what probes measured if `live`."""
+    flows: Mapping[str, Flow]
+    now: float
+    random: np.random.Generator
+    admission: bool = True
+    """Whether a request has to fit. A plan may overload links."""
+    live: bool = False
+
+    @property
+    def network(self) -> Network:
+        return self.paths.network
+
+    @property
+    def capacity(self) -> Floats:
+        return self.paths.capacity
+
+    @property
+    def utilization(self) -> Floats:
+        return self.load / self.capacity
+
+    @property
+    def free(self) -> Floats:
+        return np.maximum(self.capacity - self.load, 0.0)
+
+    def ends(self, request: FlowRequest) -> tuple[int, int]:
+        """The positions of the request's source and destination in `network.nodes`."""
+        index = self.network.node_index
+        return index[request.source], index[request.destination]
+
+    def positions(self, route: Route) -> list[int]:
+        """Where the route's links are in the arrays."""
+        return self.paths.positions(route.links)
+
+    def along(self, links: Sequence[int], share: float = 1.0) -> Route:
+        """The route that crosses the links at these positions."""
+        return route_along(self.paths, links, share)
+
+    def peak(self, route: Route, added_mbps: float = 0.0) -> float:
+        """The highest utilisation on the route once `added_mbps` joins it."""
+        links = self.positions(route)
+        return float(((self.load[links] + added_mbps) / self.capacity[links]).max())
+
+    def permitted(self, request: FlowRequest) -> Mask:
+        """The links that the request does not exclude, and that run both ways if it must."""
+        paths, network = self.paths, self.network
+        permitted = np.ones(len(paths.tail), dtype=bool)
+        for name in request.exclude:
+            if name in network.link_index:
+                permitted[network.link_index[name]] = False
+            if name in network.node_index:
+                node = network.node_index[name]
+                permitted &= (paths.tail != node) & (paths.head != node)
+        return self._both_ways(request, permitted)
+
+    def usable(self, request: FlowRequest) -> Mask:
+        """The permitted links that have room for the whole request."""
+        if not self.admission:
+            return self.permitted(request)
+        roomy = self.load + request.rate_mbps <= self.capacity * SLACK
+        return self.permitted(request) & self._both_ways(request, roomy)
+
+    def objection(self, request: FlowRequest, route: Route) -> str | None:
+        """Which of the request's constraints the route breaks, if any. Room is not one of them."""
+        links = self.positions(route)
+        if len(route.segments) > segment_limit(request):
+            return f"needs {len(route.segments)} segments and the limit is {segment_limit(request)}"
+        if request.exclude or request.symmetric:
+            for link in np.array(links)[~self.permitted(request)[links]]:
+                return f"may not use {self.network.links[link].id}"
+        if request.max_delay_ms is not None:
+            delay = self.delay_ms[links].sum()
+            if delay > request.max_delay_ms * SLACK:
+                return f"takes {delay:.4g} ms and the bound is {request.max_delay_ms:g}"
+        if self.network.hybrid:
+            back = [self.paths.opposite[links[::-1]].tolist()] if request.symmetric else []
+            if any(labelled_stretch(self.paths, way) is None for way in [links, *back]):
+                return "cannot be steered, because of IP-only nodes"
+        return None
+
+    def shortest(self, request: FlowRequest) -> Route | None:
+        """The path of least weight that meets the request's constraints, with room or not."""
+        links = self.paths.between(*self.ends(request))
+        if links and not self.objection(request, route := self.along(links)):
+            return route
+        return self._search(request, self.paths.weight, self.permitted(request))
+
+    def cheapest(
+        self, request: FlowRequest, cost: Floats | Callable[[Link], float]
+    ) -> Route | None:
+        """The route of least total cost that has room and meets the request's constraints.
+
+        Costs must not be negative. Ties go to fewer segments. The answer is exact unless some
+        nodes are IP-only, where it may be only the best of the shortest candidates.
+        """
+        if callable(cost):
+            cost = np.array([cost(link) for link in self.network.links], dtype=float)
+        if request.symmetric:
+            cost = cost + cost[self.paths.opposite]
+        return self._search(request, cost, self.usable(request))
+
+    def candidates(self, request: FlowRequest, count: int = 8) -> list[Route]:
+        """Up to `count` routes that have room and meet the constraints, lightest first."""
+        return list(islice(self._routes(request, self.usable(request), count), count))
+
+    def _search(self, request: FlowRequest, cost: Floats, open_links: Mask) -> Route | None:
+        if not (cost >= 0).all():
+            raise ValueError("link costs must be numbers of zero or more")
+        bound = None
+        if request.max_delay_ms is not None:
+            bound = DelayBound(self.delay_ms, request.max_delay_ms * SLACK)
+        cost = np.where(open_links, cost, np.inf)
+        links = cheapest_path(self.paths, *self.ends(request), cost, segment_limit(request), bound)
+        if links is None:
+            return None
+        route = self.along(links)
+        if self.network.hybrid and self.objection(request, route):
+            steerable = self._routes(request, np.isfinite(cost), _HYBRID_CANDIDATES)
+            return min(steerable, key=lambda way: cost[self.positions(way)].sum(), default=None)
+        return route
+
+    def _routes(self, request: FlowRequest, open_links: Mask, count: int) -> Iterable[Route]:
+        closed = frozenset(np.flatnonzero(~open_links).tolist())
+        found = simple_paths(self.paths, *self.ends(request), closed)
+        routes = map(self.along, islice(found, count * _PATHS_TRIED_PER_CANDIDATE))
+        return (route for route in routes if not self.objection(request, route))
+
+    def _both_ways(self, request: FlowRequest, links: Mask) -> Mask:
+        if not request.symmetric:
+            return links
+        opposite = self.paths.opposite
+        both: Mask = links & links[opposite] & (opposite != NO_LINK)
+        return both
+
+
+def segment_limit(request: FlowRequest) -> int:
+    return request.max_segments or DEFAULT_MAX_SEGMENTS

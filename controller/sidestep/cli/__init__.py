@@ -1,0 +1,1 @@
+"""The `sidestep` command, one file per subcommand."""

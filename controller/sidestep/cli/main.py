@@ -1,0 +1,46 @@
+"""The entry point: gathers the subcommands and turns errors into one line and an exit status.
+
+Command files import the rest of the package inside their functions, which keeps `--help` quick.
+"""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from sidestep.model import InputError, SidestepError
+
+_PANELS = {
+    "Live": ["demo", "lab", "serve", "doctor"],
+    "A running controller": ["flow", "links", "optimize", "what-if", "state"],
+    "Without switches": ["topology", "algorithms", "simulate", "plan", "compare", "reproduce"],
+}
+
+
+def build() -> typer.Typer:
+    app = typer.Typer(
+        help="Steer traffic around congestion with MPLS segment routing.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    for panel, names in _PANELS.items():
+        for name in names:
+            if not find_spec(f"sidestep.cli.{name.replace('-', '_')}"):
+                continue
+            command = import_module(f"sidestep.cli.{name.replace('-', '_')}").command
+            if isinstance(command, typer.Typer):
+                app.add_typer(command, name=name, rich_help_panel=panel)
+            else:
+                app.command(name, rich_help_panel=panel)(command)
+    app.callback()(lambda: None)
+    return app
+
+
+def main() -> None:
+    try:
+        build()(prog_name="sidestep")
+    except SidestepError as error:
+        print(f"sidestep: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

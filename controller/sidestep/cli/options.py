@@ -1,0 +1,49 @@
+"""Arguments and flags that several commands share."""
+
+from typing import Annotated
+
+import typer
+
+from sidestep.model import InputError
+from sidestep.model.flow import MOST_SEGMENTS
+from sidestep.model.units import parse_rate, require_positive
+
+Topology = Annotated[
+    str, typer.Argument(help="A file, or a name such as abilene, zoo/Bellcanada or sndlib/geant.")
+]
+Demands = Annotated[str, typer.Argument(help="A file of flow requests.")]
+AlgorithmName = Annotated[
+    str,
+    typer.Option("--algorithm", "-a", help="A name from `sidestep algorithms`, or a Python file."),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the algorithm."),
+]
+Capacity = Annotated[
+    str | None,
+    typer.Option(metavar="RATE", help="For links that state no capacity.", show_default="100M"),
+]
+MaxSegments = Annotated[
+    int, typer.Option(min=1, max=MOST_SEGMENTS, help="The longest segment list allowed.")
+]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+
+
+def capacity_mbps(text: str | None) -> float | None:
+    if text is None:
+        return None
+    rate = parse_rate(text)
+    require_positive("--capacity", rate)
+    return rate
+
+
+def parameters(settings: list[str] | None) -> dict[str, object]:
+    parsed: dict[str, object] = {}
+    for setting in settings or []:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f'--set takes NAME=VALUE, not "{setting}"')
+        parsed[name] = value
+    return parsed

@@ -1,0 +1,1 @@
+"""The live controller, which joins the engine, the switches and the store."""

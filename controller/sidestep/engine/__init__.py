@@ -1,0 +1,1 @@
+"""Flows, admission and link load, the same live and simulated."""

@@ -1,0 +1,256 @@
+"""The flows of one network, and the decisions that change them."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import count
+from types import MappingProxyType
+
+import numpy as np
+
+from sidestep.algorithms.base import Algorithm, Answer, Refusal
+from sidestep.algorithms.registry import find_algorithm
+from sidestep.algorithms.view import NetworkView
+from sidestep.engine.checks import judge, rejected
+from sidestep.engine.grants import granted_rates
+from sidestep.engine.load import LinkLoad
+from sidestep.model import Flow, FlowRequest, InputError, Network, Route
+from sidestep.model.flow import DEFAULT_MAX_SEGMENTS, require_segment_limit
+from sidestep.segments.shortest_paths import Floats, ShortestPaths
+
+log = logging.getLogger(__name__)
+
+
+class Engine:
+    """Admits, moves and releases flows. It has no clock, no thread and no switch.
+
+    Requests name nodes. `flows` holds those that are active or down; a rejected one leaves no
+    trace. Without `admission`, a request that does not fit overloads its links instead.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        algorithm: Algorithm,
+        *,
+        max_segments: int = DEFAULT_MAX_SEGMENTS,
+        seed: int = 0,
+        admission: bool = True,
+        live: bool = False,
+    ) -> None:
+        require_segment_limit(max_segments)
+        self.max_segments = max_segments
+        self.admission = admission
+        self.live = live
+        self.now = 0.0
+        self.paths = ShortestPaths(network)
+        self.load = LinkLoad(self.paths)
+        self.delay_ms: Floats = self.paths.delay
+        self.flows: dict[str, Flow] = {}
+        self.measured_mbps: dict[str, float] = {}
+        self._random = np.random.default_rng(seed)
+        self._algorithms: dict[str, Algorithm] = {}
+        self._elastic: dict[str, dict[str, None]] = defaultdict(dict)
+        self._before: dict[str, Flow | None] = {}
+        self._numbers = count(1)
+        self.use(algorithm)
+
+    @property
+    def network(self) -> Network:
+        return self.paths.network
+
+    def use(self, algorithm: Algorithm) -> None:
+        """Make `algorithm` the default for requests from now on."""
+        self.algorithm = self._algorithms[algorithm.name] = algorithm
+
+    def algorithm_named(self, name: str | None) -> Algorithm:
+        """The one instance that serves `name` in this engine, or the default for None."""
+        if name is None:
+            return self.algorithm
+        if name not in self._algorithms:
+            kind = find_algorithm(name)
+            return self._algorithms.setdefault(kind.name, kind())
+        return self._algorithms[name]
+
+    def view(self) -> NetworkView:
+        return NetworkView(
+            self.paths,
+            self.load.total,
+            self.delay_ms,
+            MappingProxyType(self.flows),
+            self.now,
+            self._random,
+            self.admission,
+            self.live,
+        )
+
+    def advance(self, now: float) -> None:
+        """Move the clock, and let the algorithms learn."""
+        self.now = now
+        for algorithm in self._algorithms.values():
+            try:
+                algorithm.observe(self.view())
+            except Exception:
+                log.exception("%s failed while observing the network", algorithm.name)
+
+    def new_id(self) -> str:
+        return next(name for number in self._numbers if (name := f"f{number}") not in self.flows)
+
+    def complete(self, request: FlowRequest) -> FlowRequest:
+        """Fill in the defaults that a request leaves open."""
+        return replace(
+            request,
+            id=request.id or self.new_id(),
+            algorithm=self.algorithm_named(request.algorithm).name,
+            max_segments=request.max_segments or self.max_segments,
+        )
+
+    def decide(self, request: FlowRequest) -> Flow:
+        """What `admit` would do, without doing it. A flow with the same id gives way."""
+        request = self.complete(request)
+        for end in (request.source, request.destination):
+            self.network.node(end)
+        if request.source == request.destination:
+            return Flow(request, "active", (Route((request.source,), (), ()),))
+        algorithm = self.algorithm_named(request.algorithm)
+        with self._lifted([request.id] if request.id in self.flows else []):
+            view = self.view()
+        if algorithm.elastic:
+            view = replace(view, admission=False)
+        return self.accept(request, self._ask(algorithm, request, view), view)
+
+    def accept(self, request: FlowRequest, answer: Answer, view: NetworkView) -> Flow:
+        """Check an answer to a completed request. An elastic flow starts with no rate."""
+        flow = judge(request, answer, view)
+        if flow.status == "active" and self.algorithm_named(request.algorithm).elastic:
+            return replace(flow, granted_mbps=0.0)
+        return flow
+
+    def admit(self, request: FlowRequest) -> Flow:
+        """Route a request, and keep it unless it is rejected. It replaces a flow with its id."""
+        flow = self.decide(request)
+        if flow.status == "rejected":
+            return flow
+        self.put(flow)
+        self.regrant()
+        return self.flows[flow.id]
+
+    def release(self, flow_id: str) -> None:
+        self.discard(flow_id)
+        self.measured_mbps.pop(flow_id, None)
+        self.regrant()
+
+    def put(self, flow: Flow) -> None:
+        """Keep a flow as it is, unchecked, in place of any with its id."""
+        self._retire(flow.id)
+        self.flows[flow.id] = flow
+        self.load.add(flow, self.measured_mbps.get(flow.id, 0.0))
+        if flow.granted_mbps is not None:
+            self._elastic[flow.request.algorithm or ""][flow.id] = None
+
+    def discard(self, flow_id: str) -> None:
+        self._retire(flow_id)
+        self.flows.pop(flow_id, None)
+
+    def regrant(self) -> None:
+        """Have each elastic algorithm share out anew what the other flows leave."""
+        for name, members in list(self._elastic.items()):
+            if not members:
+                continue
+            flows = [self.flows[flow_id] for flow_id in members]
+            with self._lifted(list(members)):
+                view = self.view()
+            rates = granted_rates(self.algorithm_named(name), flows, view)
+            for flow, rate in zip(flows, rates, strict=True):
+                if rate != flow.granted_mbps:
+                    self.put(replace(flow, granted_mbps=rate))
+
+    def reroute(self, request: FlowRequest) -> Flow:
+        """Route an admitted flow afresh. Without a route it is kept, as down."""
+        try:
+            flow = self.decide(request)
+        except InputError as error:  # One of its ends, or its algorithm, is gone.
+            flow = rejected(request, str(error))
+        if flow.status == "rejected":
+            flow = replace(flow, status="down")
+        self.put(flow)
+        return flow
+
+    def set_network(self, network: Network) -> None:
+        """Follow a change of topology. Flows keep their paths where they can."""
+        earlier, flows = self.load, list(self.flows.values())
+        self.paths = ShortestPaths(network)
+        self.load = LinkLoad(self.paths)
+        self.load.inherit(earlier)
+        self.delay_ms = self.paths.delay
+        self._elastic.clear()
+        view = replace(self.view(), admission=False)
+        for flow in flows:
+            self._before.setdefault(flow.id, flow)
+            self.flows[flow.id] = Flow(flow.request, "down")
+            if routes := _surviving_routes(flow, view):
+                self.put(replace(flow, routes=routes))
+        self.retry_down()
+
+    def retry_down(self) -> None:
+        for flow in [flow for flow in self.flows.values() if flow.status == "down"]:
+            self.reroute(flow.request)
+        self.regrant()
+
+    def measure(self, links: Mapping[str, float], flows: Mapping[str, float]) -> None:
+        """Take the measured Mb/s of all links, and of the flows whose rate changed, by id."""
+        for flow_id, rate in flows.items():
+            if flow := self.flows.get(flow_id):
+                self.load.remove(flow, self.measured_mbps.get(flow_id, 0.0))
+                self.load.add(flow, rate)
+                self.measured_mbps[flow_id] = rate
+        self.load.measure(links)
+
+    def take_changes(self) -> dict[str, Flow | None]:
+        """The flows that differ since the last call, each with what it was then."""
+        before, self._before = self._before, {}
+        return {name: flow for name, flow in before.items() if self.flows.get(name) != flow}
+
+    def _retire(self, flow_id: str) -> None:
+        flow = self.flows.get(flow_id)
+        self._before.setdefault(flow_id, flow)
+        if flow:
+            self.load.remove(flow, self.measured_mbps.get(flow_id, 0.0))
+            self._elastic[flow.request.algorithm or ""].pop(flow_id, None)
+
+    @contextmanager
+    def _lifted(self, flow_ids: list[str]) -> Iterator[None]:
+        """Take some flows' load off the links for a moment."""
+        lifted = [(self.flows[name], self.measured_mbps.get(name, 0.0)) for name in flow_ids]
+        for flow, rate in lifted:
+            self.load.remove(flow, rate)
+        yield
+        for flow, rate in lifted:
+            self.load.add(flow, rate)
+
+    def _ask(self, algorithm: Algorithm, request: FlowRequest, view: NetworkView) -> Answer:
+        if np.isinf(self.paths.distance[view.ends(request)]):
+            return None
+        if not request.can_divert:
+            return view.shortest(request)
+        try:
+            return algorithm.route(request, view)
+        except Exception as error:
+            log.debug("%s failed", algorithm.name, exc_info=True)
+            return Refusal(f"{algorithm.name} failed: {type(error).__name__}: {error}")
+
+
+def _surviving_routes(flow: Flow, view: NetworkView) -> tuple[Route, ...]:
+    """The flow's routes encoded for a changed network, or none if any of them no longer holds."""
+    known = view.network.link_index
+    if not all(route.links and set(route.links) <= known.keys() for route in flow.routes):
+        return ()
+    routes = tuple(view.along(view.positions(route), route.share) for route in flow.routes)
+    request = flow.request
+    for route in routes:
+        ends = route.path[0], route.path[-1]
+        if ends != (request.source, request.destination) or view.objection(request, route):
+            return ()
+    return routes

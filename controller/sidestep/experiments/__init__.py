@@ -1,0 +1,1 @@
+"""Simulation, planning and the papers' experiments. None of it needs a switch."""

@@ -1,0 +1,1 @@
+"""Topology and demand files, and the catalogue of named networks."""

@@ -1,0 +1,1 @@
+"""Mininet and Open vSwitch in private namespaces, with iperf traffic."""

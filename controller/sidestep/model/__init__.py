@@ -1,0 +1,19 @@
+"""Plain typed values that every other package shares."""
+
+from sidestep.model.errors import InputError, SidestepError
+from sidestep.model.flow import Flow, FlowRequest, Route, Segment, Status
+from sidestep.model.network import Host, Link, Network, Node
+
+__all__ = [
+    "Flow",
+    "FlowRequest",
+    "Host",
+    "InputError",
+    "Link",
+    "Network",
+    "Node",
+    "Route",
+    "Segment",
+    "SidestepError",
+    "Status",
+]

@@ -1,0 +1,59 @@
+"""The JSON form of the model's values, shared by the commands and the REST interface."""
+
+from dataclasses import fields
+from typing import Any
+
+from sidestep.model.flow import Flow, FlowRequest, Route, Segment
+from sidestep.model.network import Host, Link, Network, Node
+
+Document = dict[str, Any]
+
+
+def network_document(network: Network) -> Document:
+    return {
+        "name": network.name,
+        "nodes": [sparse_document(node) for node in network.nodes],
+        "links": [link_document(link) for link in network.links],
+        "hosts": [sparse_document(host) for host in network.hosts],
+        "notes": list(network.notes),
+    }
+
+
+def link_document(link: Link) -> Document:
+    return sparse_document(link) | {
+        "capacity_mbps": link.capacity_mbps,
+        "delay_ms": link.delay_ms,
+        "weight": link.weight,
+    }
+
+
+def flow_document(flow: Flow) -> Document:
+    document = {"id": flow.id, **sparse_document(flow.request)}
+    if flow.granted_mbps is not None:
+        document["granted_mbps"] = flow.granted_mbps
+    document["status"] = flow.status
+    document["reason"] = flow.reason
+    document["routes"] = [route_document(route) for route in flow.routes]
+    return document
+
+
+def route_document(route: Route) -> Document:
+    segments = [sparse_document(segment) for segment in route.segments]
+    if not route.path:
+        return {"share": route.share, "segments": segments}
+    return {
+        "share": route.share,
+        "path": list(route.path),
+        "links": list(route.links),
+        "segments": segments,
+    }
+
+
+def sparse_document(value: Node | Link | Host | FlowRequest | Segment) -> Document:
+    """The fields of `value` that differ from their defaults."""
+    document = {}
+    for field in fields(value):
+        item = getattr(value, field.name)
+        if item != field.default:
+            document[field.name] = list(item) if isinstance(item, tuple) else item
+    return document

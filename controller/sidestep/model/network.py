@@ -1,0 +1,182 @@
+"""Switches, directed links and hosts."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from sidestep.model.errors import InputError, no_such
+from sidestep.model.units import require_positive
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+DEFAULT_CAPACITY_MBPS = 100.0
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """A switch. One that is `ip_only` forwards by destination and never sees a label."""
+
+    name: str
+    latitude: float | None = None
+    longitude: float | None = None
+    ip_only: bool = False
+    dpid: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """One direction of a cable between two switches.
+
+    The OpenFlow port numbers are needed only to tell parallel cables apart on a live network.
+    """
+
+    id: str
+    source: str
+    destination: str
+    capacity_mbps: float = DEFAULT_CAPACITY_MBPS
+    delay_ms: float = 0.0
+    weight: float = 1.0
+    source_port: int | None = None
+    destination_port: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.source == self.destination:
+            raise InputError(f'link "{self.id}" joins "{self.source}" to itself')
+        require_positive(f'capacity_mbps of link "{self.id}"', self.capacity_mbps)
+        require_positive(f'delay_ms of link "{self.id}"', self.delay_ms, or_zero=True)
+        require_positive(f'weight of link "{self.id}"', self.weight)
+
+
+@dataclass(frozen=True, slots=True)
+class Host:
+    """An IPv4 host. Its access cable is not a link and limits no request."""
+
+    name: str
+    address: str
+    switch: str
+    mac: str | None = None
+    port: int | None = None
+    can_divert: bool = True
+
+
+@dataclass(frozen=True)
+class Network:
+    """An immutable directed multigraph. `notes` lists what a reader had to assume."""
+
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+    hosts: tuple[Host, ...] = ()
+    name: str = field(default="", compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        _require_distinct("nodes", (node.name for node in self.nodes))
+        _require_distinct("links", (link.id for link in self.links))
+        _require_distinct("hosts", (host.name for host in self.hosts))
+        for link in self.links:
+            self.node(link.source)
+            self.node(link.destination)
+        for host in self.hosts:
+            self.node(host.switch)
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        """Each node's position in `nodes`, by name."""
+        return {node.name: index for index, node in enumerate(self.nodes)}
+
+    @cached_property
+    def link_index(self) -> dict[str, int]:
+        """Each link's position in `links`, by id."""
+        return {link.id: index for index, link in enumerate(self.links)}
+
+    @cached_property
+    def opposite(self) -> dict[str, str]:
+        """The id of the other direction of each link's cable. One-way links are absent."""
+        unpaired: dict[object, list[str]] = defaultdict(list)
+        opposite = {}
+        for link in self.links:
+            near, far = (link.source, link.source_port), (link.destination, link.destination_port)
+            if unpaired[far, near]:
+                other = unpaired[far, near].pop(0)
+                opposite[link.id], opposite[other] = other, link.id
+            else:
+                unpaired[near, far].append(link.id)
+        return opposite
+
+    @cached_property
+    def hybrid(self) -> bool:
+        """Whether any node is IP-only."""
+        return any(node.ip_only for node in self.nodes)
+
+    def node(self, name: str) -> Node:
+        if name not in self.node_index:
+            raise InputError(no_such("node", name, self.node_index))
+        return self.nodes[self.node_index[name]]
+
+    def link(self, link_id: str) -> Link:
+        if link_id not in self.link_index:
+            raise InputError(no_such("link", link_id, self.link_index))
+        return self.links[self.link_index[link_id]]
+
+    def to_networkx(self) -> nx.MultiDiGraph:
+        """A MultiDiGraph whose edges are keyed by link id and carry the links' fields."""
+        import networkx as nx
+
+        graph = nx.MultiDiGraph(name=self.name)
+        for node in self.nodes:
+            graph.add_node(
+                node.name, latitude=node.latitude, longitude=node.longitude, ip_only=node.ip_only
+            )
+        for link in self.links:
+            fields = {name: getattr(link, name) for name in _EDGE_FIELDS}
+            graph.add_edge(link.source, link.destination, key=link.id, id=link.id, **fields)
+        return graph
+
+    @classmethod
+    def from_networkx(cls, graph: nx.Graph) -> Network:
+        """The inverse of `to_networkx`. An undirected edge becomes two links."""
+        nodes = tuple(
+            Node(str(name), data.get("latitude"), data.get("longitude"), bool(data.get("ip_only")))
+            for name, data in graph.nodes(data=True)
+        )
+        ids = LinkIds()
+        links = []
+        for one, other, data in graph.edges(data=True):
+            ends = str(one), str(other)
+            fields = {name: data[name] for name in _EDGE_FIELDS if name in data}
+            if graph.is_directed():
+                links.append(Link(str(data.get("id") or ids.new(*ends)), *ends, **fields))
+            else:
+                links += [Link(ids.new(*way), *way, **fields) for way in (ends, ends[::-1])]
+        return cls(nodes, tuple(links), name=graph.name)
+
+
+class LinkIds:
+    """Hands out link ids: `A-B`, then `A-B~2` for a parallel link. Both are safe in a URL."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._taken = set(taken)
+        self._tried: Counter[str] = Counter()
+
+    def new(self, source: str, destination: str) -> str:
+        plain = f"{source}-{destination}"
+        while True:
+            self._tried[plain] += 1
+            link_id = plain if self._tried[plain] == 1 else f"{plain}~{self._tried[plain]}"
+            if link_id not in self._taken:
+                self._taken.add(link_id)
+                return link_id
+
+
+_EDGE_FIELDS = ("capacity_mbps", "delay_ms", "weight")
+
+
+def _require_distinct(kind: str, names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f'{count} {kind} are called "{name}"; give each its own name')

@@ -1,0 +1,1 @@
+"""Everything that speaks OpenFlow: the pipeline, its rules and the switches' channels."""

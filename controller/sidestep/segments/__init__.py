@@ -1,0 +1,1 @@
+"""Shortest-path tables, and the translation between paths and segment lists."""

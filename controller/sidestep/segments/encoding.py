@@ -1,0 +1,68 @@
+"""From a path to its shortest segment list, and back."""
+
+from collections.abc import Iterable, Sequence
+
+from sidestep.model import Route, Segment
+from sidestep.segments.shortest_paths import ShortestPaths
+
+
+def encode(paths: ShortestPaths, links: Sequence[int]) -> tuple[Segment, ...]:
+    """The shortest segment list that yields exactly `links`.
+
+    Each segment reaches as far as it can. That is optimal because every part of a shortest path
+    is a shortest path, so starting later never shortens the next segment's reach.
+    """
+    network = paths.network
+    segments = []
+    start = 0
+    while start < len(links):
+        end = start
+        while end < len(links) and is_shortest(paths, links[start : end + 1]):
+            end += 1
+        if end == start:
+            segments.append(Segment(link=network.links[links[start]].id))
+            start += 1
+        else:
+            segments.append(Segment(node=network.links[links[end - 1]].destination))
+            start = end
+    return tuple(segments)
+
+
+def expand(paths: ShortestPaths, source: str, segments: Iterable[Segment]) -> list[int]:
+    """The links that a packet crosses when it leaves `source` with `segments`."""
+    network = paths.network
+    here = network.node_index[source]
+    links: list[int] = []
+    for segment in segments:
+        if segment.node is not None:
+            links += paths.between(here, network.node_index[segment.node])
+        elif segment.link is not None:
+            links.append(network.link_index[segment.link])
+        if links:
+            here = paths.head.item(links[-1])
+    return links
+
+
+def route_along(paths: ShortestPaths, links: Sequence[int], share: float = 1.0) -> Route:
+    """The route that crosses `links`, of which there is at least one."""
+    crossed = [paths.network.links[link] for link in links]
+    return Route(
+        path=(crossed[0].source, *[link.destination for link in crossed]),
+        links=tuple([link.id for link in crossed]),
+        segments=encode(paths, links),
+        share=share,
+    )
+
+
+def way_back(paths: ShortestPaths, route: Route) -> Route:
+    """The same cables in the other direction."""
+    if not route.links:
+        return route
+    links = paths.opposite[paths.positions(reversed(route.links))]
+    return route_along(paths, links.tolist(), route.share)
+
+
+def is_shortest(paths: ShortestPaths, links: Sequence[int]) -> bool:
+    """Whether `links` is the path that a node segment to its end would take."""
+    target = paths.head.item(links[-1])
+    return all(paths.next_link.item(paths.tail.item(link), target) == link for link in links)

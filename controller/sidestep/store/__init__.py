@@ -1,0 +1,1 @@
+"""Durable state: SQLite for one controller, etcd for several."""

@@ -1,0 +1,58 @@
+"""The interface that the controller keeps its state behind."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from sidestep.model import SidestepError
+from sidestep.model.documents import Document
+
+FORMAT_VERSION = 1
+
+Records = dict[str, Document]
+"""JSON objects by key, such as `flow/f1`."""
+
+Changes = Mapping[str, Document | None]
+"""Records to write, by key. None deletes one."""
+
+
+class StoreError(SidestepError):
+    """The store cannot be opened, read or written. The message says why and what to do."""
+
+
+@dataclass(frozen=True, slots=True)
+class Term:
+    """Who leads. A store that only one controller can open has one term, without a generation."""
+
+    leading: bool
+    generation: int | None = None
+    """Larger for every later leader. Switches use it to shut out a former one."""
+    leader_url: str | None = None
+    problem: str | None = None
+    """Why nobody is known to lead, such as a lost quorum."""
+
+
+class Store(ABC):
+    """Durable records. Every method blocks, and may be called from any one thread at a time."""
+
+    @abstractmethod
+    def read(self) -> Records:
+        """All records, as of now."""
+
+    @abstractmethod
+    def write(self, changes: Changes) -> None:
+        """Return once the changes are durable. Only the leader may write."""
+
+    @abstractmethod
+    def campaign(
+        self, url: str, on_term: Callable[[Term], None], on_change: Callable[[], None]
+    ) -> None:
+        """Stand for leader as `url`, until closed, and return at once.
+
+        `on_term` hears the first term and each later one. `on_change` hears that another
+        controller has written. Either may be called from any thread.
+        """
+
+    @abstractmethod
+    def close(self) -> None:
+        """Give up any leadership, and release the store."""
