@@ -1,0 +1,110 @@
+"""What `simulate` and `plan` return."""
+
+from dataclasses import dataclass, field
+
+from sidestep.model import Flow, Route
+from sidestep.model.documents import Document, flow_document
+from sidestep.segments.diversion import drn
+from sidestep.segments.shortest_paths import Floats, ShortestPaths
+
+
+@dataclass(frozen=True, slots=True)
+class LinkUse:
+    """A link once the last request has been answered, and at its busiest."""
+
+    id: str
+    load_mbps: float
+    utilization: float
+    peak_utilization: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Result:
+    """The outcome of every request, in input order, and the load that it made.
+
+    A flow that has left again is still `active`, with the routes that it had last. `lower_bound`
+    is a proven bound on the peak of any routing within the segment limit, if one is known.
+    """
+
+    algorithm: str
+    flows: tuple[Flow, ...] = field(repr=False)
+    links: tuple[LinkUse, ...] = field(repr=False)
+    lower_bound: float | None = None
+    seconds: float = field(default=0.0, compare=False)
+    """Time spent deciding. It differs from run to run, so the JSON leaves it out."""
+    _paths: ShortestPaths = field(repr=False, compare=False)
+
+    @property
+    def max_utilization(self) -> float:
+        """The peak over all links and the whole run."""
+        return max((link.peak_utilization for link in self.links), default=0.0)
+
+    @property
+    def accepted(self) -> int:
+        return sum(flow.status == "active" for flow in self.flows)
+
+    @property
+    def rejected(self) -> int:
+        return len(self.flows) - self.accepted
+
+    def to_dict(self) -> Document:
+        """What `--json` prints."""
+        return {
+            "algorithm": self.algorithm,
+            "max_utilization": self.max_utilization,
+            "lower_bound": self.lower_bound,
+            "accepted": self.accepted,
+            "rejected": self.rejected,
+            "flows": [self._flow_document(flow) for flow in self.flows],
+            "links": [
+                {name: getattr(link, name) for name in LinkUse.__slots__} for link in self.links
+            ],
+        }
+
+    def _flow_document(self, flow: Flow) -> Document:
+        document = flow_document(flow)
+        for route, route_document in zip(flow.routes, document["routes"], strict=True):
+            if route.path:
+                route_document["drn"] = drn_of(self, route)
+        return document
+
+
+def result_of(
+    algorithm: str,
+    paths: ShortestPaths,
+    flows: list[Flow],
+    load: Floats,
+    *,
+    peak_load: Floats | None = None,
+    lower_bound: float | None = None,
+    seconds: float = 0.0,
+) -> Result:
+    """`load` is Mb/s by link at the end; `peak_load` is needed only if it was ever higher."""
+    peak = (load if peak_load is None else peak_load) / paths.capacity
+    columns = load.tolist(), (load / paths.capacity).tolist(), peak.tolist()
+    links = map(LinkUse, paths.network.link_index, *columns)
+    return Result(
+        algorithm=algorithm,
+        flows=tuple(flows),
+        links=tuple(links),
+        lower_bound=lower_bound,
+        seconds=seconds,
+        _paths=paths,
+    )
+
+
+def drn_of(result: Result, route: Route) -> int:
+    """The IRTE paper's label count for one of the result's routes. It must have a path."""
+    nodes = result._paths.network.nodes
+    heads = result._paths.head[_shortest_links(result, route)].tolist()
+    return drn(route.path, [route.path[0], *[nodes[head].name for head in heads]])
+
+
+def stretch_of(result: Result, route: Route) -> float:
+    """The route's hops over those of the shortest path. It must cross a link."""
+    return len(route.links) / len(_shortest_links(result, route))
+
+
+def _shortest_links(result: Result, route: Route) -> list[int]:
+    index = result._paths.network.node_index
+    return result._paths.between(index[route.path[0]], index[route.path[-1]])
