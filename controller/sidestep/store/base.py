@@ -37,11 +37,26 @@ class Store(ABC):
 
     @abstractmethod
     def read(self) -> Records:
-        """All records, as of now."""
+        """All records, in order of key. Treat them as read-only: a later call may share them.
+
+        A leader's are complete. A standby's are the last it heard, even while it is cut off.
+        """
 
     @abstractmethod
     def write(self, changes: Changes) -> None:
-        """Return once the changes are durable. Only the leader may write."""
+        """Return once the changes are durable. Only the leader may write.
+
+        Each record is written whole or not at all, and so is a write of up to 100 small records.
+        etcd takes a larger write in several transactions, so a failure may leave a part of it.
+        A failure that may have left anything ends the term: read again when the next one starts.
+        """
+
+    @abstractmethod
+    def restore(self, records: Records, *, overwrite: bool) -> None:
+        """Make `records` the whole state, or change nothing. No controller may be running.
+
+        Without `overwrite`, a store that already holds records is refused.
+        """
 
     @abstractmethod
     def campaign(
@@ -50,9 +65,23 @@ class Store(ABC):
         """Stand for leader as `url`, until closed, and return at once.
 
         `on_term` hears the first term and each later one. `on_change` hears that another
-        controller has written. Either may be called from any thread.
+        controller has written. Either may be called from any thread, and must return quickly.
         """
 
     @abstractmethod
     def close(self) -> None:
         """Give up any leadership, and release the store."""
+
+
+def require_format(version: int, where: object) -> None:
+    if version > FORMAT_VERSION:
+        raise StoreError(
+            f"{where} is in state format {version}, and this Sidestep reads format "
+            f"{FORMAT_VERSION}; upgrade Sidestep"
+        )
+
+
+def occupied(where: object, count: int) -> StoreError:
+    return StoreError(
+        f"{where} already holds {count:,} record{'s' * (count > 1)}; --force replaces everything"
+    )
