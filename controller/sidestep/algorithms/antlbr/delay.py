@@ -1,0 +1,47 @@
+"""The delay that a packet meets on each link."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Annotated
+
+import numpy as np
+
+from sidestep.algorithms.base import About, Algorithm
+from sidestep.algorithms.view import SLACK, NetworkView
+from sidestep.model import FlowRequest
+from sidestep.segments.shortest_paths import Floats, ShortestPaths
+
+_LEAST_MS = 1e-3
+"""No link is free. Where a topology states no delays, fewer hops are faster."""
+
+
+class DelayAware(Algorithm):
+    """An algorithm whose probes or ants share the data packets' queues."""
+
+    packet_bytes: Annotated[
+        int, About("mean packet size in simulated queues", least=1, most=10**6)
+    ] = 1500
+    buffer_packets: Annotated[int, About("the longest simulated queue", least=0, most=10**9)] = 1000
+
+    def link_delays(self, view: NetworkView) -> Floats:
+        """Live, what probes measured. Simulated, propagation plus the mean wait in an M/M/1 queue.
+
+        That wait is u / (1 - u) packet times at utilisation u, and ends at a full buffer.
+        """
+        delay = view.delay_ms
+        if not view.live:
+            busy = np.minimum(view.utilization, self.buffer_packets / (self.buffer_packets + 1))
+            packet_ms = self.packet_bytes * 8 / (view.capacity * 1000)
+            delay = delay + packet_ms * busy / (1 - busy)
+        return np.maximum(delay, _LEAST_MS)
+
+
+def budget_ms(request: FlowRequest) -> float:
+    return (request.max_delay_ms or np.inf) * SLACK
+
+
+@lru_cache(maxsize=4)
+def by_propagation(paths: ShortestPaths) -> ShortestPaths:
+    """The same links in the same positions, with propagation delay for weight."""
+    links = (replace(link, weight=max(link.delay_ms, _LEAST_MS)) for link in paths.network.links)
+    return ShortestPaths(replace(paths.network, links=tuple(links)))
