@@ -50,6 +50,9 @@ class Algorithm:
     elastic: ClassVar[bool] = False
     """Whether `grant` chooses the rates. Such flows need no free capacity to be admitted."""
 
+    supports_ecmp: ClassVar[bool] = False
+    """Whether `plan` honours `PlanOptions.ecmp`, with routes that have segments and no path."""
+
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
             cls.name = cls.__name__.lower()

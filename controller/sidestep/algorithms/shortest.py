@@ -1,6 +1,9 @@
 """Shortest paths: what the network does without traffic engineering."""
 
-from sidestep.algorithms.base import Algorithm, Answer
+from collections.abc import Sequence
+
+from sidestep.algorithms.base import Algorithm, Answer, Plan, PlanOptions
+from sidestep.algorithms.ecmp import EcmpView
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest
 
@@ -8,5 +11,15 @@ from sidestep.model import FlowRequest
 class Shortest(Algorithm):
     """The path of least weight, whatever its load."""
 
+    supports_ecmp = True
+
     def route(self, request: FlowRequest, view: NetworkView) -> Answer:
         return view.shortest(request)
+
+    def plan(
+        self, requests: Sequence[FlowRequest], view: NetworkView, options: PlanOptions
+    ) -> Plan | None:
+        if not options.ecmp:
+            return None
+        ecmp = EcmpView(view)
+        return Plan([ecmp.route(rows) if rows else None for rows in map(ecmp.shortest, requests)])

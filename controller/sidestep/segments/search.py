@@ -57,27 +57,47 @@ def without_loops(paths: ShortestPaths, links: Sequence[int]) -> list[int]:
     return kept
 
 
+def cheapest_stops(
+    paths: ShortestPaths,
+    source: int,
+    target: int,
+    by_node: Floats,
+    by_link: Floats,
+    limit: int,
+    combine: np.ufunc = np.add,
+) -> list[tuple[int, int, int | None]]:
+    """The cheapest list, given what each node and adjacency segment costs; empty if there is none.
+
+    Each entry is a segment's two ends and, for an adjacency segment, its link.
+    """
+    step = _single_segments(paths, by_node, by_link)
+    layers = _layers_to(target, step, limit - 1, combine)
+    onward = [combine(step[source], layer) for layer in layers]
+    least = [costs.min() for costs in onward]
+    if least[-1] == np.inf:
+        return []
+    needed = next(k for k, cost in enumerate(least) if cost <= least[-1] * (1 + _TIE))
+    stops = [source, int(onward[needed].argmin())]
+    for layer in reversed(layers[:needed]):
+        stops.append(int(combine(step[stops[-1]], layer).argmin()))
+    segments: list[tuple[int, int, int | None]] = []
+    for here, there in pairwise(stops):
+        if by_node.item(here, there) > step.item(here, there):
+            direct = (link for link in paths.outgoing[here] if paths.head.item(link) == there)
+            segments.append((here, there, min(direct, key=by_link.item)))
+        elif here != there:
+            segments.append((here, there, None))
+    return segments
+
+
 def _layered(
     paths: ShortestPaths, source: int, target: int, cost: Floats, limit: int, combine: np.ufunc
 ) -> list[int] | None:
     by_node = paths.totals(cost, combine)
-    step = _single_segments(paths, by_node, cost)
-    layers = _layers_to(target, step, limit, combine)
-    best = layers[-1][source]
-    if best == np.inf:
-        return None
-    needed = next(k for k, layer in enumerate(layers) if layer[source] <= best * (1 + _TIE))
-    stops = [source]
-    for layer in reversed(layers[:needed]):
-        stops.append(int(combine(step[stops[-1]], layer).argmin()))
     links: list[int] = []
-    for here, there in pairwise(stops):
-        if by_node[here, there] <= step[here, there]:
-            links += paths.between(here, there)
-        else:
-            direct = (link for link in paths.outgoing[here] if paths.head[link] == there)
-            links.append(min(direct, key=cost.item))
-    return without_loops(paths, links)
+    for here, there, link in cheapest_stops(paths, source, target, by_node, cost, limit, combine):
+        links += paths.between(here, there) if link is None else [link]
+    return without_loops(paths, links) if links else None
 
 
 def _single_segments(paths: ShortestPaths, by_node: Floats, cost: Floats) -> Floats:
@@ -91,7 +111,7 @@ def _layers_to(target: int, step: Floats, limit: int, combine: np.ufunc) -> list
     """`layers[k][node]`: the least cost to `target` in k segments, until more bring nothing."""
     arrived = np.full(len(step), np.inf)
     arrived[target] = 0.0
-    layers = [arrived, step[:, target]]
+    layers = [arrived, step[:, target]][: limit + 1]
     while len(layers) <= limit and (layers[-1] < layers[-2]).any():
         layers.append(combine(step, layers[-1]).min(axis=1))
     return layers

@@ -79,6 +79,13 @@ class ShortestPaths:
         return self.totals(np.ones(len(self.tail)))
 
     @cached_property
+    def labelled(self) -> Mask:
+        """The links that can carry labels: neither of their ends is IP-only."""
+        ip_only = np.array([node.ip_only for node in self.network.nodes], dtype=bool)
+        labelled: Mask = ~(ip_only[self.tail] | ip_only[self.head])
+        return labelled
+
+    @cached_property
     def outgoing(self) -> list[list[int]]:
         """The links that leave each node."""
         outgoing: list[list[int]] = [[] for _ in range(self.size)]

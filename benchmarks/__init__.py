@@ -1,0 +1,1 @@
+"""Sidestep's benchmarks. `python -m benchmarks --help` lists them."""

@@ -1,0 +1,43 @@
+"""What every benchmark is made of: its tables, its data and its clock."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+
+class UnavailableError(Exception):
+    """This machine lacks something that the benchmark needs. The message says what."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Figures beside their baseline from the same run. Cells are printed as they are."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+    def markdown(self) -> str:
+        cells = [[str(cell) for cell in row] for row in (self.headings, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        cells.insert(1, ["-" * width for width in widths])
+        lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells]
+        return "\n".join([self.title, "", *lines])
+
+
+def data_file(data: Path | None, *parts: str) -> Path:
+    """A file or folder of the public data sets, which docs/benchmarks.md says how to get."""
+    if data is None or not data.joinpath(*parts).exists():
+        raise UnavailableError(f"it needs {'/'.join(parts)} in the folder given by --data")
+    return data.joinpath(*parts)
+
+
+def best_seconds(action: Callable[[], object], repeats: int = 5) -> float:
+    """The shortest of several runs, which is the one that other processes disturbed least."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - started)
+    return min(times)
