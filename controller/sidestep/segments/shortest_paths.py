@@ -40,7 +40,7 @@ class ShortestPaths:
         self.opposite: Ints = _frozen(
             [network.link_index.get(other, NO_LINK) for other in opposites], np.intp
         )
-        self.distance: Floats = self._distances()
+        self.distance: Floats = self.distances_by(self.weight)
         """`distance[node, target]` by weight; infinite where there is no path."""
         self.next_link: Ints = np.full((self.size, self.size), NO_LINK, dtype=np.intp)
         """`next_link[node, target]` is the link by which `node` forwards toward `target`."""
@@ -107,9 +107,10 @@ class ShortestPaths:
             pairs, first_links, rests = pairs[~ready], first_links[~ready], rests[~ready]
         return levels
 
-    def _distances(self) -> Floats:
+    def distances_by(self, cost: Floats) -> Floats:
+        """For every pair, the least total of a positive per-link `cost` over any path."""
         lightest = np.full((self.size, self.size), np.inf)
-        np.minimum.at(lightest, (self.tail, self.head), self.weight)
+        np.minimum.at(lightest, (self.tail, self.head), cost)
         # SciPy's dense input would take a weight below 1e-8 for a missing link.
         ends = np.nonzero(np.isfinite(lightest))
         distance: Floats = dijkstra(csr_array((lightest[ends], ends), shape=lightest.shape))
