@@ -1,0 +1,106 @@
+"""`sidestep serve` inside a sandbox, with its REST interface reachable from outside."""
+
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+import httpx
+
+from sidestep.lab.sandbox import Sandbox, Word
+from sidestep.model import InputError, SidestepError
+
+OPENFLOW_PORT = 6653
+
+
+class ControllerProcess:
+    """Keeps its URL and its state folder from one start to the next."""
+
+    def __init__(self, sandbox: Sandbox, arguments: Sequence[Word] = (), api_port: int = 0) -> None:
+        self._sandbox, self._arguments = sandbox, arguments
+        self._log = sandbox.folder / "controller.log"
+        self._process: subprocess.Popen[str] | None = None
+        # Bound but not listening: it holds the port, and a stopped controller refuses connections.
+        self._reservation = _bind(api_port)
+        self._port = self._reservation.getsockname()[1]
+        self.url = f"http://127.0.0.1:{self._port}"
+
+    def start(self) -> None:
+        """Start it, or wake it after SIGSTOP."""
+        if self._process and self._process.poll() is None:
+            self._process.send_signal(signal.SIGCONT)
+            return
+        # A socket stays in the namespace where it was made, which for this one is ours.
+        with _bind(self._port) as listener, self._log.open("a") as log:
+            listener.listen(512)
+            self._process = self._sandbox.popen(
+                *(sys.executable, "-P", "-m", "sidestep", "serve"),
+                *("--openflow", f"127.0.0.1:{OPENFLOW_PORT}", "--api", f"fd:{listener.fileno()}"),
+                *("--state", self._sandbox.folder / "state", *self._arguments),
+                pass_fds=[listener.fileno()],
+                stdout=log,
+                stderr=log,
+            )
+
+    def stop(self, how: int = signal.SIGTERM) -> None:
+        """Send a signal and, unless it is SIGSTOP, wait for the end."""
+        if self._process is None:
+            return
+        self._process.send_signal(how)
+        if how == signal.SIGSTOP:
+            return
+        self._process.send_signal(signal.SIGCONT)
+        try:
+            self._process.wait(20)
+        except subprocess.TimeoutExpired:
+            raise SidestepError(f"the controller ignored {signal.Signals(how).name}") from None
+
+    def wait_until_ready(self, switches: int, links: int, timeout: float | None = None) -> None:
+        """Wait until it counts these switches and directed links, and its rules are confirmed."""
+        timeout = 30 + switches if timeout is None else timeout
+        deadline = time.monotonic() + timeout
+        health = {}
+        with httpx.Client(base_url=self.url, timeout=2, trust_env=False, verify=False) as http:
+            while time.monotonic() < deadline:
+                self._require_running()
+                with suppress(httpx.HTTPError):
+                    health = http.get("/api/v1/health").raise_for_status().json()
+                    if health["ready"] and (health["switches"], health["links"]) == (
+                        switches,
+                        links,
+                    ):
+                        return
+                time.sleep(0.05)
+        state = "it does not answer"
+        if health:
+            state = f"it sees {health['switches']} of {switches} switches"
+            state += f" and {health['links']} of {links} links. {' '.join(health['warnings'])}"
+        raise SidestepError(f"the controller is not ready after {timeout:g} s: {state.strip()}")
+
+    def _require_running(self) -> None:
+        status = self._process.poll() if self._process else None
+        if status is not None:
+            last_words = self.log().strip().rpartition("\n")[2].removeprefix("sidestep: ")
+            if status == 2:
+                raise InputError(last_words)
+            raise SidestepError(f"the controller ended with status {status}: {last_words}")
+
+    def log(self) -> str:
+        return self._log.read_text(errors="replace")
+
+    def close(self) -> None:
+        self._reservation.close()
+
+
+def _bind(port: int) -> socket.socket:
+    bound = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        bound.bind(("127.0.0.1", port))
+    except OSError as error:
+        bound.close()
+        raise SidestepError(f"cannot serve the API on port {port}: {error.strerror}") from error
+    return bound

@@ -1,0 +1,78 @@
+"""Starts the emulator process in a sandbox, and calls it from outside."""
+
+import os
+import signal
+import sys
+from multiprocessing import Pipe
+from typing import Any
+
+from sidestep.lab.layout import Layout
+from sidestep.lab.machine import kernel_has
+from sidestep.lab.sandbox import Sandbox
+from sidestep.model import InputError, SidestepError
+
+
+class Emulation:
+    def __init__(self, sandbox: Sandbox, layout: Layout, datapath: str, delay: bool) -> None:
+        if datapath not in ("user", "kernel"):
+            raise InputError(f'the datapath is "user" or "kernel", not "{datapath}"')
+        self._sandbox, self._layout, self._datapath, self._delay = sandbox, layout, datapath, delay
+        self._shells: dict[str, int] = {}
+
+    def start(self, controller_ports: list[int]) -> None:
+        self._pipe, theirs = Pipe()
+        with theirs:
+            self._process = self._sandbox.popen(
+                *(sys.executable, "-P", "-m", "sidestep.lab.emulator", theirs.fileno()),
+                pass_fds=[theirs.fileno()],
+                stdin=None,
+            )
+        if self._datapath == "kernel" and not kernel_has("openvswitch"):
+            raise SidestepError(
+                "the kernel datapath needs a module; run: sudo modprobe openvswitch, "
+                "or use the userspace datapath"
+            )
+        delay = delay_method() if self._delay else None
+        self._shells = self._call("build", self._layout, controller_ports, self._datapath, delay)
+
+    def close(self) -> None:
+        self._shells = {}
+        self._pipe.close()
+
+    def shell(self, host: str) -> int:
+        """The process id, inside the sandbox, of a host's shell."""
+        self._require_started()
+        return self._shells[host]
+
+    def restart_switch(self, name: str) -> None:
+        self._require_started()
+        self._call("restart_switch", name)
+
+    def prompt(self) -> None:
+        self._require_started()
+        # The terminal sends Ctrl-C to us alone, and it is meant for the command at the prompt.
+        before = signal.signal(
+            signal.SIGINT, lambda number, _: os.killpg(self._process.pid, number)
+        )
+        try:
+            self._call("prompt")
+        finally:
+            signal.signal(signal.SIGINT, before)
+
+    def _require_started(self) -> None:
+        if not self._shells:
+            raise SidestepError("the lab is not running; use it in a `with` statement")
+
+    def _call(self, method: str, *arguments: object) -> Any:
+        try:
+            self._pipe.send((method, arguments))
+            answer = self._pipe.recv()
+        except (EOFError, ConnectionError):
+            raise SidestepError("Mininet ended unexpectedly") from None
+        if isinstance(answer, SidestepError):
+            raise answer
+        return answer
+
+
+def delay_method() -> str:
+    return "netem" if kernel_has("sch_netem") else "userspace"

@@ -1,0 +1,167 @@
+"""The process that holds the Mininet network, inside the sandbox.
+
+It answers calls that arrive on a pipe: the name of one of `Emulator`'s methods, and arguments.
+"""
+
+import resource
+import signal
+import subprocess
+import sys
+from multiprocessing.connection import Connection
+from typing import Any
+
+from mininet.link import Link
+from mininet.net import Mininet
+from mininet.node import OVSSwitch, RemoteController
+
+from sidestep.lab.delay_line import start_delay_line
+from sidestep.lab.layout import Layout
+from sidestep.lab.prompt import Prompt
+from sidestep.lab.shaping import CORE_MTU, add_netem, run_batch, shape
+from sidestep.model import Host, SidestepError
+
+
+class _ReadyLink(Link):  # type: ignore[misc]
+    """A link whose interfaces exist already. Making them in one batch is several times quicker."""
+
+    @classmethod
+    def makeIntfPair(cls, *_: Any, **__: Any) -> None:  # noqa: N802
+        pass
+
+
+class _Controller(RemoteController):  # type: ignore[misc]
+    def checkListening(self) -> None:  # noqa: N802
+        """Switches keep trying, so the controller need not be there yet."""
+
+
+class Emulator:
+    def build(
+        self, layout: Layout, controller_ports: list[int], datapath: str, delay: str | None
+    ) -> dict[str, int]:
+        """Start the network. Returns the process id of each host's shell."""
+        self._layout, self._netem = layout, delay == "netem"
+        if delay == "userspace":
+            delayed = [link for cable in layout.cables() if _is_long(cable) for link in cable]
+            start_delay_line((layout.near_end(x), layout.far_end(x), x.delay_ms) for x in delayed)
+        Mininet.inited = True  # Mininet.init() would rewrite the machine's sysctls.
+        self._net = Mininet(controller=None, link=_ReadyLink, build=False)
+        for number, port in enumerate(controller_ports):
+            self._net.addController(f"c{number}", _Controller, port=port)
+        self._add_nodes(datapath)
+        self._create_interfaces(taps=delay == "userspace")
+        self._add_links()
+        self._configure_hosts()
+        self._net.built = True
+        self._net.start()
+        self._check_bridges()
+        self._shape(set(layout.bridges))
+        return {name: self._net[shell].pid for name, shell in layout.shells.items()}
+
+    def restart_switch(self, name: str) -> None:
+        switch = self._net[self._layout.bridges[name]]
+        switch.vsctl("del-br", switch)
+        switch.start(self._net.controllers)
+        self._shape({name})
+
+    def prompt(self) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        Prompt(self._net)
+
+    def _add_nodes(self, datapath: str) -> None:
+        for node in self._layout.network.nodes:
+            self._net.addSwitch(
+                self._layout.bridges[node.name],
+                OVSSwitch,
+                dpid=f"{node.dpid:016x}",
+                datapath=datapath,
+                protocols="OpenFlow13",
+                failMode="secure",
+                batch=True,
+            )
+        for shell in self._layout.shells.values():
+            self._net.addHost(shell)
+
+    def _create_interfaces(self, taps: bool) -> None:
+        layout = self._layout
+        commands = []
+        for host in layout.network.hosts:
+            shell = self._shell(host)
+            commands.append(
+                f"link add {layout.port_name(host.switch, host.port)} up type veth "
+                f"peer name {shell}-eth0 address {host.mac} netns {shell.pid}"
+            )
+        for cable in layout.cables():
+            near, far = map(layout.near_end, cable)
+            if not (taps and _is_long(cable)):
+                commands.append(f"link add {near} type veth peer name {far}")
+            commands += [f"link set {end} mtu {CORE_MTU} up" for end in (near, far)]
+        run_batch("ip", commands)
+
+    def _add_links(self) -> None:
+        bridges = self._layout.bridges
+        untouched = {"addr1": None, "addr2": None, "up": None}
+        for host in self._layout.network.hosts:
+            self._net.addLink(self._shell(host), bridges[host.switch], 0, host.port, **untouched)
+        for link, _ in self._layout.cables():
+            ends = bridges[link.source], bridges[link.destination]
+            self._net.addLink(*ends, link.source_port, link.destination_port, **untouched)
+
+    def _configure_hosts(self) -> None:
+        hosts = self._layout.network.hosts
+        for host in hosts:
+            port = self._shell(host).defaultIntf()
+            port.ip, port.prefixLen, port.mac = host.address, 32, host.mac
+            # Every address is on the link, whatever its subnet. The userspace datapath does not
+            # fill in the checksums that a host leaves to its hardware.
+            self._shell(host).sendCmd(
+                "echo 1 2>/dev/null >/proc/sys/net/ipv6/conf/all/disable_ipv6;"
+                f"ip link set lo up; ip link set {port} up;"
+                f"ip address add {host.address}/32 dev {port}; ip route add default dev {port};"
+                f"ethtool -K {port} tx off >/dev/null"
+            )
+        for host in hosts:
+            if complaint := self._shell(host).waitOutput().strip():
+                raise SidestepError(f'cannot set up host "{host.name}": {complaint}')
+
+    def _check_bridges(self) -> None:
+        """Mininet does not notice when Open vSwitch refuses a bridge or a port."""
+        find = ["ovs-vsctl", "--bare", "--columns=name,error", "find", "Interface", "ofport<1"]
+        if refused := subprocess.check_output(find, text=True).splitlines():
+            raise SidestepError(f"Open vSwitch refused {' '.join(refused[:2])}")
+
+    def _shape(self, switches: set[str]) -> None:
+        """After the bridges exist, because Open vSwitch clears the queues of a port it takes."""
+        layout = self._layout
+        ports = {layout.near_end(x): x for x in layout.network.links if x.source in switches}
+        shape({port: link.capacity_mbps for port, link in ports.items()})
+        if self._netem:
+            add_netem({port: link.delay_ms for port, link in ports.items() if link.delay_ms})
+
+    def _shell(self, host: Host) -> Any:
+        return self._net[self._layout.shells[host.name]]
+
+
+def _is_long(cable: tuple[Any, Any]) -> bool:
+    return any(link.delay_ms for link in cable)
+
+
+def _serve(pipe: Connection) -> None:
+    emulator = Emulator()
+    while True:
+        signal.signal(signal.SIGINT, lambda *_: None)
+        try:
+            method, arguments = pipe.recv()
+        except EOFError:
+            return
+        try:
+            pipe.send(getattr(emulator, method)(*arguments))
+        except SidestepError as error:
+            pipe.send(error)
+        except Exception as error:  # Mininet raises nothing more specific.
+            pipe.send(SidestepError(f"Mininet failed: {type(error).__name__}: {error}"))
+
+
+if __name__ == "__main__":
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    _serve(Connection(int(sys.argv[1])))

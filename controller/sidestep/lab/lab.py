@@ -1,0 +1,262 @@
+"""An emulated network with its controller, driven from an ordinary Python process."""
+
+from __future__ import annotations
+
+import json
+import re
+import signal
+import socket
+import subprocess
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cached_property, partial
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from sidestep.lab.capture import Frame, open_capture, read_capture
+from sidestep.lab.controller import OPENFLOW_PORT, ControllerProcess
+from sidestep.lab.counters import Counters, read_counters
+from sidestep.lab.emulation import Emulation
+from sidestep.lab.layout import lay_out
+from sidestep.lab.relay import Relay, parse_address
+from sidestep.lab.sandbox import Sandbox, Word
+from sidestep.lab.traffic import DEFAULT_FRAME_BYTES, Sendable, Stream, Traffic, Transfer
+from sidestep.model import FlowRequest, Host, InputError, Network, SidestepError
+from sidestep.model.documents import network_document
+from sidestep.model.errors import no_such
+
+if TYPE_CHECKING:
+    from sidestep.api.client import Client
+
+WIDEST_MBPS = 10.0
+
+
+class Lab:
+    """Mininet, Open vSwitch and the controller in private namespaces, for a `with` statement.
+
+    Entering it returns once every switch has its rules. Leaving it, or the death of this process,
+    removes everything. It needs root.
+
+    Capacities shrink in proportion until none is above `widest_mbps`; None keeps them. `network`
+    is the result, with its hosts and ports, and `scale` the factor. With `delay`, links take their
+    `delay_ms` to cross. `controllers` lists HOST:PORT addresses to use instead of the lab's own
+    controller; an empty list leaves the switches to ovs-ofctl.
+
+    Where a method takes a host, the name of a switch stands for its first host.
+    """
+
+    def __init__(
+        self,
+        topology: str | Path | Network,
+        *,
+        algorithm: str = "balance",
+        settings: Mapping[str, object] | None = None,
+        max_segments: int | None = None,
+        seed: int = 0,
+        serve_arguments: Sequence[str] = (),
+        api_port: int = 0,
+        controllers: Sequence[str] | None = None,
+        widest_mbps: float | None = WIDEST_MBPS,
+        delay: bool = False,
+        datapath: Literal["user", "kernel"] = "user",
+    ) -> None:
+        if not isinstance(topology, Network):
+            from sidestep.formats.topology import load_topology
+
+            topology = load_topology(topology)
+        self._layout = lay_out(topology, widest_mbps)
+        self.network, self.scale = self._layout.network, self._layout.scale
+        self._external = None if controllers is None else [parse_address(x) for x in controllers]
+        self._arguments: list[Word] = ["--algorithm", algorithm, "--seed", seed]
+        self._arguments += [f"--set={name}={value}" for name, value in (settings or {}).items()]
+        self._arguments += [] if max_segments is None else ["--max-segments", max_segments]
+        self._arguments += serve_arguments
+        self._api_port = api_port
+        self._sandbox = Sandbox()
+        self._emulation = Emulation(self._sandbox, self._layout, datapath, delay)
+        self._controller: ControllerProcess | None = None
+        self._cut: set[str] = set()
+        self._ports = count(20001)
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            stack.enter_context(self._sandbox)
+            ports = self._start_controllers(stack)
+            stack.callback(self._emulation.close)
+            self._emulation.start(ports)
+            if self._controller:
+                stack.callback(self.client.close)
+                self.wait_until_ready()
+            self._cleanup = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    # The controller
+
+    @property
+    def url(self) -> str:
+        """Where the REST interface and the dashboard are."""
+        return self._own_controller().url
+
+    @cached_property
+    def client(self) -> Client:
+        from sidestep.api.client import Client
+
+        return Client(self.url)
+
+    def wait_until_ready(self, timeout: float | None = None) -> None:
+        """Wait until the controller sees the network as it is, and its rules are confirmed."""
+        links = len(self.network.links) - len(self._cut)
+        self._own_controller().wait_until_ready(len(self.network.nodes), links, timeout)
+
+    def stop_controller(self, how: int = signal.SIGTERM) -> None:
+        """End the controller with a signal, or freeze it with SIGSTOP."""
+        self._own_controller().stop(how)
+
+    def start_controller(self) -> None:
+        """Bring the controller back with its state and URL, and wait until it is ready."""
+        self._own_controller().start()
+        self.wait_until_ready()
+
+    def controller_log(self) -> str:
+        return self._own_controller().log()
+
+    # Names
+
+    def host(self, name: str) -> Host:
+        """The host with this name or address, or the first one on the switch with this name."""
+        hosts = self.network.hosts
+        found = [host for host in hosts if name in (host.name, host.address)]
+        if found := found or [host for host in hosts if host.switch == name]:
+            return found[0]
+        if name in self.network.node_index:
+            raise InputError(f'switch "{name}" has no host')
+        raise InputError(no_such("host", name, [*self._layout.shells, *self._layout.bridges]))
+
+    def bridge(self, switch: str) -> str:
+        """The name by which ovs-ofctl and Mininet know a switch."""
+        return self._layout.bridges[self.network.node(switch).name]
+
+    def interface(self, link: str) -> str:
+        """The name of the interface on which a link leaves its switch."""
+        return self._layout.near_end(self.network.link(link))
+
+    # Programs and traffic
+
+    def run(self, *command: Word, host: str | None = None, **options: Any) -> str:
+        """Run a program on a host, or else beside the switches, and return its output.
+
+        The options are `input`, `timeout` (60 s) and `check` (raise if it fails).
+        """
+        return self._sandbox.run(*command, host=self._shell(host) if host else None, **options)
+
+    def popen(
+        self, *command: Word, host: str | None = None, **options: Any
+    ) -> subprocess.Popen[str]:
+        """Start a program where `run` would. The options go to subprocess.Popen."""
+        return self._sandbox.popen(*command, host=self._shell(host) if host else None, **options)
+
+    def ping(
+        self, source: str, destination: str, count: int = 3, interval: float = 0.05, size: int = 56
+    ) -> list[float]:
+        """The round-trip time in ms of each reply."""
+        options = "-n", "-c", count, "-i", interval, "-s", size, "-W", 1
+        address, timeout = self.host(destination).address, count * interval + 30
+        output = self.run("ping", *options, address, host=source, check=False, timeout=timeout)
+        return [float(ms) for ms in re.findall(r"time=([\d.]+) ms$", output, re.MULTILINE)]
+
+    def iperf(self, flows: Iterable[Sendable], seconds: int = 3, **options: int) -> list[Transfer]:
+        """Send all the flows at once, as `start_iperf` does, and return what each measured."""
+        return self.start_iperf(flows, seconds, **options).results()
+
+    def start_iperf(
+        self,
+        flows: Iterable[Sendable],
+        seconds: int = 3,
+        *,
+        frame_bytes: int = DEFAULT_FRAME_BYTES,
+        connections: int = 1,
+    ) -> Traffic:
+        """Start sending, without asking the controller for anything.
+
+        A flow is a FlowRequest or one that the client returned. It is UDP unless it says "tcp",
+        and TCP at rate 0 goes as fast as it can.
+        """
+        streams = [self._stream(flow) for flow in flows]
+        return Traffic(self._sandbox, streams, seconds, frame_bytes, connections)
+
+    @contextmanager
+    def capture(self, link: str) -> Iterator[list[Frame]]:
+        """Yields a list that, after the block, holds the frames that crossed the link."""
+        frames: list[Frame] = []
+        port = self._layout.far_end(self.network.link(link))
+        with self._sandbox.call(partial(open_capture, port)) as tap:
+            yield frames
+            frames += read_capture(tap)
+
+    def counters(self) -> Counters:
+        """What each link has carried so far, from the counters of the switches' ports."""
+        return self._sandbox.call(partial(read_counters, self._layout))
+
+    def prompt(self) -> None:
+        """Give the terminal to Mininet's prompt until the user leaves it."""
+        self._emulation.prompt()
+
+    # Failures
+
+    def cut(self, link: str) -> None:
+        """Take down a link's cable, in both directions."""
+        self._cut |= self._set_cable(link, "down")
+
+    def restore(self, link: str) -> None:
+        self._cut -= self._set_cable(link, "up")
+
+    def restart_switch(self, switch: str) -> None:
+        """The switch disconnects and comes back with empty tables."""
+        self._emulation.restart_switch(self.network.node(switch).name)
+
+    def _set_cable(self, link: str, state: str) -> set[str]:
+        both = {self.network.link(link).id, self.network.opposite[link]}
+        commands = "".join(f"link set {self.interface(way)} {state}\n" for way in both)
+        self.run("ip", "-batch", "-", input=commands)
+        return both
+
+    def _start_controllers(self, stack: ExitStack) -> list[int]:
+        """Returns the ports, inside the sandbox, to which the switches connect."""
+        if self._external is None:
+            topology = self._sandbox.folder / "topology.json"
+            topology.write_text(json.dumps(network_document(self.network)))
+            arguments = ["--topology", topology, *self._arguments]
+            self._controller = ControllerProcess(self._sandbox, arguments, self._api_port)
+            stack.callback(self._controller.close)
+            self._controller.start()
+            return [OPENFLOW_PORT]
+        targets = dict(enumerate(self._external, OPENFLOW_PORT))
+        for port, target in targets.items():
+            listen = partial(socket.create_server, ("127.0.0.1", port), backlog=1024)
+            stack.callback(Relay(self._sandbox.call(listen), target).close)
+        return list(targets)
+
+    def _own_controller(self) -> ControllerProcess:
+        if self._controller is None:
+            raise SidestepError("this lab runs no controller of its own, or has not been entered")
+        return self._controller
+
+    def _shell(self, host: str) -> int:
+        return self._emulation.shell(self.host(host).name)
+
+    def _stream(self, flow: Sendable) -> Stream:
+        request = FlowRequest(
+            flow.source,
+            flow.destination,
+            flow.rate_mbps,
+            protocol=flow.protocol,
+            source_port=flow.source_port,
+            destination_port=flow.destination_port or next(self._ports),
+        )
+        ends = self._shell(flow.source), self._shell(flow.destination)
+        return Stream(request, *ends, self.host(flow.destination).address)

@@ -1,0 +1,198 @@
+"""iperf3 flows between hosts, and what they measured.
+
+Rates count whole Ethernet frames without labels, as requests and port counters do. iperf3 counts
+payload, so its figures are converted both ways.
+"""
+
+import json
+import subprocess
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from sidestep.lab.sandbox import Sandbox, Word
+from sidestep.model import FlowRequest, InputError, SidestepError
+
+DEFAULT_FRAME_BYTES = 1442
+_UDP_HEADERS = 14 + 20 + 8
+_TCP_PAYLOAD_SHARE = 1448 / 1514
+_GRACE_SECONDS = 25
+_IN_FLIGHT_SECONDS = 0.25
+
+
+class Sendable(Protocol):
+    """The fields that a FlowRequest and a flow from the REST client have in common."""
+
+    @property
+    def source(self) -> str: ...
+    @property
+    def destination(self) -> str: ...
+    @property
+    def rate_mbps(self) -> float: ...
+    @property
+    def protocol(self) -> str | None: ...
+    @property
+    def source_port(self) -> int | None: ...
+    @property
+    def destination_port(self) -> int | None: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Transfer:
+    """What iperf3 measured for one flow. For TCP, `lost` counts retransmitted segments."""
+
+    offered_mbps: float
+    delivered_mbps: float
+    packets: int
+    lost: int
+
+    @property
+    def loss(self) -> float:
+        return self.lost / self.packets if self.packets else 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Stream:
+    """A flow with its ports chosen, and its hosts by their shells' process ids."""
+
+    request: FlowRequest
+    sender: int
+    receiver: int
+    address: str
+
+
+class Traffic:
+    """iperf3 flows that are running. They have all been started when the constructor returns."""
+
+    def __init__(
+        self,
+        sandbox: Sandbox,
+        streams: Sequence[Stream],
+        seconds: int,
+        frame_bytes: int,
+        connections: int,
+    ) -> None:
+        _check(streams, seconds, frame_bytes)
+        self._sandbox, self._streams, self._frame_bytes = sandbox, streams, frame_bytes
+        self._folder = Path(tempfile.mkdtemp(prefix="iperf-", dir=sandbox.folder))
+        self._servers = [self._start_server(stream) for stream in streams]
+        self._clients: list[subprocess.Popen[str]] = []
+        for stream, server in zip(streams, self._servers, strict=True):
+            self._await_server(stream, server)
+        for number, stream in enumerate(streams):
+            options = _client_options(stream, seconds, frame_bytes, connections)
+            with (self._folder / str(number)).open("w") as report:
+                self._clients.append(
+                    sandbox.popen("iperf3", *options, host=stream.sender, stdout=report)
+                )
+        self._deadline = time.monotonic() + seconds + _GRACE_SECONDS
+
+    @property
+    def running(self) -> bool:
+        return any(client.poll() is None for client in self._clients)
+
+    def results(self) -> list[Transfer]:
+        """Wait for the end. One result for each flow, in their order."""
+        try:
+            return [self._result(number) for number in range(len(self._streams))]
+        finally:
+            self.stop()
+
+    def stop(self) -> None:
+        """End the flows now, without results."""
+        for process in self._clients + self._servers:
+            process.kill()
+        for process in self._clients + self._servers:
+            process.communicate()
+
+    def _start_server(self, stream: Stream) -> subprocess.Popen[str]:
+        port = str(stream.request.destination_port)
+        return self._sandbox.popen(
+            *("iperf3", "--server", "--one-off", "--port", port, "--interval", 0, "--forceflush"),
+            host=stream.receiver,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        )
+
+    def _await_server(self, stream: Stream, server: subprocess.Popen[str]) -> None:
+        assert server.stdout
+        line = ""
+        for line in server.stdout:
+            if "listening" in line:
+                return
+            if "error" in line:
+                break
+        self.stop()
+        raise _failure(stream, line.strip())
+
+    def _result(self, number: int) -> Transfer:
+        stream = self._streams[number]
+        try:
+            self._clients[number].wait(max(self._deadline - time.monotonic(), 0))
+            report = json.loads((self._folder / str(number)).read_text())
+        except subprocess.TimeoutExpired:
+            raise _failure(stream, "it never finished; is there a path both ways?") from None
+        except ValueError:
+            raise _failure(stream, "it ended without a report") from None
+        if "error" in report:
+            raise _failure(stream, report["error"])
+        if stream.request.protocol == "tcp":
+            return tcp_transfer(report["end"])
+        return udp_transfer(report["end"], self._frame_bytes)
+
+
+def udp_transfer(summary: dict[str, Any], frame_bytes: int) -> Transfer:
+    sent, received = summary["sum_sent"], summary["sum_received"]
+    packets, lost = sent["packets"], received["lost_packets"]
+    # iperf3 sees loss only as gaps, and stops counting while the last packets are on their way.
+    # More of those than any queue holds were lost as well.
+    unseen = packets - lost - received["bytes"] // (frame_bytes - _UDP_HEADERS)
+    if unseen > max(packets / sent["seconds"] * _IN_FLIGHT_SECONDS, 2):
+        lost += unseen
+    mbps_per_packet = frame_bytes * 8 / sent["seconds"] / 1e6
+    return Transfer(packets * mbps_per_packet, (packets - lost) * mbps_per_packet, packets, lost)
+
+
+def tcp_transfer(summary: dict[str, Any]) -> Transfer:
+    sent, received = summary["sum_sent"], summary["sum_received"]
+    offered, delivered = (x["bits_per_second"] / _TCP_PAYLOAD_SHARE / 1e6 for x in (sent, received))
+    repeated = sent.get("retransmits", 0)
+    return Transfer(offered, delivered, sent["bytes"] // 1448 + repeated, repeated)
+
+
+def _client_options(stream: Stream, seconds: int, frame_bytes: int, connections: int) -> list[Word]:
+    request = stream.request
+    options: list[Word] = ["--client", stream.address, "--port", str(request.destination_port)]
+    options += ["--json", "--interval", 0, "--time", seconds, "--connect-timeout", 10_000]
+    options += ["--parallel", connections]
+    if request.source_port:
+        options += ["--cport", request.source_port]
+    bits = request.rate_mbps * 1e6 / connections
+    if request.protocol == "tcp":
+        # The default block of 128 kB would leave as one burst, a tenth of a second long.
+        return [*options, "--bitrate", round(bits * _TCP_PAYLOAD_SHARE), "--length", 4 * 1448]
+    payload = frame_bytes - _UDP_HEADERS
+    # iperf3 would wake every millisecond, which for many slow flows costs more than sending.
+    gap_us = min(max(round(frame_bytes * 8e6 / bits), 1000), 20_000)
+    rate = max(round(bits * payload / frame_bytes), 1)
+    return [*options, "--udp", "--bitrate", rate, "--length", payload, "--pacing-timer", gap_us]
+
+
+def _check(streams: Sequence[Stream], seconds: int, frame_bytes: int) -> None:
+    if not 1 <= seconds <= 86_400 or seconds != int(seconds):
+        raise InputError(f"iperf3 runs for 1 to 86400 whole seconds, not {seconds}")
+    if not 64 <= frame_bytes <= 1514:
+        raise InputError(f"frame_bytes must be between 64 and 1514, not {frame_bytes}")
+    for request in (stream.request for stream in streams):
+        if request.protocol == "icmp":
+            raise InputError("iperf3 sends udp or tcp; use ping for icmp")
+        if request.protocol != "tcp" and not request.rate_mbps:
+            raise InputError("a UDP flow needs a rate above zero")
+
+
+def _failure(stream: Stream, cause: str) -> SidestepError:
+    request = stream.request
+    return SidestepError(f'iperf3 from "{request.source}" to "{request.destination}": {cause}')

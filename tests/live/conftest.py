@@ -1,0 +1,23 @@
+"""Live tests need root and Open vSwitch. Without them they skip and say why, and in CI they fail."""
+
+import os
+
+import pytest
+
+from sidestep.lab.machine import check_machine
+
+
+@pytest.fixture(scope="session", autouse=True)
+def machine_that_can_run_a_lab():
+    if problems := [str(finding) for finding in check_machine() if finding.cure]:
+        pytest.skip(". ".join(problems))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Covers every reason to skip in this folder, such as a missing browser or data set."""
+    report = yield
+    if report.skipped and os.environ.get("CI") and not hasattr(report, "wasxfail"):
+        report.outcome = "failed"
+        report.longrepr = f"in CI a live test must run. {report.longrepr[2]}"
+    return report
