@@ -12,6 +12,7 @@ Document = dict[str, Any]
 def network_document(network: Network) -> Document:
     return {
         "name": network.name,
+        "directed": True,
         "nodes": [sparse_document(node) for node in network.nodes],
         "links": [link_document(link) for link in network.links],
         "hosts": [sparse_document(host) for host in network.hosts],

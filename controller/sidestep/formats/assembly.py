@@ -1,0 +1,118 @@
+"""Turns a draft into a network: checks it, fills in the defaults and notes each of them."""
+
+import math
+from collections.abc import Hashable, Iterable
+from pathlib import Path
+
+from sidestep.formats.directions import directed_links
+from sidestep.formats.draft import Draft
+from sidestep.formats.nodes import Nodes
+from sidestep.formats.source import Entry, Source, counted, listed
+from sidestep.model import Host, InputError, Link, Network, Node
+from sidestep.model.network import DEFAULT_CAPACITY_MBPS
+
+FIBRE_KM_PER_MS = 200.0
+_EARTH_RADIUS_KM = 6371.0
+
+
+def assemble(draft: Draft, source: Source, capacity_mbps: float | None) -> Network:
+    nodes = Nodes(draft, source)
+    for entry in draft.links:
+        for end in ("source", "destination"):
+            entry[end] = nodes.find(entry, end).name
+    for entry in draft.hosts:
+        entry["switch"] = nodes.find(entry, "switch").name
+    links = list(directed_links(_without_loops(draft.links, source), draft.directed, source))
+    _fill_capacities(links, capacity_mbps, source)
+    _fill_delays(links, nodes.by_name, source)
+    if unweighted := sum("weight" not in link for link in links):
+        source.note(f"No weight for {_share(unweighted, links)}; assumed 1.")
+    _refuse_clashes(draft, links, source)
+    return Network(
+        tuple(nodes.by_name.values()),
+        tuple(_link(entry, source) for entry in links),
+        tuple(Host(**entry) for entry in draft.hosts),
+        name=Path(source.name).stem if draft.name is None else draft.name,
+        notes=tuple(dict.fromkeys(source.notes)),
+    )
+
+
+def _without_loops(links: list[Entry], source: Source) -> list[Entry]:
+    if loops := [link["source"] for link in links if link["source"] == link["destination"]]:
+        source.note(
+            f"Dropped {counted(len(loops), 'link')} from a node to itself: {listed(loops)}."
+        )
+    return [link for link in links if link["source"] != link["destination"]]
+
+
+def _fill_capacities(links: list[Entry], capacity_mbps: float | None, source: Source) -> None:
+    assumed = float(capacity_mbps or DEFAULT_CAPACITY_MBPS)
+    unknown = [link for link in links if "capacity_mbps" not in link]
+    for link in unknown:
+        link["capacity_mbps"] = assumed
+    if unknown:
+        source.note(f"No capacity for {_share(len(unknown), links)}; assumed {assumed:g} Mb/s.")
+
+
+def _fill_delays(links: list[Entry], nodes: dict[str, Node], source: Source) -> None:
+    origins = []
+    for link in links:
+        km = link.pop("km", None)
+        if "delay_ms" in link:
+            continue
+        origin = f"derived it from the length, at {FIBRE_KM_PER_MS:g} km per ms"
+        if km is None:
+            km = _great_circle_km(nodes[link["source"]], nodes[link["destination"]])
+            origin = f"derived it from the coordinates, at {FIBRE_KM_PER_MS:g} km per ms"
+        elif km < 0:
+            raise source.error(f"a length must be zero or more, not {km:g}", link.line)
+        origins.append("assumed 0 ms" if km is None else origin)
+        link["delay_ms"] = round((km or 0) / FIBRE_KM_PER_MS, 6)
+    for origin in dict.fromkeys(origins):
+        source.note(f"No delay for {_share(origins.count(origin), links)}; {origin}.")
+
+
+def _great_circle_km(one: Node, other: Node) -> float | None:
+    if one.latitude is None or one.longitude is None:
+        return None
+    if other.latitude is None or other.longitude is None:
+        return None
+    north, other_north = math.radians(one.latitude), math.radians(other.latitude)
+    east = math.radians(other.longitude - one.longitude)
+    haversine = (
+        math.sin((other_north - north) / 2) ** 2
+        + math.cos(north) * math.cos(other_north) * math.sin(east / 2) ** 2
+    )
+    return 2 * _EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(haversine)))
+
+
+def _refuse_clashes(draft: Draft, links: list[Entry], source: Source) -> None:
+    def refuse(what: str, keys: Iterable[tuple[Hashable, Entry]]) -> None:
+        lines: dict[Hashable, int] = {}
+        for key, entry in keys:
+            if key in lines:
+                first = f" (first on line {lines[key]})" if lines[key] != entry.line else ""
+                raise source.error(f"{what} {key} is used twice{first}", entry.line)
+            lines[key] = entry.line
+
+    for what, entries, field in (
+        ("link id", links, "id"),
+        ("dpid", draft.nodes, "dpid"),
+        ("host name", draft.hosts, "name"),
+        ("address", draft.hosts, "address"),
+    ):
+        refuse(what, ((f'"{entry[field]}"', entry) for entry in entries if field in entry))
+    for end in ("source", "destination"):
+        wired = [link for link in links if link.get(f"{end}_port")]
+        refuse("port", ((f'{link[f"{end}_port"]} of "{link[end]}"', link) for link in wired))
+
+
+def _link(entry: Entry, source: Source) -> Link:
+    try:
+        return Link(**entry)
+    except InputError as error:
+        raise source.error(error, entry.line) from None
+
+
+def _share(count: int, links: list[Entry]) -> str:
+    return "any link" if count == len(links) else f"{count} of {len(links)} links"

@@ -1,0 +1,83 @@
+"""`load_demands`: flow requests from a file in any format, or from the catalogue."""
+
+import logging
+from collections.abc import Callable
+from os import PathLike
+
+from sidestep.formats.catalogue import catalogue_demands, example_demands_file, locate
+from sidestep.formats.delimited import read_table
+from sidestep.formats.detection import Format, detect_format
+from sidestep.formats.endpoints import Endpoints
+from sidestep.formats.fields import DEMAND
+from sidestep.formats.json_tree import parse_json
+from sidestep.formats.native import document_demands
+from sidestep.formats.repetita import repetita_demands
+from sidestep.formats.sndlib import parse_sndlib, parse_sndlib_xml, sndlib_demands
+from sidestep.formats.source import Entry, Source, read_source
+from sidestep.formats.yaml_tree import parse_yaml
+from sidestep.model import FlowRequest, InputError, Network
+from sidestep.model.documents import sparse_document
+
+_FOR_EVER = 2**31 - 1
+"""The holding time with which published traces mark a flow that never leaves."""
+
+_READERS: dict[Format, Callable[[Source], list[Entry]]] = {
+    "csv": lambda file: read_table(file, DEMAND),
+    "json": lambda file: document_demands(parse_json(file), file),
+    "sndlib": lambda file: sndlib_demands(parse_sndlib(file), file),
+    "sndlib-xml": lambda file: sndlib_demands(parse_sndlib_xml(file), file),
+    "yaml": lambda file: document_demands(parse_yaml(file), file),
+}
+
+_log = logging.getLogger(__name__)
+
+
+def load_demands(path: str | PathLike[str], network: Network | None = None) -> list[FlowRequest]:
+    """Read flow requests in the file's order. `sndlib/geant` gives that network's own matrix.
+
+    With a `network`, ends and exclusions are checked against it, and a host becomes its switch.
+    Whatever had to be assumed or ignored is logged as a warning. Bad input raises InputError.
+    """
+    place = locate(path)
+    found = example_demands_file(place) if isinstance(place, str) else place
+    if found is None:
+        return _from_catalogue(Source(str(place)), network)
+    file = read_source(found)
+    kind = detect_format(file)
+    if kind == "repetita":
+        requests = repetita_demands(file, network)
+    elif kind in _READERS:
+        requests = _requests(_READERS[kind](file), file, network)
+    else:
+        raise file.error("is a topology, and holds no demands")
+    for note in file.notes:
+        _log.warning("%s: %s", file.name, note)
+    return requests
+
+
+def _from_catalogue(source: Source, network: Network | None) -> list[FlowRequest]:
+    entries = [Entry(sparse_document(request)) for request in catalogue_demands(source.name)]
+    if not entries:
+        raise source.error("this network comes without demands; give a file of them")
+    return _requests(entries, source, network)
+
+
+def _requests(entries: list[Entry], source: Source, network: Network | None) -> list[FlowRequest]:
+    endpoints = Endpoints(network) if network else None
+    lines_by_id: dict[str, int] = {}
+    requests = []
+    for entry in entries:
+        try:
+            if "id" in entry:
+                if entry["id"] in lines_by_id:
+                    first = lines_by_id[entry["id"]]
+                    raise InputError(f'id "{entry["id"]}" is used twice (first on line {first})')
+                lines_by_id[entry["id"]] = entry.line
+            if entry.get("holding") == _FOR_EVER:
+                del entry["holding"]
+            if endpoints:
+                endpoints.resolve(entry)
+            requests.append(FlowRequest(**entry))
+        except InputError as error:
+            raise source.error(error, entry.line) from None
+    return requests

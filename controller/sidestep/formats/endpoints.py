@@ -1,0 +1,67 @@
+"""Finds what a demand's ends and exclusions mean in a network."""
+
+from collections import defaultdict
+from ipaddress import IPv4Address, IPv4Network
+
+from sidestep.formats.source import Entry
+from sidestep.model import InputError, Network
+from sidestep.model.errors import no_such
+
+_Place = tuple[str, bool]
+"""A switch, and whether traffic that starts there may be diverted."""
+
+
+class Endpoints:
+    """An end is a node, or a host's name, address or prefix. A node's name goes first."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._places: dict[str, _Place] = {}
+        for host in network.hosts:
+            self._places[host.name] = self._places[host.address] = host.switch, host.can_divert
+        self._places |= {node.name: (node.name, True) for node in network.nodes}
+        self._excludable = network.node_index | network.link_index
+        self._spellings = defaultdict(list)
+        for name in self._places | self._excludable:
+            self._spellings[name.casefold()].append(name)
+
+    def resolve(self, demand: Entry) -> None:
+        """Rewrite the demand with the network's own names."""
+        demand["source"], can_divert = self._place(demand["source"])
+        demand["destination"], _ = self._place(demand["destination"])
+        if not can_divert:
+            demand["can_divert"] = False
+        if "exclude" in demand:
+            demand["exclude"] = tuple(map(self._excluded, demand["exclude"]))
+
+    def _place(self, name: str) -> _Place:
+        if name not in self._places:
+            self._places[name] = self._places.get(self._respelled(name)) or self._prefix(name)
+        return self._places[name]
+
+    def _prefix(self, name: str) -> _Place:
+        hosts = self._network.hosts
+        try:
+            prefix = IPv4Network(name, strict=False)
+        except ValueError:
+            kind = "node or host" if hosts else "node"
+            known = [*self._network.node_index, *(host.name for host in hosts)]
+            raise InputError(no_such(kind, name, known)) from None
+        inside = [host for host in hosts if IPv4Address(host.address) in prefix]
+        switches = {host.switch for host in inside}
+        if not switches:
+            raise InputError(f"the topology has no host at {name}")
+        if len(switches) > 1:
+            raise InputError(f"{name} has hosts on {len(switches)} switches; an end needs just one")
+        return switches.pop(), all(host.can_divert for host in inside)
+
+    def _excluded(self, name: str) -> str:
+        for spelling in (name, self._respelled(name)):
+            if spelling in self._excludable:
+                return spelling
+        raise InputError(f"exclude: {no_such('node or link', name, self._excludable)}")
+
+    def _respelled(self, name: str) -> str:
+        """The one known name that differs only in letter case, if there is just one."""
+        alike = self._spellings.get(name.casefold(), [])
+        return alike[0] if len(alike) == 1 else name

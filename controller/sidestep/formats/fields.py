@@ -1,0 +1,85 @@
+"""What a node, a link, a host and a demand may state, and under which names."""
+
+from sidestep.formats import values
+from sidestep.formats.schema import Field, Schema
+from sidestep.model.units import DELAY, DISTANCE, NUMBER, RATE, TIME
+
+_ENDS = (
+    Field("source", values.name, "src from sourcenode origin ingress node1 nodea", required=True),
+    Field(
+        "destination",
+        values.name,
+        "target dst dest to destinationnode targetnode egress node2 nodeb",
+        required=True,
+    ),
+)
+
+TOPOLOGY = Schema(
+    "topology",
+    Field("name", values.text_of),
+    Field("directed", values.truth),
+    Field("nodes", values.items, "switches"),
+    Field("links", values.items, "edges cables"),
+    Field("hosts", values.items),
+    Field("notes", values.items),
+)
+
+NODE = Schema(
+    "node",
+    Field("id", values.name),
+    Field("name", values.name, "label"),
+    Field("latitude", NUMBER, "lat"),
+    Field("longitude", NUMBER, "lon lng long"),
+    Field("ip_only", values.truth),
+    Field("dpid", values.dpid),
+)
+
+LINK = Schema(
+    "link",
+    *_ENDS,
+    Field("id", values.name, "linkid"),
+    Field("capacity_mbps", RATE, "capacity bandwidth bw cap speed rate linkspeedraw=bps"),
+    Field("delay_ms", DELAY, "delay latency"),
+    Field("km", DISTANCE, "distance dist length miles=mi"),
+    Field("weight", NUMBER, "metric igpweight igpmetric cost"),
+    Field("source_port", values.switch_port, "srcport port1"),
+    Field("destination_port", values.switch_port, "dstport targetport port2"),
+    Field("directed", values.truth, "oneway"),
+)
+
+HOST = Schema(
+    "host",
+    Field("name", values.name, required=True),
+    Field("address", values.address, "ip", required=True),
+    Field("switch", values.name, "node", required=True),
+    Field("mac", values.mac),
+    Field("port", values.switch_port),
+    Field("can_divert", values.truth),
+)
+
+DEMAND_LIST = Schema("demand file", Field("flows", values.items, "demands requests"))
+
+DEMAND = Schema(
+    "demand",
+    *_ENDS,
+    Field(
+        "rate_mbps",
+        RATE,
+        "rate bandwidth bw demand traffic volume value mbps gbps=gbps kbps=kbps",
+        required=True,
+    ),
+    Field("id", values.name, "flowid demandid"),
+    Field("protocol", values.protocol, "proto"),
+    Field("source_port", values.whole_number, "srcport sport"),
+    Field("destination_port", values.whole_number, "dstport dport targetport"),
+    Field("algorithm", values.name),
+    Field("max_segments", values.whole_number),
+    Field("max_delay_ms", DELAY, "maxdelay maxlatency delaybound"),
+    Field("exclude", values.names, "avoid"),
+    Field("symmetric", values.truth),
+    Field("police", values.truth),
+    Field("utility_weight", NUMBER),
+    Field("can_divert", values.truth),
+    Field("arrival", TIME, "arrivaltime start starttime"),
+    Field("holding", TIME, "holdingtime duration"),
+)

@@ -1,0 +1,50 @@
+"""GraphML, as the Topology Zoo, NetworkX and yEd write it."""
+
+from sidestep.formats.draft import Draft, graph_draft
+from sidestep.formats.fields import LINK, NODE
+from sidestep.formats.source import Entry, Source
+from sidestep.formats.xml_tree import Element, parse_xml
+
+
+def graphml_topology(source: Source) -> Draft:
+    root = parse_xml(source)
+    graphs = root.all("graph")
+    if len(graphs) != 1:
+        raise source.error(f"holds {len(graphs)} graphs; a topology is exactly one")
+    (graph,) = graphs
+    for element in graph.all("hyperedge") + graph.all("node", "graph"):
+        raise source.error("hyperedges and nested graphs are not read", element.line)
+    nodes, edges = _entries(root, "node"), _entries(root, "edge")
+    return graph_draft(source, nodes, edges, graph.attributes.get("edgedefault") == "directed")
+
+
+def _entries(root: Element, tag: str) -> list[Entry]:
+    keys = [key for key in root.all("key") if key.attributes.get("for", "all") in (tag, "all")]
+    names = {key.attributes.get("id"): key.attributes.get("attr.name", "") for key in keys}
+    defaults = {
+        key.attributes.get("attr.name", ""): key.text("default")
+        for key in keys
+        if key.all("default") and _is_field(key, tag)
+    }
+    entries = []
+    for element in root.all("graph", tag):
+        entry = Entry(defaults, element.line)
+        for data in element.all("data"):
+            entry[names.get(data.attributes.get("key"), "")] = data.text()
+            for shape in data.children:
+                if drawn_label := shape.text("NodeLabel"):
+                    entry.setdefault("label", " ".join(drawn_label.split()))
+        # Edges refer to a node's XML id, so it overrides a data field of the same name.
+        entry.update(element.attributes if tag == "node" else element.attributes | _own_id(entry))
+        entries.append(entry)
+    return entries
+
+
+def _is_field(key: Element, tag: str) -> bool:
+    """A default is copied into every entry, so only those that will be read are kept."""
+    return (NODE if tag == "node" else LINK).column(key.attributes.get("attr.name", "")) is not None
+
+
+def _own_id(edge: Entry) -> dict[str, str]:
+    """NetworkX puts a parallel edge's number in the XML id, and the user's id in a data field."""
+    return {"id": edge["id"]} if edge.get("id") else {}

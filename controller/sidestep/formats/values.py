@@ -1,0 +1,102 @@
+"""Single values, from the text that a file holds to the type that the model wants."""
+
+import re
+import unicodedata
+from ipaddress import IPv4Interface
+from typing import Any
+
+from sidestep.model import InputError
+from sidestep.model.flow import PROTOCOLS
+
+LONGEST_NAME = 200
+
+_TRUTH = dict.fromkeys(("true", "yes", "y", "on", "1"), True)
+_TRUTH |= dict.fromkeys(("false", "no", "n", "off", "0"), False)
+_PROTOCOL_NAMES = {str(number): name for name, number in PROTOCOLS.items()}
+_MOST_SWITCH_PORT = 0xFFFFFF00
+
+
+def text_of(value: Any) -> str:
+    """Typed formats go through their text too, so that every format obeys the same rules."""
+    if isinstance(value, list | dict):
+        raise InputError("takes one value, not a list or a mapping")
+    return str(value).strip()
+
+
+def name(value: Any) -> str:
+    text = text_of(value)
+    if not text.isprintable():
+        text = text.replace("\u00a0", " ").strip("\u200b ")
+        if any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
+            raise InputError(f'"{text}" has a line break or a control character in it')
+    if not 0 < len(text) <= LONGEST_NAME:
+        raise InputError(f"takes 1 to {LONGEST_NAME} characters, not {len(text)}")
+    return text
+
+
+def names(value: Any) -> tuple[str, ...]:
+    """From a list, or from one cell with `;`, `|` or `,` between the names."""
+    if not isinstance(value, list):
+        text = text_of(value)
+        value = re.split("[;|]" if re.search("[;|]", text) else ",", text)
+    return tuple(name(item) for item in value if item is not None and text_of(item))
+
+
+def items(value: Any) -> list[Any]:
+    if not isinstance(value, list):
+        raise InputError("takes a list")
+    return value
+
+
+def truth(value: Any) -> bool:
+    text = text_of(value)
+    if text.casefold() not in _TRUTH:
+        raise InputError(f'"{text}" is neither true nor false')
+    return _TRUTH[text.casefold()]
+
+
+def whole_number(value: Any) -> int:
+    # A column with gaps comes out of pandas as 80.0.
+    found = re.fullmatch(r"([-+]?\d{1,20})(\.0{1,2})?", text_of(value))
+    if not found:
+        raise InputError(f'"{value}" is not a whole number')
+    return int(found[1])
+
+
+def switch_port(value: Any) -> int:
+    port = whole_number(value)
+    if not 0 < port <= _MOST_SWITCH_PORT:
+        raise InputError(f"{port} is not an OpenFlow port number")
+    return port
+
+
+def dpid(value: Any) -> int:
+    """Decimal, or hexadecimal as switches print it: `0x1f`, 16 digits, or bytes with colons."""
+    text = text_of(value).lower()
+    if re.fullmatch(
+        r"0x[0-9a-f]{1,16}|(?=0|.*[a-f])[0-9a-f]{16}|([0-9a-f]{2}:){7}[0-9a-f]{2}", text
+    ):
+        return int(text.replace(":", ""), 16)
+    if not re.fullmatch(r"\d{1,20}", text) or int(text) >= 2**64:
+        raise InputError(f'"{value}" is not a datapath id; write it like 31 or 0x1f')
+    return int(text)
+
+
+def address(value: Any) -> str:
+    text = text_of(value)
+    try:
+        return str(IPv4Interface(text).ip)
+    except ValueError:
+        raise InputError(f'"{text}" is not an IPv4 address') from None
+
+
+def mac(value: Any) -> str:
+    text = text_of(value).lower().replace("-", ":")
+    if not re.fullmatch(r"([0-9a-f]{2}:){5}[0-9a-f]{2}", text):
+        raise InputError(f'"{value}" is not a MAC address')
+    return text
+
+
+def protocol(value: Any) -> str:
+    text = text_of(value).lower()
+    return _PROTOCOL_NAMES.get(text, text)
