@@ -1,0 +1,3 @@
+"""Zhang, Gang, Huang, Zeng and Xie, "Bandwidth Allocation With Utility Maximization in the Hybrid
+Segment Routing Network", IEEE Access 7, 2019.
+"""

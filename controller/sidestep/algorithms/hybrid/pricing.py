@@ -1,0 +1,55 @@
+"""Path planning by link prices (Algorithm 2, equations 8 and 9)."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sidestep.algorithms.hybrid.market import Market
+from sidestep.algorithms.hybrid.rates import LN10, utility_of
+from sidestep.segments.shortest_paths import Floats, Ints
+
+_RECONSIDERING = 0.3
+"""The share of flows that may change path in a round. All at once would move as a herd."""
+
+
+@dataclass(frozen=True, slots=True)
+class Round:
+    """The paths of one round with its rates cut to fit, and the dual bound at its prices."""
+
+    choice: Ints
+    rates: Floats
+    utility: float
+    bound: float
+
+
+def price_rounds(market: Market, step: float, random: np.random.Generator) -> Iterator[Round]:
+    """Flows answer the prices, then each link's price follows its overload, without end.
+
+    The paper's learning rate r is `step` / sqrt(round), scaled on each link by its price and its
+    room, so that one value serves any network.
+    """
+    room = np.maximum(market.room, 1e-9)
+    # The marginal utility of a flow that fills the link: much like the paper's 1 / capacity.
+    lowest = market.weight[market.first].min() / (LN10 * (1 + room))
+    prices, choice = lowest, market.first
+    number = 0
+    while True:
+        number += 1
+        rate, surplus = market.offers(prices)
+        favourite = market.favourites(surplus)
+        moving = random.random(len(choice)) < (_RECONSIDERING if number > 1 else 1.0)
+        choice = np.where(moving, favourite, choice)
+        fitted = market.fitted(choice, rate[choice])
+        utility = float(utility_of(market.weight[choice], fitted).sum())
+        yield Round(choice, fitted, utility, float(surplus[favourite].sum() + prices @ market.room))
+        overload = np.minimum((market.load(choice, rate[choice]) - market.room) / room, 1.0)
+        prices = np.maximum(prices + step / math.sqrt(number) * (prices + lowest) * overload, 0.0)
+
+
+def best_routings(rounds: list[Round], count: int) -> list[Ints]:
+    """The different choices of paths that did best. Prices oscillate, so the last may be poor."""
+    best = {one.choice.tobytes(): one for one in sorted(rounds, key=lambda one: one.utility)}
+    return [one.choice for one in heapq.nlargest(count, best.values(), key=lambda x: x.utility)]
