@@ -1,0 +1,109 @@
+"""What an experiment finds, as plain values: tables, figures, notes and verdicts on claims."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sidestep.experiments.statistics import Estimate
+
+Cell = str | float | Estimate | None
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """Printed, and saved as `name`.csv at full precision."""
+
+    name: str
+    title: str
+    columns: Mapping[str, str]
+    """Each heading with the format of its numbers, such as `.1%`, or "" for text."""
+    rows: Sequence[Sequence[Cell]]
+
+    def text_rows(self) -> list[list[str]]:
+        return [
+            [_text(cell, spec) for cell, spec in zip(row, self.columns.values(), strict=True)]
+            for row in self.rows
+        ]
+
+    def plain_rows(self) -> list[dict[str, str | float | None]]:
+        """The rows by heading. An estimate's margin gets a column of its own, `HEADING ci95`."""
+        estimated = {
+            heading
+            for row in self.rows
+            for heading, cell in zip(self.columns, row, strict=True)
+            if isinstance(cell, Estimate)
+        }
+        rows = []
+        for row in self.rows:
+            plain: dict[str, str | float | None] = {}
+            for heading, cell in zip(self.columns, row, strict=True):
+                plain[heading] = cell.mean if isinstance(cell, Estimate) else cell
+                if heading in estimated:
+                    plain[f"{heading} ci95"] = cell.margin if isinstance(cell, Estimate) else None
+            rows.append(plain)
+        return rows
+
+
+@dataclass(frozen=True, slots=True)
+class Panel:
+    """One pair of axes. `series` maps each name in the legend to its values by x.
+
+    Numbers as x give lines, and text gives groups of bars. Estimates show their intervals.
+    """
+
+    x_label: str
+    y_label: str
+    series: Mapping[str, Mapping[Any, float | Estimate]]
+    title: str = ""
+    percent: bool = field(default=False, kw_only=True)
+    """Whether to show a y of 0.25 as 25%."""
+    log: bool = field(default=False, kw_only=True)
+
+
+@dataclass(frozen=True, slots=True)
+class Figure:
+    """Saved as `name`.png. A series keeps its colour in all the panels."""
+
+    name: str
+    title: str
+    panels: Sequence[Panel]
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    """Something that a paper states, beside what we measured. `holds` is None if undecided."""
+
+    statement: str
+    paper: str
+    ours: str
+    holds: bool | None
+
+
+@dataclass(frozen=True, slots=True)
+class Note:
+    """A sentence that the reader needs beside the numbers, such as which data was used."""
+
+    text: str
+
+
+def claims_table(claims: Sequence[Claim]) -> Table:
+    verdicts = {True: "holds", False: "does not hold", None: "undecided"}
+    return Table(
+        "claims",
+        "The paper's claims",
+        dict.fromkeys(["Claim", "Paper", "Ours", "Verdict"], ""),
+        [(one.statement, one.paper, one.ours, verdicts[one.holds]) for one in claims],
+    )
+
+
+def above(measured: Estimate, threshold: float = 0.0) -> bool | None:
+    """Whether the whole interval lies above the threshold; None if it reaches to both sides."""
+    if measured.low > threshold:
+        return True
+    return False if measured.high <= threshold else None
+
+
+def _text(cell: Cell, spec: str) -> str:
+    if cell is None:
+        return ""
+    return cell if isinstance(cell, str) else format(cell, spec)

@@ -1,0 +1,1 @@
+"""The papers' experiments: one module for each paper, which defines `PAPER`."""

@@ -1,0 +1,70 @@
+"""Independent runs on all cores."""
+
+import os
+import signal
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from dataclasses import dataclass
+from multiprocessing import get_context
+from typing import Any, TypeVar
+
+from sidestep.model import SidestepError
+
+T = TypeVar("T")
+Job = TypeVar("Job", bound=tuple[Any, ...])
+
+_REPORTS = 10
+
+
+@dataclass(frozen=True, slots=True)
+class Workers:
+    """Without a `pool`, jobs run in this process."""
+
+    pool: Executor | None = None
+    progress: Callable[[str], None] = lambda _: None
+
+    def run(self, label: str, function: Callable[..., T], jobs: Iterable[Job]) -> dict[Job, T]:
+        """`function(*job)` for each job, by job and in the jobs' order.
+
+        The function must be defined at the top of a module, and the jobs must be picklable.
+        """
+        waiting = list(dict.fromkeys(jobs))
+        self.progress(f"{label}: 0 of {len(waiting)} runs")
+        results = {}
+        for done, (job, result) in enumerate(self._finished(function, waiting), start=1):
+            results[job] = result
+            if done * _REPORTS // len(waiting) > (done - 1) * _REPORTS // len(waiting):
+                self.progress(f"{label}: {done} of {len(waiting)} runs")
+        return {job: results[job] for job in waiting}
+
+    def _finished(self, function: Callable[..., T], jobs: list[Job]) -> Iterator[tuple[Job, T]]:
+        if self.pool is None:
+            yield from ((job, function(*job)) for job in jobs)
+            return
+        try:
+            futures = {self.pool.submit(function, *job): job for job in jobs}
+            yield from ((futures[future], future.result()) for future in as_completed(futures))
+        except BrokenProcessPool:
+            raise SidestepError("a worker process died; if memory ran out, lower --jobs") from None
+
+
+@contextmanager
+def workers(count: int | None, progress: Callable[[str], None]) -> Iterator[Workers]:
+    """`count` processes, or one for each core that this process may use."""
+    if count is None:
+        linux = hasattr(os, "sched_getaffinity")
+        count = len(os.sched_getaffinity(0)) if linux else os.cpu_count() or 1
+    if count == 1:
+        yield Workers(None, progress)
+        return
+    # Forking would copy the locks of the progress display's and the solvers' threads. On Ctrl-C a
+    # worker ends at once, without a traceback of its own.
+    pool = ProcessPoolExecutor(
+        count, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_DFL)
+    )
+    try:
+        yield Workers(pool, progress)
+    finally:
+        pool.shutdown(cancel_futures=True)
