@@ -19,6 +19,12 @@ def open_store(location: str, *, read_only: bool = False) -> Store:
 
     A store that is `read_only` must exist already, and may be in use by a controller.
     """
-    if not location.strip() or "://" in location:
-        raise InputError("the state's location must be a folder or etcd://HOST:PORT")
-    return SqliteStore(Path(location), read_only=read_only)
+    if not location.strip():
+        raise InputError("the state's location is empty; give a folder or etcd://HOST:PORT")
+    if "://" not in location and not location.lower().startswith(("etcd:", "etcds:")):
+        return SqliteStore(Path(location), read_only=read_only)
+    # httpx is slow to import, and one controller has no use for it.
+    from sidestep.store.etcd.address import parse_address
+    from sidestep.store.etcd.store import EtcdStore
+
+    return EtcdStore(parse_address(location), read_only=read_only)

@@ -180,6 +180,11 @@ class SqliteStore(Store):
         )
 
 
+def files_in(folder: Path) -> list[Path]:
+    """The files that make up a store."""
+    return [folder / name for name in ("state.db", "state.db-wal", "state.db-shm", "lock")]
+
+
 def _sync(folder: Path) -> None:
     descriptor = os.open(folder, os.O_RDONLY)
     try:

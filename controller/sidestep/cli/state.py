@@ -1,0 +1,73 @@
+"""`sidestep state export` and `import`."""
+
+import sys
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sidestep.cli.output import remark
+from sidestep.model import InputError
+
+command = typer.Typer(
+    help="Back up a controller's state, or move it between SQLite and etcd.", no_args_is_help=True
+)
+
+Location = Annotated[
+    str | None,
+    typer.Option(
+        "--state",
+        metavar="LOCATION",
+        help="A folder, or etcd://HOST:PORT[,HOST:PORT...][/PREFIX].",
+        show_default="~/.local/state/sidestep",
+    ),
+]
+
+
+@command.command("export")
+def export(
+    file: Annotated[str, typer.Argument(help="Where to write; - is standard output.")] = "-",
+    location: Location = None,
+) -> None:
+    """Write the whole state as JSON. The controller may be running."""
+    from sidestep.store.backup import backup_text, save_backup
+    from sidestep.store.location import default_location, open_store
+    from sidestep.store.sqlite import files_in
+
+    location = default_location() if location is None else location
+    if Path(file).resolve() in files_in(Path(location).resolve()):
+        raise InputError(f"{file} is part of the state itself; export to another file")
+    with closing(open_store(location, read_only=True)) as store:
+        records = store.read()
+    if file == "-":
+        sys.stdout.write(backup_text(records))
+    else:
+        save_backup(records, Path(file))
+    remark(f"Exported {_counted(len(records))} from {location}")
+
+
+@command.command("import")
+def import_(
+    file: Annotated[str, typer.Argument(help="What export wrote; - is standard input.")],
+    location: Location = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace a state that exists.")] = False,
+) -> None:
+    """Make a backup the whole state, or change nothing. Stop the controllers first."""
+    from sidestep.store.backup import LARGEST_BACKUP, parse_backup
+    from sidestep.store.location import default_location, open_store
+
+    location = default_location() if location is None else location
+    try:
+        with sys.stdin.buffer if file == "-" else Path(file).open("rb") as source:
+            data = source.read(LARGEST_BACKUP + 1)
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}") from None
+    records = parse_backup(data, "standard input" if file == "-" else file)
+    with closing(open_store(location)) as store:
+        store.restore(records, overwrite=force)
+    remark(f"Imported {_counted(len(records))} into {location}")
+
+
+def _counted(records: int) -> str:
+    return f"{records:,} record{'s' * (records != 1)}"

@@ -1,0 +1,1 @@
+"""State that several controllers share, and their election, on an etcd cluster."""

@@ -1,0 +1,71 @@
+import json
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+
+from sidestep.store.location import open_store
+from tests.etcd import Cluster
+
+
+def state(*arguments, stdin=None):
+    command = [sys.executable, "-m", "sidestep", "state", *map(str, arguments)]
+    return subprocess.run(command, input=stdin, capture_output=True, text=True)
+
+
+def backup(records):
+    return json.dumps({"sidestep_state": 1, "records": records})
+
+
+def flow(number):
+    return {
+        "id": f"Zürich/{number}",
+        "source": f"10.0.{number // 250}.{number % 250}",
+        "destination": "h2",
+        "rate_mbps": number / 7,
+        "routes": [{"share": 1.0, "links": ["A-B", "B-C", "C-D"], "segments": [{"node": "D"}]}],
+    }
+
+
+def test_ten_thousand_flows_go_from_a_running_controller_to_etcd_and_back_unchanged(tmp_path):
+    records = {f"flow/Zürich/{number}": flow(number) for number in range(10_000)}
+    first, second, file = tmp_path / "first", tmp_path / "second", tmp_path / "backup.json"
+    with closing(open_store(str(first))) as running:
+        running.write(records)
+        assert "Exported 10,000 records" in state("export", file, "--state", first).stderr
+    with Cluster(tmp_path / "etcd") as etcd:
+        assert state("import", file, "--state", etcd.location()).returncode == 0
+        piped = state("export", "--state", etcd.location()).stdout
+    assert piped == file.read_text()
+    assert state("import", "-", "--state", second, stdin=piped).returncode == 0
+    with closing(open_store(str(second))) as store:
+        assert store.read() == records
+
+
+def test_import_replaces_the_default_state_only_with_force(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    assert state("import", "-", stdin=backup({"a": {}})).returncode == 0
+    refused = state("import", "-", stdin=backup({"b": {}}))
+    assert refused.returncode == 1
+    assert f"{tmp_path}/sidestep already holds 1 record; --force" in refused.stderr
+    assert state("import", "-", "--force", stdin=backup({"b": {}})).returncode == 0
+    assert json.loads(state("export").stdout)["records"] == {"b": {}}
+
+
+def test_a_bad_backup_gets_one_line_and_creates_no_state(tmp_path):
+    result = state("import", "-", "--state", tmp_path / "new", stdin=backup({"a": {}})[:-3])
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert "standard input line 1: not a whole backup" in result.stderr
+    assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize(("file", "folder"), [("old.json", "missing"), ("state/state.db", "state")])
+def test_a_refused_export_overwrites_nothing(tmp_path, file, folder):
+    open_store(str(tmp_path / "state")).close()
+    (tmp_path / "old.json").write_text("yesterday's")
+    before = (tmp_path / file).read_bytes()
+    result = state("export", tmp_path / file, "--state", tmp_path / folder)
+    assert result.returncode
+    assert result.stderr.count("\n") == 1
+    assert (tmp_path / file).read_bytes() == before
