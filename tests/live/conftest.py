@@ -1,4 +1,4 @@
-"""Live tests need root and Open vSwitch. Without them they skip and say why, and in CI they fail."""
+"""Live tests need root and Open vSwitch. Without them they skip and say why; in CI they fail."""
 
 import os
 

@@ -7,9 +7,14 @@ from multiprocessing import Pipe
 from typing import Any
 
 from sidestep.lab.layout import Layout
-from sidestep.lab.machine import kernel_has
+from sidestep.lab.machine import delay_method, kernel_has
 from sidestep.lab.sandbox import Sandbox
 from sidestep.model import InputError, SidestepError
+
+_DELAY_NOTES = {
+    "userspace": "This kernel has no netem, so a process emulates the links' delay.",
+    None: "Delay is not emulated: this kernel has neither netem nor tap devices.",
+}
 
 
 class Emulation:
@@ -18,6 +23,7 @@ class Emulation:
             raise InputError(f'the datapath is "user" or "kernel", not "{datapath}"')
         self._sandbox, self._layout, self._datapath, self._delay = sandbox, layout, datapath, delay
         self._shells: dict[str, int] = {}
+        self.notes: list[str] = []
 
     def start(self, controller_ports: list[int]) -> None:
         self._pipe, theirs = Pipe()
@@ -33,6 +39,8 @@ class Emulation:
                 "or use the userspace datapath"
             )
         delay = delay_method() if self._delay else None
+        if self._delay and delay != "netem":
+            self.notes = [_DELAY_NOTES[delay]]
         self._shells = self._call("build", self._layout, controller_ports, self._datapath, delay)
 
     def close(self) -> None:
@@ -72,7 +80,3 @@ class Emulation:
         if isinstance(answer, SidestepError):
             raise answer
         return answer
-
-
-def delay_method() -> str:
-    return "netem" if kernel_has("sch_netem") else "userspace"

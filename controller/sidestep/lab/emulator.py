@@ -7,6 +7,7 @@ import resource
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -18,7 +19,7 @@ from sidestep.lab.delay_line import start_delay_line
 from sidestep.lab.layout import Layout
 from sidestep.lab.prompt import Prompt
 from sidestep.lab.shaping import CORE_MTU, add_netem, run_batch, shape
-from sidestep.model import Host, SidestepError
+from sidestep.model import Host, Network, Node, SidestepError
 
 
 class _ReadyLink(Link):  # type: ignore[misc]
@@ -40,6 +41,7 @@ class Emulator:
     ) -> dict[str, int]:
         """Start the network. Returns the process id of each host's shell."""
         self._layout, self._netem = layout, delay == "netem"
+        _fit_file_limit(layout.network)
         if delay == "userspace":
             delayed = [link for cable in layout.cables() if _is_long(cable) for link in cable]
             start_delay_line((layout.near_end(x), layout.far_end(x), x.delay_ms) for x in delayed)
@@ -68,18 +70,17 @@ class Emulator:
         Prompt(self._net)
 
     def _add_nodes(self, datapath: str) -> None:
-        for node in self._layout.network.nodes:
-            self._net.addSwitch(
-                self._layout.bridges[node.name],
-                OVSSwitch,
-                dpid=f"{node.dpid:016x}",
-                datapath=datapath,
-                protocols="OpenFlow13",
-                failMode="secure",
-                batch=True,
-            )
-        for shell in self._layout.shells.values():
-            self._net.addHost(shell)
+        layout, net = self._layout, self._net
+        options = {"datapath": datapath, "protocols": "OpenFlow13", "batch": True}
+
+        def add_switch(node: Node) -> Any:
+            name = layout.bridges[node.name]
+            return net.addSwitch(name, OVSSwitch, dpid=f"{node.dpid:016x}", **options)
+
+        # Each node is a shell, and waiting for one after another is most of a big lab's start.
+        with ThreadPoolExecutor(8) as threads:
+            net.switches = list(threads.map(add_switch, layout.network.nodes))
+            net.hosts = list(threads.map(net.addHost, layout.shells.values()))
 
     def _create_interfaces(self, taps: bool) -> None:
         layout = self._layout
@@ -141,6 +142,13 @@ class Emulator:
         return self._net[self._layout.shells[host.name]]
 
 
+def _fit_file_limit(network: Network) -> None:
+    """No higher than needed: for each node it starts, mnexec closes every possible descriptor."""
+    needed = 256 + 2 * (len(network.nodes) + len(network.hosts)) + len(network.links)
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (needed, max(needed, most)))
+
+
 def _is_long(cable: tuple[Any, Any]) -> bool:
     return any(link.delay_ms for link in cable)
 
@@ -162,6 +170,4 @@ def _serve(pipe: Connection) -> None:
 
 
 if __name__ == "__main__":
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     _serve(Connection(int(sys.argv[1])))

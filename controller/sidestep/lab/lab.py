@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 import signal
 import socket
@@ -18,12 +17,11 @@ from sidestep.lab.capture import Frame, open_capture, read_capture
 from sidestep.lab.controller import OPENFLOW_PORT, ControllerProcess
 from sidestep.lab.counters import Counters, read_counters
 from sidestep.lab.emulation import Emulation
-from sidestep.lab.layout import lay_out
+from sidestep.lab.layout import lay_out, save_topology
 from sidestep.lab.relay import Relay, parse_address
 from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.lab.traffic import DEFAULT_FRAME_BYTES, Sendable, Stream, Traffic, Transfer
 from sidestep.model import FlowRequest, Host, InputError, Network, SidestepError
-from sidestep.model.documents import network_document
 from sidestep.model.errors import no_such
 
 if TYPE_CHECKING:
@@ -95,6 +93,11 @@ class Lab:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on how the lab differs from the topology."""
+        return [*self._layout.notes, *self._emulation.notes]
+
     # The controller
 
     @property
@@ -140,6 +143,10 @@ class Lab:
     def bridge(self, switch: str) -> str:
         """The name by which ovs-ofctl and Mininet know a switch."""
         return self._layout.bridges[self.network.node(switch).name]
+
+    def mininet_host(self, host: str) -> str:
+        """The name by which Mininet knows a host. Its interface is that with `-eth0`."""
+        return self._layout.shells[self.host(host).name]
 
     def interface(self, link: str) -> str:
         """The name of the interface on which a link leaves its switch."""
@@ -229,7 +236,7 @@ class Lab:
         """Returns the ports, inside the sandbox, to which the switches connect."""
         if self._external is None:
             topology = self._sandbox.folder / "topology.json"
-            topology.write_text(json.dumps(network_document(self.network)))
+            save_topology(self.network, topology)
             arguments = ["--topology", topology, *self._arguments]
             self._controller = ControllerProcess(self._sandbox, arguments, self._api_port)
             stack.callback(self._controller.close)

@@ -1,13 +1,16 @@
 """Turns a network into one that can be wired: datapath ids, ports, hosts and short names."""
 
+import json
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
 from itertools import count
+from pathlib import Path
 
 from sidestep.model import Host, InputError, Link, Network
+from sidestep.model.documents import network_document
 from sidestep.model.network import LinkIds
 from sidestep.model.units import require_positive
 
@@ -27,6 +30,7 @@ class Layout:
     scale: float
     bridges: dict[str, str]
     shells: dict[str, str]
+    notes: tuple[str, ...]
 
     def port_name(self, switch: str, port: int | None) -> str:
         return f"{self.bridges[switch]}-eth{port}"
@@ -52,6 +56,10 @@ def lay_out(network: Network, widest_mbps: float | None) -> Layout:
     if widest_mbps is not None:
         require_positive("the widest link's capacity", widest_mbps)
         scale = widest_mbps / max(widest, widest_mbps)
+    notes = [f"Capacities are scaled by {scale:.3g}, to at most {widest * scale:g} Mb/s."]
+    notes = notes if scale < 1 else []
+    if one_way := len(network.links) - len(network.opposite):
+        notes.append(f"A cable runs both ways, so {one_way} one-way links have a link back.")
     network = _with_ports(_with_hosts(_with_dpids(_two_way(network))))
     links = [replace(x, capacity_mbps=_tidy(x.capacity_mbps * scale)) for x in network.links]
     return Layout(
@@ -59,7 +67,15 @@ def lay_out(network: Network, widest_mbps: float | None) -> Layout:
         scale,
         _short_names("s", [node.name for node in network.nodes]),
         _short_names("h", [host.name for host in network.hosts]),
+        tuple(notes),
     )
+
+
+def save_topology(network: Network, path: str | Path) -> None:
+    try:
+        Path(path).write_text(json.dumps(network_document(network), indent=2) + "\n")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
 
 
 def _tidy(value: float) -> float:
@@ -87,10 +103,7 @@ def _two_way(network: Network) -> Network:
         for link in network.links
         if link.id not in network.opposite
     )
-    if not added:
-        return network
-    note = f"a cable runs both ways, so {len(added)} one-way links got a link back"
-    return replace(network, links=network.links + added, notes=(*network.notes, note))
+    return replace(network, links=network.links + added)
 
 
 def _with_dpids(network: Network) -> Network:

@@ -60,6 +60,13 @@ def check_machine() -> list[Finding]:
     return [*findings, Finding("namespaces", "allowed"), _check_kernel()]
 
 
+def check_extras() -> list[Finding]:
+    """What a lab can use but does not need."""
+    delay = {"netem": "by netem", "userspace": "by a process, as there is no netem", None: "none"}
+    kernel = "available" if kernel_has("openvswitch") else "not loaded; the lab does without"
+    return [Finding("link delay", delay[delay_method()]), Finding("kernel datapath", kernel)]
+
+
 def require_machine() -> None:
     """Refuse to go on, in one line, unless a lab can run here."""
     if problems := [str(finding) for finding in check_machine() if finding.cure]:
@@ -70,6 +77,13 @@ def kernel_has(module: str) -> bool:
     if module == "openvswitch":
         return Path("/sys/module/openvswitch").exists()
     return _works_in_private(_KERNEL_FEATURES[module])
+
+
+def delay_method() -> str | None:
+    """How links can be given a propagation delay here, if at all."""
+    if kernel_has("sch_netem"):
+        return "netem"
+    return "userspace" if kernel_has("tun") else None
 
 
 def _check_root() -> Finding:
@@ -91,7 +105,7 @@ def _check_programs() -> list[Finding]:
 
 
 def _check_kernel() -> Finding:
-    needed = [module for module in _KERNEL_FEATURES if module != "sch_netem"]
+    needed = ["veth", "ifb", "sch_tbf", "act_mirred"]
     if absent := [module for module in needed if not kernel_has(module)]:
         cure = f"run: sudo modprobe -a {' '.join(absent)} (on Ubuntu, from linux-modules-extra)"
         return Finding("kernel", f"lacks {', '.join(absent)}", cure)

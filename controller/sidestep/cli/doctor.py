@@ -1,0 +1,52 @@
+"""`sidestep doctor`."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sidestep.cli import options
+from sidestep.cli.output import print_json, print_table, remark
+
+if TYPE_CHECKING:
+    from sidestep.lab.machine import Finding
+
+
+def command(
+    api: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Also ask this running controller for its warnings."),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Check what this machine lacks, and a running testbed for the usual traps."""
+    from sidestep.lab.machine import check_extras, check_machine
+    from sidestep.lab.testbed import check_testbed
+
+    findings = check_machine()
+    if not any(finding.cure for finding in findings):
+        findings += check_extras()
+    findings += check_testbed()
+    if api:
+        findings += _check_controller(api)
+    problems = [finding for finding in findings if finding.cure]
+    if as_json:
+        print_json({"ok": not problems, "findings": [asdict(finding) for finding in findings]})
+    else:
+        rows = [("FIX" if x.cure else "ok", x.subject, x.state) for x in findings]
+        print_table(["", "Check", "Found"], rows)
+        for finding in problems:
+            remark(f"To fix {finding.subject}, {finding.cure}")
+    raise typer.Exit(1 if problems else 0)
+
+
+def _check_controller(url: str) -> Iterator["Finding"]:
+    from sidestep.api.client import Client
+    from sidestep.lab.machine import Finding
+
+    with Client(url) as client:
+        health = client.health()
+    yield Finding("controller", f"sees {health.switches} switches and {health.links} links")
+    for warning in health.warnings:
+        yield Finding("controller", "has a warning", warning)

@@ -1,0 +1,62 @@
+"""The demo's traffic: a few busy pairs of switches over a light background."""
+
+import random
+from dataclasses import replace
+from math import inf
+
+import networkx as nx
+
+from sidestep.experiments.planning import plan
+from sidestep.model import FlowRequest, InputError, Network
+from sidestep.segments.shortest_paths import ShortestPaths
+
+Pair = tuple[str, str]
+
+WELL_SPREAD_PEAK = 0.8
+_BUSY_PAIRS, _FLOWS_PER_BUSY_PAIR, _BACKGROUND_FLOWS = 2, 4, 8
+_BACKGROUND_SIZE = 0.25
+_FIRST_PORT = 5201
+
+
+def draw_flows(network: Network, seed: int, max_segments: int) -> list[FlowRequest]:
+    """UDP flows, largest first, that load the busiest link to 80% when they are planned together.
+
+    They do not depend on the algorithm to be shown, so runs with one seed can be compared.
+    """
+    draw = random.Random(seed)
+    paths, index = ShortestPaths(network), network.node_index
+    ends = list(dict.fromkeys(host.switch for host in network.hosts))
+    joined = [(a, b) for a in ends for b in ends if 0 < paths.distance[index[a], index[b]] < inf]
+    if not joined:
+        raise InputError("the demo needs hosts on two switches that a path joins")
+    choices = _with_a_second_way(network, joined) or joined
+    busy = draw.sample(choices, min(_BUSY_PAIRS, len(choices)))
+    sized = [(pair, 1.0) for pair in busy for _ in range(_FLOWS_PER_BUSY_PAIR)]
+    sized += [(draw.choice(joined), _BACKGROUND_SIZE) for _ in range(_BACKGROUND_FLOWS)]
+
+    flows = []
+    for (source, destination), size in sized:
+        narrowest = paths.capacity[paths.between(index[source], index[destination])].min()
+        rate = float(narrowest) * size * draw.uniform(0.7, 1.3)
+        flows.append(FlowRequest(source, destination, rate, protocol="udp"))
+    flows.sort(key=lambda flow: -flow.rate_mbps)
+    peak = plan(network, flows, max_segments=max_segments, seed=seed).max_utilization
+    return [
+        replace(
+            flow,
+            id=f"f{number + 1}",
+            rate_mbps=float(f"{flow.rate_mbps * WELL_SPREAD_PEAK / peak:.3g}"),
+            destination_port=_FIRST_PORT + number,
+        )
+        for number, flow in enumerate(flows)
+    ]
+
+
+def _with_a_second_way(network: Network, pairs: list[Pair]) -> list[Pair]:
+    """The pairs that no single cable separates. No routing can relieve such a cable."""
+    graph = nx.MultiGraph(
+        (x.source, x.destination) for x in network.links if x.source < x.destination
+    )
+    graph.remove_edges_from(list(nx.bridges(graph)))
+    part = {node: n for n, nodes in enumerate(nx.connected_components(graph)) for node in nodes}
+    return [(one, other) for one, other in pairs if part[one] == part[other]]
