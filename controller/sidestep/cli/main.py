@@ -3,6 +3,7 @@
 Command files import the rest of the package inside their functions, which keeps `--help` quick.
 """
 
+import io
 import sys
 from importlib import import_module
 from importlib.util import find_spec
@@ -39,6 +40,9 @@ def build() -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A node's name may have letters that the terminal's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build()(prog_name="sidestep")
     except SidestepError as error:
