@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections import Counter
 from itertools import islice
 
 from sidestep.formats.schema import Schema
@@ -11,7 +12,7 @@ from sidestep.model.errors import no_such
 
 _SEPARATORS = ",;\t| "
 _LINES_ABOVE_HEADINGS = 100
-_LONGEST_HEADING_LINE = 20_000
+_LONGEST_HEADING_LINE = 4_000
 
 
 def read_table(source: Source, schema: Schema) -> list[Entry]:
@@ -19,20 +20,18 @@ def read_table(source: Source, schema: Schema) -> list[Entry]:
     first, separator, headings = _find_headings(source, schema)
     lines = islice(io.StringIO(source.text), first, None)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    named = [(at, heading) for at, heading in enumerate(headings) if heading]
     numbered = (column := schema.column(headings[0])) is not None and column.field.name == "id"
     rows, comments, line = [], 0, first + 1
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
-            cells += [""] * (len(headings) - len(cells))
+            cells = [cell.strip() for cell in row] or [""]
             if cells[0].startswith("#") and not (numbered and cells[0][1:].isdigit()):
                 comments += 1
             elif any(cells[len(headings) :]):
                 advice = f'put quotes around a value that has "{separator}" in it'
                 raise source.error(f"more cells than the {len(headings)} headings; {advice}", line)
             elif any(cells) and cells[: len(headings)] != headings:
-                rows.append(Entry([(name, unguarded(cells[at])) for at, name in named], line))
+                rows.append(Entry(zip(headings, map(unguarded, cells), strict=False), line))
             line = first + reader.line_num + 1
     except csv.Error as error:
         raise source.error(f"this row is not valid CSV ({error}); check its quotes", line) from None
@@ -63,10 +62,12 @@ def _find_headings(source: Source, schema: Schema) -> tuple[int, str, list[str]]
         unknown = [cell for cell in cells if not schema.column(cell)]
         cause = no_such("column", missing[0], unknown).replace("did you mean", "is it")
         raise source.error(f"{cause} (the headings are {', '.join(cells)})", line)
+    if len(top[line - 1]) > _LONGEST_HEADING_LINE:
+        raise source.error(f"the headings are over the limit of {_LONGEST_HEADING_LINE} characters")
     while not cells[-1]:
         cells.pop()
-    for at, cell in enumerate(cells):
-        if cell in cells[:at] and schema.column(cell):
+    for cell, count in Counter(cells).items():
+        if count > 1 and schema.column(cell):
             raise source.error(f'two columns are headed "{cell}"; keep one', line)
     return line, separator, cells
 

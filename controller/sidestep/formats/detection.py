@@ -16,7 +16,7 @@ _SIGNS: dict[Format, str] = {
     "repetita": r"(NODES|DEMANDS)[ \t]++\d++[ \t]*+\n\s*+label",
     "gml": r"graph\s*+\[",
     "json": r"""\{\s*+["}]|\[\s*+(\{\s*+"|[\["\]])""",
-    "yaml": rf"""["']?({_LISTS})["']?[ \t]*+:[ \t]*+($|[\[&#])|-[ \t]++(\{{|\w+:)|\[?\{{""",
+    "yaml": rf"""["']?({_LISTS})["']?[ \t]*+:\s*+[-\[&#]|-[ \t]++(\{{|\w+:)|\[?\{{""",
 }
 _FIRST_SIGN = re.compile(
     "^[ \t]*+(?:" + "|".join(f"(?P<f{at}>{sign})" for at, sign in enumerate(_SIGNS.values())) + ")",

@@ -2,6 +2,7 @@
 
 from sidestep.formats.draft import Draft, graph_draft
 from sidestep.formats.fields import LINK, NODE
+from sidestep.formats.schema import Schema
 from sidestep.formats.source import Entry, Source
 from sidestep.formats.xml_tree import Element, parse_xml
 
@@ -21,11 +22,7 @@ def graphml_topology(source: Source) -> Draft:
 def _entries(root: Element, tag: str) -> list[Entry]:
     keys = [key for key in root.all("key") if key.attributes.get("for", "all") in (tag, "all")]
     names = {key.attributes.get("id"): key.attributes.get("attr.name", "") for key in keys}
-    defaults = {
-        key.attributes.get("attr.name", ""): key.text("default")
-        for key in keys
-        if key.all("default") and _is_field(key, tag)
-    }
+    defaults = _defaults(keys, NODE if tag == "node" else LINK)
     entries = []
     for element in root.all("graph", tag):
         entry = Entry(defaults, element.line)
@@ -40,9 +37,14 @@ def _entries(root: Element, tag: str) -> list[Entry]:
     return entries
 
 
-def _is_field(key: Element, tag: str) -> bool:
-    """A default is copied into every entry, so only those that will be read are kept."""
-    return (NODE if tag == "node" else LINK).column(key.attributes.get("attr.name", "")) is not None
+def _defaults(keys: list[Element], schema: Schema) -> dict[str, str]:
+    """These are copied into every entry, so only one for each field is kept."""
+    by_field = {}
+    for key in keys:
+        column = schema.column(key.attributes.get("attr.name", ""))
+        if column and (default := key.text("default")):
+            by_field[column.field.name] = column.heading, default
+    return dict(by_field.values())
 
 
 def _own_id(edge: Entry) -> dict[str, str]:

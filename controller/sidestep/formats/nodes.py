@@ -21,7 +21,7 @@ class Nodes:
         self._by_id: dict[str, Node] = {}
         self.by_name: dict[str, Node] = {}
         for entry, name in zip(entries, self._distinct_names(entries), strict=True):
-            key = entry.get("id", entry.get("name"))
+            key = entry.get("id") or entry["name"]
             if key in self._by_id:
                 raise source.error(f'node "{key}" is listed twice', entry.line)
             self._by_id[key] = self.by_name[name] = self._node(entry, name)
@@ -43,7 +43,7 @@ class Nodes:
         for entry in entries:
             if "name" not in entry and "id" not in entry:
                 raise self._source.error("this node has no name", entry.line)
-        labels = [entry.get("name", entry.get("id")) for entry in entries]
+        labels = [entry.get("name") or entry["id"] for entry in entries]
         taken = set(labels)
         uses: Counter[str] = Counter()
         names, renamed = [], []

@@ -6,8 +6,8 @@ from functools import cached_property
 
 from sidestep.model import InputError
 
-_DIGITS = re.compile(r"([-+]?)([\d.,]++(?:[ '\u2019\u00a0\u202f]\d[\d.,]*+)*+)(.*)", re.DOTALL)
-_SPACERS = re.compile(r"[ '\u2019\u00a0\u202f](?=\d{3}(?!\d))")
+_DIGITS = re.compile(r"([-+]?)([\d.,]++(?:[ '\u2019\u202f]\d[\d.,]*+)*+)(.*)", re.DOTALL)
+_SPACERS = re.compile(r"[ '\u2019\u202f](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _WITH_MARK = {
     ".": re.compile(r"(\d*+|[1-9]\d{0,2}(,\d{3})+)(\.\d*+)?"),
@@ -19,7 +19,7 @@ class Numerals:
     """Rewrites one file's numbers with a decimal point and no grouping.
 
     `1,5` and `1,234.5` speak for themselves. `1,500` does not, so the file's other numbers decide.
-    If they say nothing, `1.500` is one and a half only where `point_is_usual`.
+    Where `point_is_usual`, `1.500` is one and a half unless decimal commas cast doubt on it.
     """
 
     def __init__(self, all_numbers: Callable[[], Iterable[str]], point_is_usual: bool) -> None:
@@ -42,10 +42,11 @@ class Numerals:
     def _decide(self, digits: str, separator: str, unit: str) -> str:
         if unit[:1] in ("e", "E"):
             return separator
-        if len(self._marks_in_use) == 1:
+        if separator == "." and self._point_is_usual:
+            if "," not in self._marks_in_use:
+                return "."
+        elif len(self._marks_in_use) == 1:
             return next(iter(self._marks_in_use))
-        if separator == "." and self._point_is_usual and not self._marks_in_use:
-            return "."
         whole = digits.replace(separator, "")
         raise InputError(
             f'"{digits}" could be {whole} or {int(whole) / 1000:g}; write {whole} or {digits}0'
@@ -54,7 +55,7 @@ class Numerals:
     @cached_property
     def _marks_in_use(self) -> set[str]:
         found = (_DIGITS.fullmatch(text) for text in set(self._all_numbers()))
-        possible = (_possible_marks(number[2]) for number in found if number)
+        possible = (_possible_marks(_SPACERS.sub("", number[2])) for number in found if number)
         return {marks[0] for marks in possible if len(marks) == 1}
 
 

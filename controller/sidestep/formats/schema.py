@@ -108,10 +108,11 @@ class Schema:
             word: c.field for word, c in self._spellings.items() if c.field.name not in given
         }
         for heading in headings:
-            if heading in used:
+            if heading in used or not heading:
                 continue
             word = "".join(_words(heading)).casefold()
-            for near in get_close_matches(word, missing, n=1, cutoff=0.85):
+            swapped = [known for known in missing if sorted(known) == sorted(word)]
+            for near in get_close_matches(word, missing, n=1, cutoff=0.85) or swapped:
                 hint = f'did you mean "{missing[near].name}"?'
                 raise InputError(f'a {self.noun} has no "{heading}"; {hint}')
             yield heading

@@ -27,6 +27,11 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "is an Excel workbook; save the sheet as CSV",
     b"\x1f\x8b": "is compressed; unpack it with gunzip",
 }
+# Almost any bytes decode as Windows-1252, so look for what its real text does not have: unassigned
+# bytes, loose accents and superscripts, long runs beyond ASCII, and letters in UTF-8.
+_NOT_WESTERN = re.compile(
+    rb"[\x81\x8d\x8f\x90\x9d\xa4\xa6\xa8\xaf\xb3\xb8\xb9]|[\x80-\xff]{4}|[\xc2-\xc5][\x80-\xbf]"
+)
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 
 
@@ -77,7 +82,8 @@ def read_source(path: Path) -> Source:
         raise source.error("is not a text file")
     if not text.strip():
         raise source.error("is empty")
-    source.text = unicodedata.normalize("NFC", re.sub(r"\r\r?\n|\r", "\n", text))
+    text = re.sub(r"\r\r?\n|\r", "\n", text).replace("\u00a0", " ")
+    source.text = unicodedata.normalize("NFC", text)
     return source
 
 
@@ -101,15 +107,9 @@ def _decode(data: bytes, source: Source) -> str:
         ) from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-    # Text that is partly UTF-8 would be garbled in any code page.
-    if encoding is None and not re.search(rb"[\xc2-\xc5][\x80-\xbf]", data):
-        try:
-            text = data.decode("cp1252")
-        except UnicodeError:
-            pass
-        else:
-            source.note("The file is not UTF-8; assumed Windows-1252.")
-            return text
+    if encoding is None and not _NOT_WESTERN.search(data):
+        source.note("The file is not UTF-8; assumed Windows-1252.")
+        return data.decode("cp1252")
     raise source.error(f"is not valid {(encoding or 'utf-8').upper()} text; save it as UTF-8", line)
 
 

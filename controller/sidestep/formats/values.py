@@ -26,7 +26,7 @@ def text_of(value: Any) -> str:
 def name(value: Any) -> str:
     text = text_of(value)
     if not text.isprintable():
-        text = text.replace("\u00a0", " ").strip("\u200b ")
+        text = text.strip("\u200b ")
         if any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
             raise InputError(f'"{text}" has a line break or a control character in it')
     if not 0 < len(text) <= LONGEST_NAME:

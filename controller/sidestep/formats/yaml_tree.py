@@ -13,6 +13,8 @@ from sidestep.formats.source import DEEPEST_NESTING, TOO_DEEP, Entry, Source
 
 MOST_ALIASED_VALUES = 2_000_000
 
+# Long text counts as many values, or a few aliases of it could stand for gigabytes.
+_CHARACTERS_PER_VALUE = 32
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -56,6 +58,7 @@ class _Builder:
         value: Any
         if isinstance(event, yaml.ScalarEvent):
             value = None if not event.style and event.value in ("", "~", "null") else event.value
+            self._values += len(event.value) // _CHARACTERS_PER_VALUE
         elif depth >= DEEPEST_NESTING:
             raise self._error(TOO_DEEP, event)
         elif isinstance(event, yaml.SequenceStartEvent):
