@@ -1,6 +1,6 @@
 """What an experiment finds, as plain values: tables, figures, notes and verdicts on claims."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -101,6 +101,14 @@ def above(measured: Estimate, threshold: float = 0.0) -> bool | None:
     if measured.low > threshold:
         return True
     return False if measured.high <= threshold else None
+
+
+def all_hold(verdicts: Iterable[bool | None]) -> bool | None:
+    """False if any is, and otherwise undecided if any is."""
+    seen = set(verdicts)
+    if False in seen:
+        return False
+    return None if None in seen else True
 
 
 def _text(cell: Cell, spec: str) -> str:

@@ -1,0 +1,129 @@
+"""Several algorithms on the same demands, over several seeds."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from sidestep.algorithms.parameters import parameter_names
+from sidestep.algorithms.registry import create_algorithm
+from sidestep.experiments.findings import Figure, Panel, Table
+from sidestep.experiments.measures import Measures, measure
+from sidestep.experiments.result import Result
+from sidestep.experiments.statistics import Estimate, estimate
+from sidestep.experiments.traffic import Traffic
+from sidestep.experiments.workers import Workers
+from sidestep.model import FlowRequest, InputError, Network
+from sidestep.model.documents import Document
+
+Settings = Mapping[str, object]
+
+_COLUMNS = {
+    # By field of Measures: its key in JSON, its heading, and the format of its numbers.
+    "peak": ("max_utilization", "Peak utilization", ".1%"),
+    "acceptance": ("acceptance", "Accepted", ".1%"),
+    "segments": ("segments", "Segments", ".2f"),
+    "drn": ("drn", "Drn", ".2f"),
+    "stretch": ("stretch", "Path stretch", ".2f"),
+    "decision_ms": ("decision_ms", "ms per request", ".2f"),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    """Each algorithm's measures, by seed."""
+
+    title: str
+    runs: Mapping[str, Mapping[int, Measures]]
+
+    def table(self) -> Table:
+        columns = {"Algorithm": ""} | {heading: spec for _, heading, spec in _COLUMNS.values()}
+        rows = [
+            (name, *(self._over_seeds(name, field) for field in _COLUMNS)) for name in self.runs
+        ]
+        return Table("comparison", self.title, columns, rows)
+
+    def table_of_runs(self) -> Table:
+        columns = {"Algorithm": "", "Seed": "d"} | dict(self.table().columns)
+        rows = [
+            (name, seed, *(getattr(measures, field) for field in _COLUMNS))
+            for name, by_seed in self.runs.items()
+            for seed, measures in by_seed.items()
+        ]
+        return Table("runs", "Every run", columns, rows)
+
+    def figure(self) -> Figure:
+        panels = []
+        for field, (_, heading, spec) in _COLUMNS.items():
+            bars = {name: found for name in self.runs if (found := self._over_seeds(name, field))}
+            panels.append(Panel("Algorithm", heading, {"mean": bars}, percent=spec.endswith("%")))
+        return Figure("comparison", self.title, panels)
+
+    def to_dict(self) -> Document:
+        algorithms = []
+        for name, by_seed in self.runs.items():
+            document: Document = {"algorithm": name, "runs": len(by_seed)}
+            for field, (key, _, _) in _COLUMNS.items():
+                found = self._over_seeds(name, field)
+                document[key] = found and found.mean
+                document[f"{key}_ci95"] = found and found.margin
+            algorithms.append(document)
+        return {"algorithms": algorithms}
+
+    def _over_seeds(self, name: str, field: str) -> Estimate | None:
+        values = [getattr(measures, field) for measures in self.runs[name].values()]
+        known = [value for value in values if value is not None]
+        return estimate(known) if known else None
+
+
+def compare(
+    network: Network,
+    demands: Sequence[FlowRequest] | Traffic,
+    algorithms: Mapping[str, Settings],
+    method: Callable[..., Result],
+    seeds: range,
+    workers: Workers,
+) -> Comparison:
+    """`method` is `simulate` or `plan`. A seed gives all the algorithms the same demands."""
+    if not demands:
+        raise InputError("there are no demands to compare the algorithms on")
+    jobs = [(name, seed) for seed in seeds for name in algorithms]
+    results = workers.run("Comparing", partial(_run, network, demands, algorithms, method), jobs)
+    count = demands.flows if isinstance(demands, Traffic) else len(demands)
+    title = f"{network.name or 'Network'}: {count} request{'s' * (count > 1)}"
+    if len(seeds) > 1:
+        title += f", means of {len(seeds)} seeds with 95% intervals"
+    runs = {name: {seed: results[name, seed] for seed in seeds} for name in algorithms}
+    return Comparison(title, runs)
+
+
+def share_settings(names: Sequence[str], settings: Settings) -> dict[str, Settings]:
+    """Give `NAME=VALUE` to each algorithm that has NAME, and `ALGORITHM.NAME=VALUE` to that one."""
+    kinds = {name: type(create_algorithm(name)) for name in names}
+    shared: dict[str, dict[str, object]] = {name: {} for name in names}
+    for spelling, value in sorted(settings.items(), key=lambda item: "." in item[0]):
+        owner, _, parameter = spelling.strip().lower().rpartition(".")
+        parameter = parameter.replace("-", "_")
+        takers = [
+            name
+            for name, kind in kinds.items()
+            if (owner in (name.lower(), kind.name) if owner else parameter in parameter_names(kind))
+        ]
+        if not takers:
+            raise InputError(f"--set {spelling}: it fits none of {', '.join(names)}")
+        for name in takers:
+            shared[name][parameter] = value
+    for name in names:
+        create_algorithm(name, shared[name])  # A bad value is reported before any run.
+    return dict(shared)
+
+
+def _run(
+    network: Network,
+    demands: Sequence[FlowRequest] | Traffic,
+    algorithms: Mapping[str, Settings],
+    method: Callable[..., Result],
+    name: str,
+    seed: int,
+) -> Measures:
+    requests = demands.demands(network, seed) if isinstance(demands, Traffic) else demands
+    return measure(method(network, requests, create_algorithm(name, algorithms[name]), seed=seed))

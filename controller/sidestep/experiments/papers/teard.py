@@ -1,0 +1,253 @@
+"""The experiments of the TEARD paper: its Tables 4 and 5, and its Figures 2 to 4."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import accumulate, product
+from pathlib import Path
+from statistics import fmean
+
+from sidestep.algorithms.registry import create_algorithm
+from sidestep.engine.engine import Engine
+from sidestep.experiments import generators
+from sidestep.experiments.findings import Claim, Figure, Note, Panel, Table, above, all_hold
+from sidestep.experiments.reproduction import Bench, Paper
+from sidestep.experiments.requests import requests_for
+from sidestep.experiments.simulation import Simulation
+from sidestep.experiments.statistics import difference, estimate
+from sidestep.formats.demands import load_demands
+from sidestep.formats.topology import load_topology
+from sidestep.model import FlowRequest, InputError, Network
+
+_ALGORITHMS = ("mha", "mira", "rrate", "bglc", "teard", "balance")
+_IN_THE_PAPER = ("mha", "mira", "rrate", "teard")
+_MAX_SEGMENTS = 10  # The paper has no limit, and no route on its networks needs more.
+_STEP = 50
+
+_PAIRS = {
+    "mira": {(0, 12): 10, (4, 8): 20, (3, 1): 30, (4, 14): 40},
+    "cesnet": {
+        (0, 18): 5,
+        (1, 11): 5,
+        (3, 16): 10,
+        (4, 7): 10,
+        (5, 13): 15,
+        (6, 19): 15,
+        (15, 0): 20,
+        (19, 8): 20,
+    },
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    """One quarter of Table 4. `traffic` is lambda and mu, or None if flows stay for ever."""
+
+    part: str
+    network: str
+    rates: tuple[float, ...]
+    traffic: tuple[float, float] | None
+    published: tuple[float, ...]
+    """The percentage that each of `_IN_THE_PAPER` had accepted at the end."""
+
+    @property
+    def kind(self) -> str:
+        return "dynamic" if self.traffic else "static"
+
+    @property
+    def name(self) -> str:
+        return f"{self.network.upper()} {self.kind}"
+
+    @property
+    def requests(self) -> int:
+        return 2000 if self.traffic else 1000
+
+    @property
+    def file_name(self) -> str:
+        return f"table4{self.part}_{self.network}_{self.kind}.csv"
+
+    def demands(self, network: Network, seed: int, trace: Path | None) -> list[FlowRequest]:
+        if trace is not None:
+            demands = load_demands(trace, network)
+            if len(demands) != self.requests:
+                raise InputError(f"{trace} has {len(demands)} requests, not {self.requests}")
+            return demands
+        likelihoods = _PAIRS[self.network]
+        pairs = [(str(ingress), str(egress)) for ingress, egress in likelihoods]
+        drawn = generators.between(pairs, [*likelihoods.values()], self.requests, self.rates, seed)
+        return generators.poisson(drawn, *self.traffic, seed) if self.traffic else drawn
+
+
+# The rates are those of the traces that give Table 4. The ones in the paper's text do not.
+SCENARIOS = (
+    Scenario("a", "mira", (5, 11, 17, 23), None, (56.9, 58.7, 59.3, 61.2)),
+    Scenario("b", "cesnet", (80, 120, 160, 200), None, (48.1, 48.1, 46.7, 49.7)),
+    Scenario("c", "mira", (13, 17, 23, 29), (40, 20), (63.6, 64.7, 64.85, 67.1)),
+    Scenario("d", "cesnet", (80, 120, 160, 200), (80, 30), (42.7, 42.3, 42.95, 43.75)),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """After each request: the part accepted so far, and the mean time of a decision so far."""
+
+    acceptance: list[float]
+    decision_ms: list[float]
+
+
+Runs = Mapping[tuple[Scenario, str], list[Run]]
+
+
+def _run(
+    scenario: Scenario,
+    algorithm: str,
+    seed: int,
+    trace: Path | None,
+    weights: tuple[float, ...] = (),
+) -> Run:
+    network = load_topology(scenario.network)
+    chosen = create_algorithm(algorithm, dict(zip(("k1", "k2", "k3"), weights, strict=False)))
+    simulation = Simulation(Engine(network, chosen, max_segments=_MAX_SEGMENTS, seed=seed))
+    accepted, seconds = [], []
+    for request in requests_for(network, scenario.demands(network, seed, trace)):
+        accepted.append(int(simulation.offer(request).status == "active"))
+        seconds.append(simulation.seconds)
+    return Run(
+        [total / count for count, total in enumerate(accumulate(accepted), start=1)],
+        [1000 * total / count for count, total in enumerate(seconds, start=1)],
+    )
+
+
+def acceptance_and_time(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
+    """Table 4, and Figures 2 to 4."""
+    traces = {scenario: bench.find(scenario.file_name) for scenario in SCENARIOS}
+    drawn = bench.seeds(full=20, quick=3)
+    seeds = {scenario: drawn[:1] if trace else drawn for scenario, trace in traces.items()}
+    jobs = [
+        (scenario, algorithm, seed, traces[scenario])
+        for scenario, algorithm in product(SCENARIOS, _ALGORITHMS)
+        for seed in seeds[scenario]
+    ]
+    runs: dict[tuple[Scenario, str], list[Run]] = {}
+    for job, run in bench.workers.run("Table 4", _run, jobs).items():
+        runs.setdefault(job[:2], []).append(run)
+    sources = (
+        f"{scenario.name} from {trace.name if trace else f'{len(drawn)} drawn traces'}"
+        for scenario, trace in traces.items()
+    )
+    yield Note(f"Requests: {'; '.join(sources)}.")
+    yield from _tables(runs)
+    yield from _figures(runs)
+    yield from _claims(runs)
+
+
+def _tables(runs: Runs) -> Iterator[Table]:
+    rows = []
+    for (scenario, algorithm), some in runs.items():
+        published = dict(zip(_IN_THE_PAPER, scenario.published, strict=True)).get(algorithm)
+        counts = 100, scenario.requests // 2, scenario.requests
+        rows.append(
+            (
+                scenario.name,
+                algorithm,
+                *(estimate(run.acceptance[count - 1] for run in some) for count in counts),
+                published and round(published / 100, 4),
+                estimate(run.decision_ms[-1] for run in some),
+            )
+        )
+    columns = dict.fromkeys(["First 100", "First half", "All", "All, paper"], ".1%")
+    columns = {"Scenario": "", "Algorithm": "", **columns, "ms per request": ".2f"}
+    yield Table("table4", "Table 4: requests accepted, and time", columns, rows)
+
+
+def _figures(runs: Runs) -> Iterator[Figure]:
+    acceptance, times = [], []
+    for scenario in SCENARIOS:
+        counts = range(_STEP, scenario.requests + 1, _STEP)
+        late = [count for count in counts if count >= (1000 if scenario.traffic else 700)]
+        accepted, spent = {}, {}
+        for name in _ALGORITHMS:
+            some = runs[scenario, name]
+            accepted[name] = {n: fmean(run.acceptance[n - 1] for run in some) for n in late}
+            spent[name] = {n: fmean(run.decision_ms[n - 1] for run in some) for n in counts}
+        acceptance.append(Panel("Requests", "Accepted", accepted, scenario.name, percent=True))
+        times.append(Panel("Requests", "Mean ms per request", spent, scenario.name))
+    yield Figure("acceptance", "Acceptance ratio (Figures 2 and 3)", acceptance)
+    yield Figure("time", "Computation time (Figure 4)", times)
+    leads = {
+        name: {
+            one.name: difference(_final(runs[one, name]), _final(runs[one, "mha"]))
+            for one in SCENARIOS
+        }
+        for name in _ALGORITHMS[1:]
+    }
+    panel = Panel("Scenario", "Percentage points above MHA", leads)
+    yield Figure("lead", "Requests accepted at the end of each trace", [panel])
+
+
+def _final(runs: list[Run]) -> list[float]:
+    return [100 * run.acceptance[-1] for run in runs]
+
+
+def _claims(runs: Runs) -> Iterator[Claim]:
+    for (at, rival), scenario in product(enumerate(_IN_THE_PAPER[:-1]), SCENARIOS):
+        lead = difference(_final(runs[scenario, "teard"]), _final(runs[scenario, rival]))
+        yield Claim(
+            f"TEARD accepts more than {rival.upper()}: {scenario.name}",
+            f"{scenario.published[-1] - scenario.published[at]:+.1f} points",
+            f"{lead:+.1f}",
+            above(lead),
+        )
+    for rival, published in (("mira", "9 and 18 times"), ("rrate", "3 and 10 times")):
+        ratios = [
+            estimate(
+                slow.decision_ms[-1] / fast.decision_ms[-1]
+                for slow, fast in zip(runs[scenario, rival], runs[scenario, "teard"], strict=True)
+            )
+            for scenario in (SCENARIOS[0], SCENARIOS[3])
+        ]
+        yield Claim(
+            f"TEARD is faster than {rival.upper()}: MIRA static, CESNET dynamic",
+            published,
+            " and ".join(f"{ratio:.1f}" for ratio in ratios),
+            all_hold(above(ratio, 1) for ratio in ratios),
+        )
+
+
+def moderation_parameters(bench: Bench) -> Iterator[Table | Claim]:
+    """Table 5: every k1, k2 and k3 in tenths that add up to 1."""
+    tenths = range(1, 9, 2 if bench.quick else 1)
+    grid = [(a / 10, b / 10, (10 - a - b) / 10) for a in tenths for b in tenths if a + b < 10]
+    for scenario, published in (
+        (SCENARIOS[2], "65.45% to 67.2%"),
+        (SCENARIOS[1], "49.4% to 50.1%"),
+    ):
+        trace = bench.find(scenario.file_name)
+        seeds = bench.seeds(full=1 if trace else 3, quick=1)
+        jobs = [(scenario, "teard", seed, trace, weights) for weights in grid for seed in seeds]
+        runs = bench.workers.run(f"Table 5, {scenario.name}", _run, jobs)
+        accepted = {
+            weights: fmean(
+                runs[scenario, "teard", seed, trace, weights].acceptance[-1] for seed in seeds
+            )
+            for weights in grid
+        }
+        ranked = sorted(grid, key=lambda weights: -accepted[weights])
+        yield Table(
+            f"table5-{scenario.network}-{scenario.kind}",
+            f"Table 5: TEARD's parameters, {scenario.name}",
+            {"k1": ".1f", "k2": ".1f", "k3": ".1f", "Accepted": ".2%"},
+            [(*weights, accepted[weights]) for weights in ranked],
+        )
+        worst, best = accepted[ranked[-1]], accepted[ranked[0]]
+        yield Claim(
+            f"k1, k2 and k3 matter little (under 2 points): {scenario.name}",
+            published,
+            f"{worst:.1%} to {best:.1%}",
+            best - worst < 0.02,
+        )
+
+
+PAPER = Paper(
+    'Cao, Ha and Tran, "A Novel Traffic Engineering Routing Algorithm"',
+    [acceptance_and_time, moderation_parameters],
+)
