@@ -74,14 +74,15 @@ class AntLbr(DelayAware):
         walker = RequestWalker(view, self.link_delays(view).tolist(), request)
         # No ant has felt a flow that was placed at this very instant.
         outdated, self._asked_at = self._asked_at == view.now, view.now
-        links = None
-        if not (outdated and self.scouts):
-            links = _follow_trails(walker, self._tables_for(view))
-        if links is None and self.scouts:
-            links = self._scout(walker)
-        if links:
+        if not (outdated and self.scouts) and (
+            links := _follow_trails(walker, self._tables_for(view))
+        ):
             return view.along(links)
-        if request.max_delay_ms is None or view.cheapest(request, view.paths.weight) is None:
+        if view.cheapest(request, view.paths.weight) is None:
+            return None  # No ant can succeed, and the engine will say why.
+        if links := self._scout(walker):
+            return view.along(links)
+        if request.max_delay_ms is None:
             return None
         return Refusal(f"needs {request.max_delay_ms:g} ms at most; no ant found a path that fast")
 
