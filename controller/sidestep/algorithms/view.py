@@ -163,5 +163,12 @@ class NetworkView:
         return both
 
 
+def idle_view(network: Network, seed: int = 0) -> NetworkView:
+    """The network with nothing on it, as a plan finds it."""
+    paths, random = ShortestPaths(network), np.random.default_rng(seed)
+    idle = np.zeros(len(network.links))
+    return NetworkView(paths, idle, paths.delay, {}, 0.0, random, admission=False)
+
+
 def segment_limit(request: FlowRequest) -> int:
     return request.max_segments or DEFAULT_MAX_SEGMENTS
