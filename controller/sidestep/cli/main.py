@@ -16,6 +16,7 @@ _PANELS = {
     "Live": ["demo", "lab", "serve", "doctor"],
     "A running controller": ["flow", "links", "optimize", "what-if", "state"],
     "Without switches": ["topology", "algorithms", "simulate", "plan", "compare", "reproduce"],
+    "Network design": ["metrics", "upgrade"],
 }
 
 

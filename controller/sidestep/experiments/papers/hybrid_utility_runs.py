@@ -1,0 +1,116 @@
+"""Single runs of the hybrid paper's experiments.
+
+The paper draws capacities and demands at random and gives no range. Both are drawn from 5 to 30
+here, the range of its worked example. It has no limit on labels.
+"""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from sidestep.algorithms.hybrid.upgrade import (
+    greedy_upgrades,
+    random_upgrades,
+    solve_with,
+    with_domain,
+)
+from sidestep.algorithms.hybrid.utility import Solution, Utility
+from sidestep.algorithms.view import idle_view
+from sidestep.experiments.generators import uniform
+from sidestep.experiments.planning import plan
+from sidestep.formats.topology import load_topology
+from sidestep.model import FlowRequest, Network
+from sidestep.model.flow import DEFAULT_MAX_SEGMENTS, MOST_SEGMENTS
+
+FLOWS = {"atlanta": 20, "nobel-germany": 25, "geant": 30}
+RATES_MBPS = (5.0, 30.0)
+SMALLEST_DOMAIN = 3
+CASE_DOMAIN = 8
+CASE_FLOWS = ((10, 13, 4), (4, 12, 6), (6, 10, 3), (4, 14, 4), (7, 5, 2))
+"""Table 3: source, destination and a."""
+
+LIMITED = f"utility, {DEFAULT_MAX_SEGMENTS} segments"
+RANDOM = "utility, random nodes"
+RIVALS = ("srlb", "balance", "shortest")
+
+
+def case_study(seed: int) -> Solution:
+    """Table 3's five flows on Atlanta, with about half the nodes upgraded."""
+    network = _network("atlanta", seed)
+    requests = [
+        FlowRequest(f"N{one}", f"N{other}", RATES_MBPS[1], utility_weight=weight)
+        for one, other, weight in CASE_FLOWS
+    ]
+    requests = _limited(requests, MOST_SEGMENTS)
+    domain = list(islice(greedy_upgrades(network, (), requests, seed), CASE_DOMAIN))
+    return solve_with(network, domain, requests, Utility(), seed)
+
+
+def deployment(name: str, seed: int) -> dict[str, dict[int, float]]:
+    """Each method's utility by the number of SR nodes, over `utility`'s with SR everywhere."""
+    network = _network(name, seed)
+    requests = _requests(network, FLOWS[name], seed)
+    greedy = list(greedy_upgrades(network, (), requests, seed))
+    at_random = list(random_upgrades(network, (), seed))
+    found: dict[str, dict[int, float]] = {}
+    for size in range(SMALLEST_DOMAIN, len(greedy) + 1):
+        utilities = _utilities(network, greedy[:size], requests, seed)
+        utilities[RANDOM] = solve_with(network, at_random[:size], requests, Utility(), seed).utility
+        for method, utility in utilities.items():
+            found.setdefault(method, {})[size] = utility
+    most = found["utility"][len(greedy)]
+    return {key: {size: x / most for size, x in by_size.items()} for key, by_size in found.items()}
+
+
+def fresh_matrices(count: int, seed: int) -> list[dict[str, float]]:
+    """Each method's utility on new matrices, with 8 nodes of Atlanta chosen for another one."""
+    network, flows = _network("atlanta", seed), FLOWS["atlanta"]
+    order = greedy_upgrades(network, (), _requests(network, flows, seed), seed)
+    domain = list(islice(order, CASE_DOMAIN))
+    return [
+        _utilities(network, domain, _requests(network, flows, draw), draw)
+        for draw in range(seed + 1, seed + 1 + count)
+    ]
+
+
+def _utilities(
+    network: Network, domain: list[str], requests: list[FlowRequest], seed: int
+) -> dict[str, float]:
+    """The rivals choose no rates, so they are given the best possible ones for their routes."""
+    solution = solve_with(network, domain, requests, Utility(), seed)
+    limited = solve_with(network, domain, _limited(requests, DEFAULT_MAX_SEGMENTS), Utility(), seed)
+    found = {"utility": solution.utility, "bound": solution.bound, LIMITED: limited.utility}
+    hybrid = with_domain(network, domain)
+    for rival in RIVALS:
+        flows = plan(hybrid, requests, rival, seed=seed).flows
+        rates = Utility().grant(flows, idle_view(hybrid))
+        found[rival] = float(
+            sum(x.request.utility_weight * np.log10(1 + rates[x.id]) for x in flows)
+        )
+    return found
+
+
+def _network(name: str, seed: int) -> Network:
+    network, random = load_topology(f"sndlib/{name}"), np.random.default_rng([seed, 1])
+    capacity: dict[str, float] = {}
+    for link in network.links:
+        if link.id not in capacity:
+            capacity[link.id] = capacity[network.opposite[link.id]] = random.uniform(*RATES_MBPS)
+    links = [
+        replace(link, capacity_mbps=capacity[link.id], weight=1 / capacity[link.id])
+        for link in network.links
+    ]
+    return replace(network, links=tuple(links))
+
+
+def _requests(network: Network, count: int, seed: int) -> list[FlowRequest]:
+    weights = np.random.default_rng([seed, 2]).integers(1, 10, count, endpoint=True).tolist()
+    return [
+        replace(request, utility_weight=weight, max_segments=MOST_SEGMENTS)
+        for request, weight in zip(uniform(network, count, RATES_MBPS, seed), weights, strict=True)
+    ]
+
+
+def _limited(requests: list[FlowRequest], max_segments: int) -> list[FlowRequest]:
+    return [replace(request, max_segments=max_segments) for request in requests]

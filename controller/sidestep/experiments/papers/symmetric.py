@@ -1,0 +1,123 @@
+"""The experiments of "Optimal Load Balancing Method for Symmetrically Routed Hybrid SDN"."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from statistics import stdev
+
+from sidestep.experiments.findings import Claim, Figure, Note, Panel, Table
+from sidestep.experiments.generators import uniform
+from sidestep.experiments.planning import plan
+from sidestep.experiments.reproduction import Bench, Paper
+from sidestep.experiments.result import Result
+from sidestep.experiments.statistics import difference, estimate
+from sidestep.formats.topology import load_topology
+from sidestep.model import Network
+from sidestep.model.flow import DEFAULT_MAX_SEGMENTS, MOST_SEGMENTS
+
+Peaks = Mapping[tuple[str, int], Mapping[str, Sequence[float]]]
+"""By network and number of users, each method's peak for each set of demands."""
+
+_CAPACITY_MBPS, _USER_MBPS = 10_000.0, 1_000.0
+_LIMITED = f"symmetric, {DEFAULT_MAX_SEGMENTS} segments"
+_BALANCE = f"balance, {DEFAULT_MAX_SEGMENTS} segments"
+_METHODS = {
+    "symmetric": ("symmetric", MOST_SEGMENTS),
+    _LIMITED: ("symmetric", DEFAULT_MAX_SEGMENTS),
+    "rbps": ("rbps", MOST_SEGMENTS),
+    "round-robin": ("round-robin", MOST_SEGMENTS),
+    _BALANCE: ("balance", DEFAULT_MAX_SEGMENTS),
+}
+_USERS = {"cost239": (1, 10, 25, 50, 80, 112), "nsfnet": (1, 10, 25, 45, 66, 100)}
+_CLAIMED_MARGINS = {
+    ("cost239", 112): {"rbps": 0.20, "round-robin": 0.44},
+    ("nsfnet", 66): {"rbps": 0.44, "round-robin": 0.68},
+}
+_CLAIMED_DEVIATIONS = {"symmetric": 0.15, "rbps": 0.32, "round-robin": 0.36}
+_EXAMPLE_USERS = 50
+
+
+def one_matrix(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
+    """Figure 4."""
+    series = {}
+    for method in _CLAIMED_DEVIATIONS:
+        result = _plan("cost239", _EXAMPLE_USERS, bench.seed, method)
+        # The two directions of a cable carry the same.
+        cables = sorted((link.utilization for link in result.links), reverse=True)[::2]
+        series[method] = dict(enumerate(cables, start=1))
+    panel = Panel("Cables, busiest first", "Utilization", series, percent=True)
+    yield Figure("links", f"{_EXAMPLE_USERS} users on COST239 (figure 4)", [panel])
+
+
+def more_users(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
+    """Figure 5."""
+    seeds = bench.seeds(full=100, quick=10)
+    yield Note(
+        f"{len(seeds)} sets of demands for each point; the paper has 5,000 in all. Labels are not "
+        "limited unless a column says so. A peak above 1 is overload: no user is refused."
+    )
+    points = [(name, users) for name, counts in _USERS.items() for users in counts]
+    jobs = [(*point, seed) for point in points for seed in seeds]
+    done = bench.workers.run("Planning", peaks_of, jobs)
+    peaks = {
+        point: {method: [done[*point, seed][method] for seed in seeds] for method in _METHODS}
+        for point in points
+    }
+    yield Table(
+        "peak",
+        "Mean peak utilization",
+        {"Network": "", "Users": "d", **dict.fromkeys(_METHODS, ".3f")},
+        [(*point, *map(estimate, found.values())) for point, found in peaks.items()],
+    )
+    panels = []
+    for name, counts in _USERS.items():
+        series = {key: {n: estimate(peaks[name, n][key]) for n in counts} for key in _METHODS}
+        panels.append(Panel("Two-way users of 1 Gb/s", "Peak utilization", series, name))
+    yield Figure("peak", "Peak utilization on 10 Gb/s links (figure 5)", panels)
+    yield from _claims(peaks)
+
+
+def peaks_of(name: str, users: int, seed: int) -> dict[str, float]:
+    return {method: _plan(name, users, seed, method).max_utilization for method in _METHODS}
+
+
+def _plan(name: str, users: int, seed: int, method: str) -> Result:
+    network, (algorithm, limit) = _network(name), _METHODS[method]
+    drawn = uniform(network, users, (_USER_MBPS, _USER_MBPS), seed)
+    demands = [replace(request, symmetric=True) for request in drawn]
+    return plan(network, demands, algorithm, max_segments=limit, seed=seed)
+
+
+@cache
+def _network(name: str) -> Network:
+    return load_topology(name, capacity_mbps=_CAPACITY_MBPS)
+
+
+def _claims(peaks: Peaks) -> Iterator[Claim]:
+    for (name, users), margins in _CLAIMED_MARGINS.items():
+        found = peaks[name, users]
+        for rival, claimed in margins.items():
+            margin = difference(found[rival], found["symmetric"])
+            statement = f"Lower peak than {rival} on {name}, {users} users"
+            yield Claim(statement, f"by {claimed:.2f}", f"by {margin:.3f}", margin.high >= claimed)
+    lowest = [
+        ours <= min(rivals) + 1e-9
+        for found in peaks.values()
+        for ours, *rivals in zip(*[found[method] for method in _CLAIMED_DEVIATIONS], strict=True)
+    ]
+    yield Claim(
+        "Never above either baseline", "all sets", f"{sum(lowest)} of {len(lowest)}", all(lowest)
+    )
+    deviations = [max(stdev(found[key]) for found in peaks.values()) for key in _CLAIMED_DEVIATIONS]
+    yield Claim(
+        f"The steadiest: largest standard deviations of {', '.join(_CLAIMED_DEVIATIONS)}",
+        ", ".join(f"{deviation:.2f}" for deviation in _CLAIMED_DEVIATIONS.values()),
+        ", ".join(f"{deviation:.2f}" for deviation in deviations),
+        deviations[0] < min(deviations[1:]),
+    )
+
+
+PAPER = Paper(
+    "Yasunaga et al., Optimal Load Balancing Method for Symmetrically Routed Hybrid SDN Networks",
+    [one_matrix, more_users],
+)
