@@ -8,8 +8,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
-import httpx
-
+from sidestep.api.client import Client
 from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.model import InputError, SidestepError
 
@@ -27,6 +26,7 @@ class ControllerProcess:
         self._reservation = _bind(api_port)
         self._port = self._reservation.getsockname()[1]
         self.url = f"http://127.0.0.1:{self._port}"
+        self.client = Client(self.url)
 
     def start(self) -> None:
         """Start it, or wake it after SIGSTOP."""
@@ -62,22 +62,19 @@ class ControllerProcess:
         """Wait until it counts these switches and directed links, and its rules are confirmed."""
         timeout = 30 + switches if timeout is None else timeout
         deadline = time.monotonic() + timeout
-        health = {}
-        with httpx.Client(base_url=self.url, timeout=2, trust_env=False, verify=False) as http:
+        state = "it does not answer"
+        with Client(self.url, timeout=2) as client:
             while time.monotonic() < deadline:
                 self._require_running()
-                with suppress(httpx.HTTPError):
-                    health = http.get("/api/v1/health").raise_for_status().json()
-                    if health["ready"] and (health["switches"], health["links"]) == (
-                        switches,
-                        links,
-                    ):
+                with suppress(SidestepError):
+                    health = client.health()
+                    if health.ready and (health.switches, health.links) == (switches, links):
                         return
+                    state = (
+                        f"it sees {health.switches} of {switches} switches and "
+                        f"{health.links} of {links} links. {' '.join(health.warnings)}"
+                    )
                 time.sleep(0.05)
-        state = "it does not answer"
-        if health:
-            state = f"it sees {health['switches']} of {switches} switches"
-            state += f" and {health['links']} of {links} links. {' '.join(health['warnings'])}"
         raise SidestepError(f"the controller is not ready after {timeout:g} s: {state.strip()}")
 
     def _require_running(self) -> None:
@@ -92,6 +89,7 @@ class ControllerProcess:
         return self._log.read_text(errors="replace")
 
     def close(self) -> None:
+        self.client.close()
         self._reservation.close()
 
 

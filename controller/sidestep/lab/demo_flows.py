@@ -1,4 +1,4 @@
-"""The demo's traffic: a few busy pairs of switches over a light background."""
+"""The demo's traffic: two switches that exchange a lot, over a light background."""
 
 import random
 from dataclasses import replace
@@ -7,15 +7,16 @@ from math import inf
 import networkx as nx
 
 from sidestep.experiments.planning import plan
+from sidestep.lab.trial import distinguishable
 from sidestep.model import FlowRequest, InputError, Network
 from sidestep.segments.shortest_paths import ShortestPaths
 
 Pair = tuple[str, str]
 
 WELL_SPREAD_PEAK = 0.8
-_BUSY_PAIRS, _FLOWS_PER_BUSY_PAIR, _BACKGROUND_FLOWS = 2, 4, 8
+_BUSY_FLOWS_EACH_WAY = 4
+_BACKGROUND_FLOWS = 8
 _BACKGROUND_SIZE = 0.25
-_FIRST_PORT = 5201
 
 
 def draw_flows(network: Network, seed: int, max_segments: int) -> list[FlowRequest]:
@@ -29,27 +30,21 @@ def draw_flows(network: Network, seed: int, max_segments: int) -> list[FlowReque
     joined = [(a, b) for a in ends for b in ends if 0 < paths.distance[index[a], index[b]] < inf]
     if not joined:
         raise InputError("the demo needs hosts on two switches that a path joins")
-    choices = _with_a_second_way(network, joined) or joined
-    busy = draw.sample(choices, min(_BUSY_PAIRS, len(choices)))
-    sized = [(pair, 1.0) for pair in busy for _ in range(_FLOWS_PER_BUSY_PAIR)]
+    one, other = draw.choice(_with_a_second_way(network, joined) or joined)
+    sized = [((one, other), 1.0), ((other, one), 1.0)] * _BUSY_FLOWS_EACH_WAY
     sized += [(draw.choice(joined), _BACKGROUND_SIZE) for _ in range(_BACKGROUND_FLOWS)]
 
     flows = []
     for (source, destination), size in sized:
         narrowest = paths.capacity[paths.between(index[source], index[destination])].min()
         rate = float(narrowest) * size * draw.uniform(0.7, 1.3)
-        flows.append(FlowRequest(source, destination, rate, protocol="udp"))
+        flows.append(FlowRequest(source, destination, rate))
     flows.sort(key=lambda flow: -flow.rate_mbps)
     peak = plan(network, flows, max_segments=max_segments, seed=seed).max_utilization
-    return [
-        replace(
-            flow,
-            id=f"f{number + 1}",
-            rate_mbps=float(f"{flow.rate_mbps * WELL_SPREAD_PEAK / peak:.3g}"),
-            destination_port=_FIRST_PORT + number,
-        )
-        for number, flow in enumerate(flows)
-    ]
+    scale = WELL_SPREAD_PEAK / peak
+    return distinguishable(
+        [replace(x, rate_mbps=float(f"{x.rate_mbps * scale:.3g}")) for x in flows]
+    )
 
 
 def _with_a_second_way(network: Network, pairs: list[Pair]) -> list[Pair]:

@@ -1,18 +1,18 @@
 """An emulated network with its controller, driven from an ordinary Python process."""
 
-from __future__ import annotations
-
 import re
 import signal
 import socket
 import subprocess
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cached_property, partial
+from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
+from sidestep.api.client import Client
+from sidestep.formats.topology import load_topology
 from sidestep.lab.capture import Frame, open_capture, read_capture
 from sidestep.lab.controller import OPENFLOW_PORT, ControllerProcess
 from sidestep.lab.counters import Counters, read_counters
@@ -23,9 +23,6 @@ from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.lab.traffic import DEFAULT_FRAME_BYTES, Sendable, Stream, Traffic, Transfer
 from sidestep.model import FlowRequest, Host, InputError, Network, SidestepError
 from sidestep.model.errors import no_such
-
-if TYPE_CHECKING:
-    from sidestep.api.client import Client
 
 WIDEST_MBPS = 10.0
 
@@ -60,8 +57,6 @@ class Lab:
         datapath: Literal["user", "kernel"] = "user",
     ) -> None:
         if not isinstance(topology, Network):
-            from sidestep.formats.topology import load_topology
-
             topology = load_topology(topology)
         self._layout = lay_out(topology, widest_mbps)
         self.network, self.scale = self._layout.network, self._layout.scale
@@ -85,7 +80,6 @@ class Lab:
             stack.callback(self._emulation.close)
             self._emulation.start(ports)
             if self._controller:
-                stack.callback(self.client.close)
                 self.wait_until_ready()
             self._cleanup = stack.pop_all()
         return self
@@ -105,11 +99,9 @@ class Lab:
         """Where the REST interface and the dashboard are."""
         return self._own_controller().url
 
-    @cached_property
+    @property
     def client(self) -> Client:
-        from sidestep.api.client import Client
-
-        return Client(self.url)
+        return self._own_controller().client
 
     def wait_until_ready(self, timeout: float | None = None) -> None:
         """Wait until the controller sees the network as it is, and its rules are confirmed."""

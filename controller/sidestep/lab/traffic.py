@@ -82,6 +82,7 @@ class Traffic:
         self._clients: list[subprocess.Popen[str]] = []
         for stream, server in zip(streams, self._servers, strict=True):
             self._await_server(stream, server)
+        self.started = time.monotonic()
         for number, stream in enumerate(streams):
             options = _client_options(stream, seconds, frame_bytes, connections)
             with (self._folder / str(number)).open("w") as report:

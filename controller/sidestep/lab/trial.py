@@ -1,0 +1,130 @@
+"""Runs demands as iperf traffic in a lab, and measures what the network made of them."""
+
+import json
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import count
+
+from sidestep.api.resources import Flow
+from sidestep.lab.lab import Lab
+from sidestep.lab.traffic import Transfer
+from sidestep.model import FlowRequest, InputError, SidestepError
+
+LEAST_SECONDS = 2
+_RAMP_SECONDS = 0.5
+_QUIET_UTILIZATION = 0.005
+_NOTABLE_SHARE = 0.005
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`transfers` come from iperf, in the order of the demands, and `utilization` from counters.
+
+    `warnings` say where this machine, not the routing, shaped the figures.
+    """
+
+    transfers: list[Transfer]
+    utilization: dict[str, float]
+    warnings: list[str]
+
+    @property
+    def max_utilization(self) -> float:
+        return max(self.utilization.values(), default=0.0)
+
+    @property
+    def offered_mbps(self) -> float:
+        return sum(transfer.offered_mbps for transfer in self.transfers)
+
+    @property
+    def delivered_mbps(self) -> float:
+        return sum(transfer.delivered_mbps for transfer in self.transfers)
+
+    @property
+    def loss(self) -> float:
+        return 1 - self.delivered_mbps / self.offered_mbps if self.offered_mbps else 0.0
+
+
+def distinguishable(demands: Sequence[FlowRequest]) -> list[FlowRequest]:
+    """Give each demand an id, a protocol and a port, so that switches can tell them apart."""
+    given = {demand.destination_port for demand in demands}
+    ports = (port for port in count(5201) if port not in given)
+    return [
+        replace(
+            demand,
+            id=demand.id or f"f{number}",
+            protocol=demand.protocol or "udp",
+            destination_port=demand.destination_port or next(ports),
+        )
+        for number, demand in enumerate(demands, 1)
+    ]
+
+
+@contextmanager
+def requested(
+    lab: Lab, demands: Sequence[FlowRequest], algorithm: str | None = None
+) -> Iterator[list[Flow]]:
+    """Request the demands in order, and withdraw them after the block. Some may be rejected.
+
+    `algorithm` replaces the controller's default. All stay for the whole block.
+    """
+    _wait_until_quiet(lab)
+    flows = lab.client.add_flows(
+        replace(demand, holding=None, algorithm=demand.algorithm or algorithm) for demand in demands
+    )
+    yield flows
+    for flow in flows:
+        if flow.status != "rejected":
+            lab.client.remove_flow(flow.id)
+
+
+def measure(lab: Lab, demands: Sequence[FlowRequest], seconds: int) -> Measurement:
+    """Send the demands all at once. Those that nobody requested take shortest paths."""
+    if seconds < LEAST_SECONDS:
+        raise InputError(f"a measurement takes at least {LEAST_SECONDS} s, not {seconds}")
+    dropped_before = _queue_drops(lab)
+    traffic = lab.start_iperf(demands, seconds)
+    # Count only while all flows run: after the last has started, and before the first ends.
+    time.sleep(_RAMP_SECONDS)
+    before = lab.counters()
+    time.sleep(max(traffic.started + seconds - before.time, _RAMP_SECONDS))
+    rates = lab.counters().mbps_since(before)
+    transfers = traffic.results()
+    return Measurement(
+        transfers,
+        {link.id: rates[link.id] / link.capacity_mbps for link in lab.network.links},
+        list(_doubts(demands, transfers, _queue_drops(lab) - dropped_before)),
+    )
+
+
+def _wait_until_quiet(lab: Lab) -> None:
+    """Earlier traffic stays in the controller's matrix for a moment, and would mislead it."""
+    deadline = time.monotonic() + 30
+    while any(
+        link.measured_mbps > _QUIET_UTILIZATION * link.capacity_mbps + 0.01
+        for link in lab.client.utilization().links
+    ):
+        if time.monotonic() > deadline:
+            raise SidestepError("other traffic is running in the lab")
+        time.sleep(0.1)
+
+
+def _queue_drops(lab: Lab) -> int:
+    queues = json.loads(lab.run("tc", "-json", "-statistics", "qdisc", "show"))
+    return sum(queue["drops"] for queue in queues if queue["kind"] == "tbf")
+
+
+def _doubts(
+    demands: Sequence[FlowRequest], transfers: Sequence[Transfer], queue_drops: int
+) -> Iterator[str]:
+    steady = [(d, t) for d, t in zip(demands, transfers, strict=True) if d.protocol != "tcp"]
+    asked, offered = sum(d.rate_mbps for d, _ in steady), sum(t.offered_mbps for _, t in steady)
+    if offered < 0.95 * asked:
+        yield f"iperf3 sent only {offered:.1f} of {asked:.1f} Mb/s; this machine is too busy."
+    elsewhere = sum(t.lost for d, t in steady if not d.police) - queue_drops
+    if elsewhere > _NOTABLE_SHARE * sum(t.packets for _, t in steady):
+        yield (
+            f"{elsewhere} packets were lost outside the links' queues. Unless meters dropped "
+            "them, the forwarder is the bottleneck: narrow the links with --widest."
+        )
