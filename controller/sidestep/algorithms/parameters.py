@@ -21,8 +21,14 @@ def describe(kind: type[Algorithm]) -> Document:
     return {"name": kind.name, "summary": summary, "parameters": parameters}
 
 
-def parameter_names(kind: type[Algorithm]) -> list[str]:
-    return list(_parameters(kind))
+def parameter_names(kind: Any) -> list[str]:
+    return [field.name for field in fields(kind) if field.init]
+
+
+def afresh(algorithm: Algorithm) -> Algorithm:
+    """Another instance with the same parameters, which has learnt nothing."""
+    kind = type(algorithm)
+    return kind(**{name: getattr(algorithm, name) for name in parameter_names(kind)})
 
 
 def configure(kind: type[Algorithm], settings: Mapping[str, object]) -> Algorithm:

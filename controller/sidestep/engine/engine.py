@@ -1,5 +1,6 @@
 """The flows of one network, and the decisions that change them."""
 
+import copy
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -11,6 +12,7 @@ from types import MappingProxyType
 import numpy as np
 
 from sidestep.algorithms.base import Algorithm, Answer, Refusal
+from sidestep.algorithms.parameters import afresh
 from sidestep.algorithms.registry import find_algorithm
 from sidestep.algorithms.view import NetworkView
 from sidestep.engine.checks import judge, rejected
@@ -50,6 +52,7 @@ class Engine:
         self.delay_ms: Floats = self.paths.delay
         self.flows: dict[str, Flow] = {}
         self.measured_mbps: dict[str, float] = {}
+        self._measured_delays: Mapping[str, float] = {}
         self._random = np.random.default_rng(seed)
         self._algorithms: dict[str, Algorithm] = {}
         self._elastic: dict[str, dict[str, None]] = defaultdict(dict)
@@ -86,6 +89,10 @@ class Engine:
             self.live,
         )
 
+    def peak(self) -> float:
+        """The highest utilisation of any link."""
+        return float((self.load.total / self.paths.capacity).max(initial=0.0))
+
     def advance(self, now: float) -> None:
         """Move the clock, and let the algorithms learn."""
         self.now = now
@@ -107,7 +114,7 @@ class Engine:
             max_segments=request.max_segments or self.max_segments,
         )
 
-    def decide(self, request: FlowRequest) -> Flow:
+    def decide(self, request: FlowRequest, *, outrank_unrequested: bool = False) -> Flow:
         """What `admit` would do, without doing it. A flow with the same id gives way."""
         request = self.complete(request)
         for end in (request.source, request.destination):
@@ -119,6 +126,8 @@ class Engine:
             view = self.view()
         if algorithm.elastic:
             view = replace(view, admission=False)
+        if outrank_unrequested:
+            view = replace(view, load=np.maximum(view.load - self.load.unrequested, 0.0))
         return self.accept(request, self._ask(algorithm, request, view), view)
 
     def accept(self, request: FlowRequest, answer: Answer, view: NetworkView) -> Flow:
@@ -171,6 +180,9 @@ class Engine:
         """Route an admitted flow afresh. Without a route it is kept, as down."""
         try:
             flow = self.decide(request)
+            if flow.status == "rejected" and self.load.unrequested.any():
+                # That traffic may well be the flow's own, on a bypass or on the shortest path.
+                flow = self.decide(request, outrank_unrequested=True)
         except InputError as error:  # One of its ends, or its algorithm, is gone.
             flow = rejected(request, str(error))
         if flow.status == "rejected":
@@ -178,26 +190,51 @@ class Engine:
         self.put(flow)
         return flow
 
+    def restore(self, flow: Flow) -> None:
+        """Bring back a flow of an earlier time: on its links if they still serve, else afresh."""
+        if routes := _surviving_routes(flow, self.view()):
+            self.put(replace(flow, routes=routes))
+        elif flow.status == "down":
+            self.put(flow)
+        else:
+            self.reroute(flow.request)
+
+    def copy(self) -> "Engine":
+        """An engine to try things on. Its algorithms have the same parameters and no memory."""
+        twin = copy.copy(self)
+        twin.flows, twin.measured_mbps, twin._before = {}, dict(self.measured_mbps), {}
+        twin._algorithms = {name: afresh(known) for name, known in self._algorithms.items()}
+        twin.algorithm = twin._algorithms[self.algorithm.name]
+        twin._random, twin._numbers = copy.deepcopy(self._random), count(1)
+        twin._elastic = defaultdict(dict)
+        twin.load = LinkLoad(self.paths)
+        twin.load.inherit(self.load)
+        for flow in self.flows.values():
+            twin.put(flow)
+        twin.take_changes()
+        return twin
+
     def set_network(self, network: Network) -> None:
         """Follow a change of topology. Flows keep their paths where they can."""
         earlier, flows = self.load, list(self.flows.values())
         self.paths = ShortestPaths(network)
         self.load = LinkLoad(self.paths)
         self.load.inherit(earlier)
-        self.delay_ms = self.paths.delay
+        self.measure_delays(self._measured_delays)
         self._elastic.clear()
-        view = replace(self.view(), admission=False)
+        view = self.view()
         for flow in flows:
             self._before.setdefault(flow.id, flow)
             self.flows[flow.id] = Flow(flow.request, "down")
             if routes := _surviving_routes(flow, view):
                 self.put(replace(flow, routes=routes))
         self.retry_down()
-
-    def retry_down(self) -> None:
-        for flow in [flow for flow in self.flows.values() if flow.status == "down"]:
-            self.reroute(flow.request)
         self.regrant()
+
+    def retry_down(self) -> bool:
+        """Route the flows that are down again. Returns whether any came back."""
+        down = [flow.request for flow in self.flows.values() if flow.status == "down"]
+        return "active" in [self.reroute(request).status for request in down]
 
     def measure(self, links: Mapping[str, float], flows: Mapping[str, float]) -> None:
         """Take the measured Mb/s of all links, and of the flows whose rate changed, by id."""
@@ -207,6 +244,11 @@ class Engine:
                 self.load.add(flow, rate)
                 self.measured_mbps[flow_id] = rate
         self.load.measure(links)
+
+    def measure_delays(self, delays_ms: Mapping[str, float]) -> None:
+        """Take the measured delay of links, by id. The others keep their propagation delay."""
+        self._measured_delays = delays_ms
+        self.delay_ms = np.array([delays_ms.get(x.id, x.delay_ms) for x in self.network.links])
 
     def take_changes(self) -> dict[str, Flow | None]:
         """The flows that differ since the last call, each with what it was then."""
@@ -248,7 +290,7 @@ def _surviving_routes(flow: Flow, view: NetworkView) -> tuple[Route, ...]:
     if not all(route.links and set(route.links) <= known.keys() for route in flow.routes):
         return ()
     routes = tuple(view.along(view.positions(route), route.share) for route in flow.routes)
-    request = flow.request
+    request = replace(flow.request, max_delay_ms=None)  # The same links take the same time.
     for route in routes:
         ends = route.path[0], route.path[-1]
         if ends != (request.source, request.destination) or view.objection(request, route):

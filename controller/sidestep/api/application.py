@@ -1,0 +1,28 @@
+"""Assembles the REST interface."""
+
+from fastapi import FastAPI
+
+from sidestep.api.guard import Guard
+from sidestep.api.problems import answer_errors_with_problems, documented
+from sidestep.api.reports import our_version
+from sidestep.api.routes import events, flows, network
+from sidestep.control.controller import Controller
+
+
+def create_application(controller: Controller, token: str | None = None) -> FastAPI:
+    app = FastAPI(
+        title="Sidestep",
+        summary="Segment-routing traffic engineering. Rates are Mb/s and delays are ms.",
+        version=our_version(),
+        generate_unique_id_function=lambda route: route.name,
+        # FastAPI's own pages would load their scripts from the Internet.
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+    )
+    app.state.controller = controller
+    for subject in (flows, network, events):
+        app.include_router(subject.router, prefix="/api/v1", responses=documented(400, 401, 403))
+    answer_errors_with_problems(app)
+    app.add_middleware(Guard, token=token)
+    return app

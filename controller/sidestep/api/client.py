@@ -1,0 +1,244 @@
+"""A typed client for the REST interface."""
+
+import json
+import os
+import ssl
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Self, TypeVar
+from urllib.parse import quote
+
+import httpx
+from pydantic import BaseModel
+
+from sidestep.api import resources
+from sidestep.model import FlowRequest, InputError, SidestepError
+from sidestep.model.documents import sparse_document
+
+DEFAULT_URL = "http://127.0.0.1:8080"
+
+_FAILOVER_SECONDS = 10.0
+_PAGE = 2000
+
+Resource = TypeVar("Resource", bound=BaseModel)
+
+
+class ApiError(SidestepError):
+    """The controller said no. `status` is the HTTP status, and the message is its reason."""
+
+    def __init__(self, status: int, detail: str) -> None:
+        super().__init__(detail)
+        self.status = status
+
+
+class _MalformedRequestError(ApiError, InputError):
+    """So that a 422 is bad input, as it is without a controller."""
+
+
+class Event(NamedTuple):
+    kind: str
+    data: dict[str, Any]
+
+
+class Client:
+    """Talks to one controller, or to whichever of several answers and leads.
+
+    `url` and `token` default to SIDESTEP_API and SIDESTEP_TOKEN. Several addresses are a list or
+    comma-separated; a request then outlasts a change of leader for up to ten seconds. Give flows an
+    `id`, and such a retry can never add one twice.
+    """
+
+    def __init__(
+        self,
+        url: str | Sequence[str] | None = None,
+        *,
+        token: str | None = None,
+        ca_file: str | os.PathLike[str] | None = None,
+        timeout: float = 120.0,
+    ) -> None:
+        url = url or os.environ.get("SIDESTEP_API") or DEFAULT_URL
+        self._urls = [_base_url(x) for x in (url.split(",") if isinstance(url, str) else url)]
+        token = token or os.environ.get("SIDESTEP_TOKEN")
+        self._http = httpx.Client(
+            headers={"Authorization": f"Bearer {token.strip()}"} if token else {},
+            verify=_trusting(ca_file),
+            timeout=httpx.Timeout(timeout, connect=min(timeout, 2.0)),
+            trust_env=False,
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def health(self) -> resources.Health:
+        return self._call(resources.Health, "GET", "health")
+
+    def topology(self) -> resources.Topology:
+        return self._call(resources.Topology, "GET", "topology")
+
+    def hosts(self) -> list[resources.Host]:
+        return self._call(resources.Hosts, "GET", "hosts").hosts
+
+    def algorithms(self) -> list[resources.Algorithm]:
+        return self._call(resources.Algorithms, "GET", "algorithms").algorithms
+
+    def utilization(self) -> resources.Utilization:
+        return self._call(resources.Utilization, "GET", "utilization")
+
+    def matrices(self) -> resources.Matrices:
+        return self._call(resources.Matrices, "GET", "utilization?view=matrix")
+
+    def add_flow(
+        self, source: str, destination: str, rate_mbps: float, **fields: Any
+    ) -> resources.Flow:
+        """Returns once the switches have confirmed it. A refusal is an ApiError with status 409."""
+        ends = {"source": source, "destination": destination, "rate_mbps": rate_mbps}
+        return self._call(resources.Flow, "POST", "flows", ends | fields)
+
+    def add_flows(
+        self, requests: Iterable[FlowRequest | Mapping[str, Any]]
+    ) -> list[resources.Flow]:
+        """One flow for each request, in order. Those that do not fit have the status `rejected`."""
+        bodies = [dict(x) if isinstance(x, Mapping) else _body(x) for x in requests]
+        return self._call(resources.BatchResult, "POST", "flows/batch", {"flows": bodies}).flows
+
+    def preview(
+        self, source: str, destination: str, rate_mbps: float, **fields: Any
+    ) -> resources.Flow:
+        """What `add_flow` would do, without doing it."""
+        ends = {"source": source, "destination": destination, "rate_mbps": rate_mbps}
+        return self._call(resources.Flow, "POST", "paths", ends | fields)
+
+    def flows(self) -> list[resources.Flow]:
+        flows: list[resources.Flow] = []
+        while True:
+            page = self._call(resources.Flows, "GET", f"flows?offset={len(flows)}&limit={_PAGE}")
+            flows += page.flows
+            if not page.flows or len(flows) >= page.total:
+                return flows
+
+    def flow(self, flow_id: str) -> resources.Flow:
+        return self._call(resources.Flow, "GET", f"flows/{_escaped(flow_id)}")
+
+    def trace(self, flow_id: str) -> list[resources.Hop]:
+        return self._call(resources.Trace, "GET", f"flows/{_escaped(flow_id)}/trace").hops
+
+    def update_flow(self, flow_id: str, **fields: Any) -> resources.Flow:
+        return self._call(resources.Flow, "PATCH", f"flows/{_escaped(flow_id)}", fields)
+
+    def remove_flow(self, flow_id: str) -> None:
+        self._send("DELETE", f"flows/{_escaped(flow_id)}")
+
+    def update_link(self, link_id: str, **fields: Any) -> resources.Link:
+        """The fields are `capacity_mbps`, `weight`, `drain` and `force`."""
+        return self._call(resources.Link, "PATCH", f"links/{_escaped(link_id)}", fields)
+
+    def settings(self) -> resources.Settings:
+        return self._call(resources.Settings, "GET", "settings")
+
+    def update_settings(self, **fields: Any) -> resources.Settings:
+        return self._call(resources.Settings, "PATCH", "settings", fields)
+
+    def optimize(
+        self, *, dry_run: bool = False, max_moves: int | None = None, time_limit: float = 1.0
+    ) -> resources.Optimization:
+        body = {"dry_run": dry_run, "max_moves": max_moves, "time_limit": time_limit}
+        return self._call(resources.Optimization, "POST", "optimize", body)
+
+    def events(self) -> Iterator[Event]:
+        """What changes, as it does, until the controller stops."""
+        response = self._send("GET", "events", stream=True)
+        try:
+            kind = ""
+            for line in response.iter_lines():
+                field, _, value = line.partition(": ")
+                if field == "event":
+                    kind = value
+                elif field == "data":
+                    yield Event(kind, json.loads(value))
+        except httpx.TransportError as error:
+            raise SidestepError(f"lost the controller at {self._urls[0]}: {error}") from None
+        finally:
+            response.close()
+
+    def _call(self, kind: type[Resource], method: str, path: str, body: object = None) -> Resource:
+        response = self._send(method, path, body)
+        try:
+            return kind.model_validate_json(response.content)
+        except ValueError:
+            raise SidestepError(f"{self._urls[0]} does not answer as Sidestep does") from None
+
+    def _send(
+        self, method: str, path: str, body: object = None, stream: bool = False
+    ) -> httpx.Response:
+        deadline = time.monotonic() + _FAILOVER_SECONDS * (len(self._urls) > 1)
+        while True:
+            try:
+                return self._try(self._urls[0], method, path, body, stream)
+            except httpx.TransportError as error:
+                failure = SidestepError(
+                    f"no controller answers at {', '.join(sorted(self._urls))} ({error}); "
+                    "start one with `sidestep serve` or `sidestep lab`"
+                )
+            except ApiError as error:
+                if error.status not in (307, 503):
+                    raise
+                failure = error
+            if time.monotonic() >= deadline:
+                raise failure
+            self._urls.append(self._urls.pop(0))
+            time.sleep(0.05)
+
+    def _try(self, url: str, method: str, path: str, body: object, stream: bool) -> httpx.Response:
+        # NaN is let through, so that the controller is the one to say what is wrong with it.
+        content = None if body is None else json.dumps(body)
+        request = self._http.build_request(method, f"{url}/api/v1/{path}", content=content)
+        response = self._http.send(request, stream=stream)
+        if response.status_code == httpx.codes.TEMPORARY_REDIRECT:
+            # httpx would drop the token on its way to the leader.
+            request = self._http.build_request(
+                method, response.headers["location"], content=content
+            )
+            response = self._http.send(request, stream=stream)
+        if response.is_success:
+            return response
+        try:
+            detail = resources.Problem.model_validate_json(response.read()).detail
+        except ValueError:
+            detail = f"{url} answered {response.status_code} {response.reason_phrase}"
+        raise (_MalformedRequestError if response.status_code == 422 else ApiError)(
+            response.status_code, detail
+        )
+
+
+def _base_url(text: str) -> str:
+    url = text.strip().rstrip("/")
+    url = url if "://" in url else f"http://{url}"
+    try:
+        parsed = httpx.URL(url)
+    except httpx.InvalidURL:
+        parsed = httpx.URL()
+    if parsed.scheme not in ("http", "https") or not parsed.host or (parsed.port or 0) > 65535:
+        raise InputError(f'"{text}" is no address of a controller; write it like {DEFAULT_URL}')
+    return url
+
+
+def _trusting(ca_file: str | os.PathLike[str] | None) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        raise InputError(f"{ca_file}: no certificates to trust ({error.strerror})") from None
+
+
+def _escaped(name: str) -> str:
+    return quote(name, safe="")
+
+
+def _body(request: FlowRequest) -> dict[str, Any]:
+    """A live request arrives when it is sent."""
+    return {name: x for name, x in sparse_document(request).items() if name != "arrival"}

@@ -1,0 +1,112 @@
+"""The bodies that the REST interface takes."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from sidestep.model import FlowRequest
+from sidestep.model.flow import MOST_SEGMENTS
+from sidestep.model.units import LARGEST
+
+MOST_PER_BATCH = 10_000
+
+
+def _lower(value: object) -> object:
+    return value.lower() if isinstance(value, str) else value
+
+
+def _whole(value: object) -> object:
+    """JSON has one kind of number, so 3.0 is an integer."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Name = Annotated[str, Field(min_length=1, max_length=256)]
+Rate = Annotated[float, Field(ge=0, le=LARGEST)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+PortNumber = Annotated[int, Field(ge=1, le=65535), BeforeValidator(_whole)]
+SegmentLimit = Annotated[int, Field(ge=1, le=MOST_SEGMENTS), BeforeValidator(_whole)]
+Exclusions = Annotated[list[Name], Field(max_length=1000, description="Nodes and links to avoid.")]
+
+
+class Body(BaseModel):
+    """A misspelt field is refused, not ignored."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    def given(self) -> dict[str, Any]:
+        """The fields that were sent, as the model's values hold them."""
+        fields = self.model_dump(exclude_unset=True)
+        return {name: tuple(x) if isinstance(x, list) else x for name, x in fields.items()}
+
+
+class _FlowTerms(Body):
+    algorithm: Name | None = Field(None, description="Instead of the controller's default.")
+    max_segments: SegmentLimit | None = None
+    max_delay_ms: Positive | None = Field(None, description="A bound on measured one-way delay.")
+    exclude: Exclusions = []
+    symmetric: bool = Field(False, description="Also carry the replies, along the same path.")
+    police: bool = Field(False, description="Hold the flow to its rate with a meter.")
+    utility_weight: Positive = 1.0
+    can_divert: bool = Field(True, description="False keeps the flow on the shortest path.")
+    holding: Rate | None = Field(None, description="Seconds after which the flow ends by itself.")
+
+
+class NewFlow(_FlowTerms):
+    """Each end is a host name, an IPv4 address, a prefix or a switch name."""
+
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"source": "h1", "destination": "h4", "rate_mbps": 5}]}
+    )
+
+    source: Name
+    destination: Name
+    rate_mbps: Rate
+    id: str | None = Field(
+        None,
+        pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.:~-]{0,127}$",
+        description="With an id of your own, repeating the request changes nothing.",
+    )
+    protocol: Annotated[Literal["tcp", "udp", "icmp"], BeforeValidator(_lower)] | None = None
+    source_port: PortNumber | None = None
+    destination_port: PortNumber | None = Field(None, description="Without protocol: TCP and UDP.")
+
+    def request(self) -> FlowRequest:
+        return FlowRequest(**self.given() | {"id": self.id or ""})
+
+
+class FlowChange(_FlowTerms):
+    """The flow is routed afresh with these fields changed. An empty change only reroutes it."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"rate_mbps": 8}]})
+
+    rate_mbps: Rate = 0.0
+
+
+class Batch(Body):
+    flows: list[NewFlow] = Field(max_length=MOST_PER_BATCH)
+
+
+class LinkChange(Body):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"drain": True}]})
+
+    capacity_mbps: Positive = Field(1.0, description="Of this direction.")
+    weight: Annotated[float, Field(ge=1e-3, le=1e7)] = Field(1.0, description="Of this direction.")
+    drain: bool = Field(False, description="Move all traffic off the cable, in both directions.")
+    force: bool = Field(False, description="Go ahead even if a flow is left without a route.")
+
+
+class SettingsChange(Body):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"algorithm": "iaco"}]})
+
+    algorithm: Name = "balance"
+    max_segments: SegmentLimit = 3
+    rebalance: bool | None = Field(None, description="Null runs it only under `balance`.")
+    rebalance_threshold: Annotated[float, Field(ge=0.2, le=1)] = 0.9
+
+
+class OptimizeRequest(Body):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"dry_run": True, "max_moves": 5}]})
+
+    dry_run: bool = False
+    max_moves: Annotated[int, Field(ge=0, le=10**6), BeforeValidator(_whole)] | None = None
+    time_limit: Annotated[float, Field(gt=0, le=60, description="Seconds of search.")] = 1.0

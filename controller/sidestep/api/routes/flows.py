@@ -1,0 +1,128 @@
+"""Flows: asking for them, looking at them, moving them and ending them."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from sidestep.api import reports, resources
+from sidestep.api.problems import documented
+from sidestep.api.requests import MOST_PER_BATCH, Batch, FlowChange, NewFlow, OptimizeRequest
+from sidestep.api.routes.access import WRITE_PROBLEMS, Reading, Writing
+from sidestep.control.errors import ConflictError
+from sidestep.control.flow_requests import Verdict, preview
+from sidestep.control.state import State
+from sidestep.model import Flow, Status
+from sidestep.model.documents import route_document
+
+router = APIRouter(tags=["flows"])
+
+_REPEATED = {"model": resources.Flow, "description": "The same request had been made before."}
+
+
+@router.post("/flows", status_code=201, responses=WRITE_PROBLEMS | {200: _REPEATED})
+async def add_flow(controller: Writing, flow: NewFlow, response: Response) -> resources.Flow:
+    """Answers once the flow is stored and the switches have confirmed its rules."""
+    (verdict,) = await controller.lead(lambda leader: leader.requests.add([flow.request()]))
+    if verdict.error:
+        raise verdict.error
+    response.status_code = 200 if verdict.repeated else 201
+    response.headers["Location"] = f"/api/v1/flows/{verdict.flow.id}"
+    return _report(controller.state, verdict)
+
+
+@router.post("/flows/batch", responses=WRITE_PROBLEMS)
+async def add_flows(controller: Writing, batch: Batch) -> resources.BatchResult:
+    """Admits, in order, whichever fit. If any is malformed, none is admitted."""
+    requests = [flow.request() for flow in batch.flows]
+    verdicts = await controller.lead(lambda leader: leader.requests.add(requests))
+    flows = [_report(controller.state, verdict) for verdict in verdicts]
+    rejected = sum(flow.status == "rejected" for flow in flows)
+    return resources.BatchResult(flows=flows, accepted=len(flows) - rejected, rejected=rejected)
+
+
+@router.post("/paths", responses=documented(409, 413, 422))
+async def preview_flow(controller: Reading, flow: NewFlow) -> resources.Flow:
+    """The route that this request would get now. Nothing is reserved or installed."""
+    asked = flow.request()
+    outcome = preview(controller.state, asked)
+    if outcome.status == "rejected":
+        raise ConflictError(outcome.reason)
+    return reports.outcome(asked, outcome)
+
+
+@router.get("/flows", responses=documented(422))
+async def list_flows(
+    controller: Reading,
+    offset: Annotated[int, Query(ge=0)] = 0,
+    limit: Annotated[int, Query(ge=1, le=MOST_PER_BATCH)] = 1000,
+    status: Status | None = None,
+    search: Annotated[str, Query(description="Part of an id, an end or a node on the path.")] = "",
+) -> resources.Flows:
+    """Oldest first."""
+    book, text = controller.state.book, search.casefold()
+
+    def matches(flow_id: str) -> bool:
+        flow, asked = book.flow(flow_id), book.bookings[flow_id].asked
+        names = [flow_id, asked.source, asked.destination]
+        names += [node for route in flow.routes for node in route.path]
+        return status in (None, flow.status) and any(text in name.casefold() for name in names)
+
+    found = list(filter(matches, book.bookings) if status or text else book.bookings)
+    page = [reports.installed(controller.state, name) for name in found[offset : offset + limit]]
+    return resources.Flows(flows=page, total=len(found))
+
+
+@router.get("/flows/{flow_id}", responses=documented(404, 422))
+async def get_flow(controller: Reading, flow_id: str) -> resources.Flow:
+    """A flow with its routes, labels and measurements."""
+    return reports.installed(controller.state, flow_id)
+
+
+@router.get("/flows/{flow_id}/trace", responses=documented(404, 422))
+async def trace_flow(controller: Reading, flow_id: str) -> resources.Trace:
+    """Switch by switch, with the label stack at each."""
+    return reports.trace(controller.state, flow_id)
+
+
+@router.patch("/flows/{flow_id}", responses=WRITE_PROBLEMS | documented(404))
+async def change_flow(controller: Writing, flow_id: str, change: FlowChange) -> resources.Flow:
+    """Makes the new route before breaking the old. Without one, the flow stays as it was."""
+    await controller.lead(lambda leader: leader.requests.change(flow_id, change.given()))
+    return reports.installed(controller.state, flow_id)
+
+
+@router.delete("/flows/{flow_id}", status_code=204, responses=documented(307, 404, 422, 503))
+async def remove_flow(controller: Writing, flow_id: str) -> None:
+    """Its packets go back to the shortest path."""
+    await controller.lead(lambda leader: leader.requests.remove([flow_id]))
+
+
+@router.post("/optimize", responses=WRITE_PROBLEMS)
+async def optimize(
+    controller: Writing, body: OptimizeRequest | None = None
+) -> resources.Optimization:
+    """Moves flows to lower the peak, in an order that overloads nothing on the way."""
+    asked = body or OptimizeRequest()
+    done = await controller.lead(
+        lambda leader: leader.rebalancer.optimize(asked.time_limit, asked.max_moves, asked.dry_run)
+    )
+    return resources.Optimization(
+        dry_run=asked.dry_run,
+        max_utilization_before=done.proposal.before,
+        max_utilization=done.proposal.after if asked.dry_run else controller.state.engine.peak(),
+        lower_bound=done.proposal.lower_bound,
+        moves=[
+            resources.Move(id=move.new.id, before=_routes(move.old), after=_routes(move.new))
+            for move in done.moves
+        ],
+    )
+
+
+def _report(state: State, verdict: Verdict) -> resources.Flow:
+    if verdict.error or verdict.flow.id not in state.book.bookings:
+        return reports.outcome(verdict.asked, verdict.flow)
+    return reports.installed(state, verdict.flow.id)
+
+
+def _routes(flow: Flow) -> list[resources.Route]:
+    return [resources.Route(**route_document(route)) for route in flow.routes]

@@ -1,0 +1,80 @@
+"""The network: its health, its parts, its load and its settings."""
+
+from dataclasses import asdict
+from typing import Literal
+
+from fastapi import APIRouter
+
+from sidestep.algorithms.parameters import describe
+from sidestep.algorithms.registry import algorithm_names, find_algorithm
+from sidestep.api import reports, resources
+from sidestep.api.problems import documented
+from sidestep.api.requests import LinkChange, SettingsChange
+from sidestep.api.routes.access import WRITE_PROBLEMS, Reading, Writing
+
+router = APIRouter(tags=["network"])
+
+
+@router.get("/health")
+async def get_health(controller: Reading) -> resources.Health:
+    """What is connected, and warnings with their cures."""
+    return reports.health(controller)
+
+
+@router.get("/topology")
+async def get_topology(controller: Reading) -> resources.Topology:
+    """Switches and directed links: those discovered, and those that the topology file declares."""
+    return reports.topology(controller.state)
+
+
+@router.get("/hosts")
+async def get_hosts(controller: Reading) -> resources.Hosts:
+    """Hosts that have sent something, and those that the topology file declares."""
+    hosts = controller.state.site.all_hosts()
+    return resources.Hosts(hosts=[resources.Host(**asdict(host)) for host in hosts])
+
+
+@router.get("/algorithms")
+def get_algorithms(controller: Reading) -> resources.Algorithms:
+    """The algorithms that a request may name."""
+    # No coroutine: the first call imports the solvers, which must not hold up the controller.
+    own = type(controller.state.options.algorithm)
+    kinds = {name: find_algorithm(name) for name in algorithm_names()} | {own.name: own}
+    described = [resources.Algorithm(**describe(kind)) for kind in kinds.values()]
+    return resources.Algorithms(algorithms=described)
+
+
+@router.get("/utilization", responses=documented(422))
+async def get_utilization(
+    controller: Reading, view: Literal["links", "matrix", "history"] = "links"
+) -> resources.Utilization | resources.Matrices | resources.History:
+    """Each link's load; or the C, O and U matrices; or the peak over the last ten minutes."""
+    if view == "matrix":
+        return reports.matrices(controller.state)
+    if view == "history":
+        peaks = controller.monitor.history
+        return resources.History(
+            samples=[resources.Peak(time=t, max_utilization=x) for t, x in peaks]
+        )
+    return reports.utilization(controller)
+
+
+@router.patch("/links/{link_id:path}", responses=WRITE_PROBLEMS | documented(404))
+async def change_link(controller: Writing, link_id: str, change: LinkChange) -> resources.Link:
+    """Set a link's capacity or weight, or drain it. Traffic moves without loss."""
+    fields = change.model_dump(exclude_unset=True, exclude={"force"})
+    await controller.lead(lambda x: x.adjustments.change_link(link_id, fields, force=change.force))
+    return reports.link(controller.state, link_id)
+
+
+@router.get("/settings")
+async def get_settings(controller: Reading) -> resources.Settings:
+    """The defaults for new flows, and the closed loop."""
+    return reports.settings(controller.state)
+
+
+@router.patch("/settings", responses=WRITE_PROBLEMS)
+async def change_settings(controller: Writing, change: SettingsChange) -> resources.Settings:
+    """Existing flows keep their routes, their algorithm and their segment limit."""
+    await controller.lead(lambda leader: leader.adjustments.change_settings(change.given()))
+    return reports.settings(controller.state)

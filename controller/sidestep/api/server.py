@@ -1,0 +1,98 @@
+"""Runs the controller and its REST interface on one event loop, until a signal ends them."""
+
+import asyncio
+import gc
+import logging
+import signal
+import socket
+import ssl
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import uvicorn
+
+from sidestep.api.application import create_application
+from sidestep.api.guard import is_loopback
+from sidestep.api.listeners import address_of
+from sidestep.control.controller import Controller
+from sidestep.control.settings import Options
+from sidestep.model import InputError
+from sidestep.openflow.guests import Guests
+from sidestep.store.location import open_store
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Listeners:
+    openflow: socket.socket
+    api: socket.socket
+    token: str | None = None
+    openflow_tls: ssl.SSLContext | None = None
+    api_tls: ssl.SSLContext | None = None
+    advertised_url: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.token is None and not is_loopback(self.api.getsockname()[0]):
+            raise InputError(
+                f"an API on {address_of(self.api)} can be reached from other machines, so it needs "
+                "a token: set SIDESTEP_TOKEN, or give --token-file"
+            )
+
+    @property
+    def url(self) -> str:
+        address = address_of(self.api)
+        if address.startswith(("0.0.0.0:", "[::]:")):
+            address = f"{socket.gethostname()}:{self.api.getsockname()[1]}"
+        own = f"{'https' if self.api_tls else 'http'}://{address}"
+        return (self.advertised_url or own).rstrip("/")
+
+
+class _WebServer(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """Signals end the controller first, which ends the event streams that uvicorn waits for."""
+        yield
+
+
+async def serve(
+    options: Options, listeners: Listeners, state: str, apps: Sequence[Path] = ()
+) -> None:
+    guests = Guests(apps, listeners.url) if apps else None
+    controller = Controller(options, open_store(state), listeners.url, guests)
+    application = create_application(controller, listeners.token)
+    config = uvicorn.Config(
+        application,
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        proxy_headers=False,
+        timeout_keep_alive=60,
+        timeout_graceful_shutdown=1,
+    )
+    config.load()
+    config.ssl = listeners.api_tls
+    web = _WebServer(config)
+    gc.freeze()  # Otherwise every full collection walks all that was imported, for some 50 ms.
+
+    running = asyncio.create_task(controller.run(listeners.openflow, listeners.openflow_tls))
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, running.cancel)
+
+    async def serve_web() -> None:
+        await controller.started.wait()
+        log.info(
+            "OpenFlow on %s; API and dashboard on %s", address_of(listeners.openflow), listeners.url
+        )
+        await web.serve([listeners.api])
+
+    answering = asyncio.create_task(serve_web())
+    try:
+        with suppress(asyncio.CancelledError):
+            await running
+    finally:
+        web.should_exit = True
+        if controller.started.is_set():
+            await answering

@@ -1,0 +1,243 @@
+"""The running controller: it listens for switches, and leads or stands by as the store decides."""
+
+import asyncio
+import logging
+import socket
+import ssl
+from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from sidestep.control.errors import UnavailableError
+from sidestep.control.events import Event, Events
+from sidestep.control.journal import Journal
+from sidestep.control.leader import Leader
+from sidestep.control.monitor import Monitor
+from sidestep.control.settings import Options
+from sidestep.control.state import State
+from sidestep.model import SidestepError
+from sidestep.openflow import roles
+from sidestep.openflow.channel import Channel, SwitchError
+from sidestep.openflow.guests import Guests
+from sidestep.openflow.notices import notice_in
+from sidestep.openflow.replies import Garbled
+from sidestep.store.base import Store, StoreError, Term
+
+log = logging.getLogger(__name__)
+
+MOST_SWITCHES = 1000
+_FOLLOW_SECONDS = 0.05
+_HEALTH_SECONDS = 1.0
+_VERSIONS = {1: "1.0", 2: "1.1", 3: "1.2", 5: "1.4", 6: "1.5"}
+
+Result = TypeVar("Result")
+
+
+class _Deposed(Exception):  # noqa: N818
+    """Ends every task of a term, so that a former leader finishes nothing that it began."""
+
+
+class Controller:
+    """One thread, the event loop's, owns all of it."""
+
+    state: State
+    monitor: Monitor
+
+    def __init__(
+        self, options: Options, store: Store, url: str, guests: Guests | None = None
+    ) -> None:
+        self.events = Events()
+        self.channels: dict[int, Channel] = {}
+        self.leader: Leader | None = None
+        self.term = Term(leading=False, problem="no leader has been elected yet")
+        self.started = asyncio.Event()
+        self.url = url
+        self._options, self._store, self._guests = options, store, guests
+        self._store_thread = ThreadPoolExecutor(1, "store")
+        self._news = asyncio.Event()
+        self._tasks: asyncio.TaskGroup | None = None
+        self._wrong_versions: dict[str, str] = {}
+
+    async def run(self, openflow: socket.socket, tls: ssl.SSLContext | None = None) -> None:
+        """Serve until cancelled. The switches keep their rules afterwards."""
+        loop = asyncio.get_running_loop()
+
+        def on_term(term: Term) -> None:
+            loop.call_soon_threadsafe(self._hear, term)
+
+        def on_change() -> None:
+            loop.call_soon_threadsafe(self._news.set)
+
+        server = await loop.create_server(
+            lambda: Channel(self),
+            sock=openflow,
+            ssl=tls,
+            backlog=MOST_SWITCHES,
+            start_serving=False,
+        )
+        try:
+            self._store.campaign(self.url, on_term, on_change)
+            while True:
+                await self._serve_term(server)
+        finally:
+            server.close()
+            for channel in list(self.channels.values()):
+                channel.close()
+            self.events.publish(None)
+            self._store_thread.shutdown()
+            self._store.close()
+
+    async def lead(self, command: Callable[[Leader], Coroutine[Any, Any, Result]]) -> Result:
+        """Carry out a command to its end, even if whoever asked for it hangs up."""
+        if not (leader := self.leader):
+            raise UnavailableError(self.term.problem or "this controller does not lead")
+
+        async def outcome() -> Result | SidestepError:
+            try:
+                return await command(leader)
+            except SidestepError as error:
+                return error
+
+        task = self.state.tasks.create_task(outcome())
+        await asyncio.wait([task])
+        if task.cancelled():
+            raise UnavailableError(
+                f"{self.term.problem or 'this controller has stopped leading'}. The change may or "
+                "may not have been stored; repeat it"
+            )
+        if isinstance(result := task.result(), SidestepError):
+            raise result
+        return result
+
+    def warnings(self) -> list[str]:
+        troubles = self.leader.switchboard.problems.values() if self.leader else ()
+        refusals = [
+            f"The {self.state.complaint(dpid, 'refused a rule')}: {refusal}."
+            for dpid, tables in self.state.reconciler.switches.items()
+            for refusal in sorted(set(tables.refusals.values()))
+        ]
+        problems = filter(None, [self.term.problem, self.state.journal.problem])
+        wrong_versions = self._wrong_versions.values()
+        return [*problems, *wrong_versions, *troubles, *refusals, *self.state.site.warnings()]
+
+    def connected(self, channel: Channel) -> None:
+        if earlier := self.channels.get(channel.dpid):
+            earlier.close(f"another switch at {channel.address} has connected with its dpid")
+            self.disconnected(earlier)
+        if len(self.channels) >= MOST_SWITCHES:
+            channel.close(f"the limit is {MOST_SWITCHES:,} switches")
+            return
+        log.info("Switch %s has connected", channel.dpid)
+        self.channels[channel.dpid] = channel
+        self._wrong_versions.pop(channel.address, None)
+        self._greet(channel)
+
+    def disconnected(self, channel: Channel) -> None:
+        if self.channels.get(channel.dpid) is channel:
+            log.info("Switch %s has disconnected", channel.dpid)
+            del self.channels[channel.dpid]
+            if self.leader:
+                self.leader.switchboard.lose(channel)
+            if self._guests:
+                self._guests.detach(channel.dpid)
+
+    def received(self, channel: Channel, kind: int, message: bytes) -> None:
+        if not self.leader:
+            return
+        if notice := notice_in(kind, message):
+            self.leader.switchboard.notice(channel, notice)
+        if self._guests:
+            self._guests.relay(channel, message)
+
+    def wrong_version(self, address: str, version: int) -> None:
+        offered = _VERSIONS.get(version, "of an unknown version")
+        self._wrong_versions[address] = (
+            f"A switch at {address} offers OpenFlow {offered} "
+            'and not 1.3. In Mininet, give switches protocols="OpenFlow13"; otherwise run '
+            "`ovs-vsctl set bridge NAME protocols=OpenFlow13`."
+        )
+
+    def _hear(self, term: Term) -> None:
+        self.term = term
+        self._news.set()
+
+    async def _serve_term(self, server: asyncio.Server) -> None:
+        """Follow the store until elected, and then lead until deposed."""
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                self._tasks = tasks
+                try:
+                    await self._follow_then_lead(tasks, server)
+                finally:
+                    self.leader = self._tasks = None
+                    if self._guests:
+                        for dpid in self.channels:
+                            self._guests.detach(dpid)
+        except* _Deposed:
+            log.warning("No longer leading: %s", self.term.problem or "another controller is")
+            self.events.publish(Event("health"))
+        except* StoreError as errors:
+            raise errors.exceptions[0] from None
+
+    async def _follow_then_lead(self, tasks: asyncio.TaskGroup, server: asyncio.Server) -> None:
+        journal = Journal(self._store, self._store_thread, tasks)
+        state = State(self._options, journal, self.events, tasks)
+        monitor = Monitor(state, self.channels)
+        tasks.create_task(monitor.run())
+        tasks.create_task(self._report_health())
+        for channel in self.channels.values():
+            self._greet(channel)
+        while True:
+            self._news.clear()
+            term = self.term
+            state.follow(await journal.read())
+            self.state, self.monitor = state, monitor
+            if term.leading and term is self.term:
+                break
+            await self._open(server)
+            await self._news.wait()
+            await asyncio.sleep(_FOLLOW_SECONDS)
+        self.leader = Leader(state, monitor, term.generation)
+        if term.generation is not None:
+            log.info("Leading, in generation %d", term.generation)
+        self.events.publish(Event("health"))
+        for channel in self.channels.values():
+            self._greet(channel)
+        await self._open(server)
+        while self.term is term:
+            await self._news.wait()
+            self._news.clear()
+        raise _Deposed
+
+    async def _open(self, server: asyncio.Server) -> None:
+        await server.start_serving()
+        self.started.set()
+
+    async def _report_health(self) -> None:
+        """Log each warning once it has lasted, since some pass as a network comes up."""
+        earlier: list[str] = []
+        logged: set[str] = set()
+        while True:
+            await asyncio.sleep(_HEALTH_SECONDS)
+            warnings = self.warnings() if self.started.is_set() else []
+            for warning in warnings:
+                if warning in earlier and warning not in logged:
+                    log.warning("%s", warning)
+                    logged.add(warning)
+            earlier, logged = warnings, logged.intersection(warnings)
+            self.events.publish(Event("health"))
+
+    def _greet(self, channel: Channel) -> None:
+        if self._tasks:
+            self._tasks.create_task(
+                self._adopt(channel) if self.leader else self._stand_by(channel)
+            )
+
+    async def _adopt(self, channel: Channel) -> None:
+        if self.leader and await self.leader.switchboard.adopt(channel) and self._guests:
+            self._guests.attach(channel)
+
+    async def _stand_by(self, channel: Channel) -> None:
+        with suppress(SwitchError, Garbled):
+            await roles.become_slave(channel, still_wanted=lambda: not self.leader)

@@ -1,0 +1,65 @@
+"""What a controller does while it leads."""
+
+import asyncio
+import time
+from contextlib import suppress
+
+from sidestep.control.adjustments import Adjustments
+from sidestep.control.delay_guard import DelayGuard
+from sidestep.control.flow_requests import FlowRequests
+from sidestep.control.monitor import Monitor
+from sidestep.control.reactive import Reactive
+from sidestep.control.rebalancer import Rebalancer
+from sidestep.control.state import State
+from sidestep.control.switchboard import Switchboard
+from sidestep.store.base import StoreError
+
+_EXPIRY_SECONDS = 0.25
+_UPKEEP_SECONDS = 1.0
+
+
+class Leader:
+    def __init__(self, state: State, monitor: Monitor, generation: int | None) -> None:
+        self._state = state
+        state.reconciler.assume(state.all_wanted())
+        # Loading may have rerouted flows, if the topology file or the plug-ins have changed.
+        state.journal.note(state.book.records(state.book.bookings))
+        self.switchboard = Switchboard(state, generation)
+        self.requests = FlowRequests(state, self.switchboard)
+        self.adjustments = Adjustments(state)
+        self.rebalancer = Rebalancer(state, self.requests)
+        self._reactive = Reactive(state, self.requests)
+        self._delay_guard = DelayGuard(state.engine)
+        if state.options.reactive:
+            self.switchboard.on_connection = self._reactive.first_packet
+        monitor.after_sample = lambda: self.rebalancer.after_sample(monitor.is_stale)
+        for duty in (self.switchboard.run(), self._expire(), self._keep_up()):
+            state.tasks.create_task(duty)
+
+    async def _expire(self) -> None:
+        while True:
+            now = time.time()
+            ended = [
+                name
+                for name, booking in self._state.book.bookings.items()
+                if (expires_at := booking.expires_at) is not None and expires_at <= now
+            ]
+            await self._remove(ended)
+            await asyncio.sleep(_EXPIRY_SECONDS)
+
+    async def _keep_up(self) -> None:
+        state = self._state
+        while True:
+            await asyncio.sleep(_UPKEEP_SECONDS)
+            await self._remove(self._reactive.idle_flows())
+            if state.engine.retry_down():
+                state.engine.regrant()
+            state.publish()
+            for flow in self._delay_guard.moves():
+                if not self.requests.is_busy(flow.id):
+                    await self.requests.move(flow)
+
+    async def _remove(self, flow_ids: list[str]) -> None:
+        if flow_ids:
+            with suppress(StoreError):  # The journal reports it, and the next round tries again.
+                await self.requests.remove(flow_ids, missing_ok=True)

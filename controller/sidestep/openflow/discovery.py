@@ -1,0 +1,235 @@
+"""Which switches exist and how they are cabled, worked out from ports and probes.
+
+What was known before a restart or a reconnect is presumed to hold until probes say otherwise.
+That is what lets the controller come back without touching a rule.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from itertools import count
+from statistics import median
+
+from sidestep.openflow.fabric import Port
+from sidestep.openflow.frames import Probe
+from sidestep.openflow.pipeline import NODE_LABELS
+from sidestep.openflow.replies import PortState
+
+CORE_PROBE_SECONDS = 1.0
+EDGE_PROBE_SECONDS = 5.0
+_EAGER_PROBE_SECONDS = 0.25
+_EAGER_EDGE_PROBES = 2
+_MISSED_PROBES = 4
+_MISSED_EAGER_PROBES = 12
+_MTU_RETRY_PROBES = 10
+_PROBE_LIFETIME_SECONDS = 5.0
+
+
+@dataclass(slots=True)
+class Switch:
+    dpid: int
+    number: int
+    bridge_name: str = ""
+    has_meters: bool = True
+    present: bool = True
+    """Stays true through a short loss of its connection, in which a switch keeps forwarding."""
+
+
+@dataclass(slots=True)
+class Cable:
+    ends: tuple[Port, Port]
+    number: int
+    speed_mbps: float
+    up: bool = True
+    verified: bool = field(default=False, compare=False)
+    """Whether probes have crossed it, both ways, since its switches connected."""
+
+    def other_end(self, port: Port) -> Port:
+        return self.ends[port == self.ends[0]]
+
+
+@dataclass(slots=True)
+class _Watch:
+    """What is known of one working port of a connected switch."""
+
+    speed_mbps: float
+    due: float = 0.0
+    sent: int = 0
+    missed: int = 0
+    last_heard: tuple[float, Port] | None = None
+    """When the last probe from here that arrived was sent, and where it arrived."""
+    flooded: bool = False
+    full_size_missed: int | None = 0
+    """None once a full-size probe has crossed."""
+    host_seen_at: float | None = None
+    delays_ms: deque[float] = field(default_factory=lambda: deque(maxlen=3))
+
+
+class Discovery:
+    def __init__(self, switches: Collection[Switch] = (), cables: Collection[Cable] = ()) -> None:
+        self.switches = {switch.dpid: switch for switch in switches}
+        self.cables = {end: cable for cable in cables for end in cable.ends}
+        """Each cable, under both of its ends."""
+        self.changed = False
+        self.connected_at: dict[int, float] = {}
+        self._watches: dict[Port, _Watch] = {}
+        self._ports_of: dict[int, set[int]] = defaultdict(set)
+
+    def all_cables(self) -> list[Cable]:
+        return [cable for end, cable in sorted(self.cables.items()) if end == cable.ends[0]]
+
+    def is_working(self, cable: Cable) -> bool:
+        return cable.up and all(self.switches[end.dpid].present for end in cable.ends)
+
+    def is_core(self, port: Port) -> bool:
+        return port in self.cables and self.cables[port].up
+
+    def edge_ports(self) -> dict[int, list[int]]:
+        return {
+            dpid: [number for number in numbers if not self.is_core(Port(dpid, number))]
+            for dpid, numbers in self._ports_of.items()
+        }
+
+    def delay_ms(self, origin: Port) -> float | None:
+        watch = self._watches.get(origin)
+        return median(watch.delays_ms) if watch and watch.delays_ms else None
+
+    def drops_full_size(self, origin: Port) -> bool:
+        watch = self._watches.get(origin)
+        return bool(watch and (watch.full_size_missed or 0) > _MISSED_PROBES)
+
+    def switch_connected(self, dpid: int, bridge_name: str, has_meters: bool, now: float) -> None:
+        known = self.switches.get(dpid)
+        number = known.number if known else self._switch_number(dpid)
+        self.switches[dpid] = Switch(dpid, number, bridge_name, has_meters)
+        self.changed |= self.switches[dpid] != known
+        self.connected_at[dpid] = now
+
+    def switch_disconnected(self, dpid: int) -> None:
+        self.connected_at.pop(dpid, None)
+        for number in self._ports_of.pop(dpid, ()):
+            self._unwatch(Port(dpid, number))
+
+    def switch_gone(self, dpid: int) -> None:
+        self.changed |= self.switches[dpid].present
+        self.switches[dpid].present = False
+
+    def ports_are(self, dpid: int, ports: Mapping[int, PortState]) -> None:
+        working = {number for number, state in ports.items() if state.up}
+        for number in self._ports_of[dpid] - working:
+            self._unwatch(Port(dpid, number))
+        for number in working - self._ports_of[dpid]:
+            self._watches[Port(dpid, number)] = _Watch(ports[number].speed_mbps)
+        self._ports_of[dpid] = working
+        for end, cable in list(self.cables.items()):
+            if end.dpid == dpid and end.number not in ports:
+                self._forget(end)
+            elif end.dpid == dpid and end.number not in working:
+                self._set_up(cable, False)
+
+    def probes_due(self, now: float, most: int) -> list[Probe]:
+        """The probes to send now, longest overdue first. Each counts as missed until heard."""
+        probes = []
+        due = sorted((watch.due, port) for port, watch in self._watches.items() if watch.due <= now)
+        for _, port in due[:most]:
+            watch, cable = self._watches[port], self.cables.get(port)
+            watch.sent += 1
+            probes.append(Probe(port, now))
+            try_mtu = not self.drops_full_size(port) or watch.sent % _MTU_RETRY_PROBES == 0
+            if cable and cable.verified and watch.full_size_missed is not None and try_mtu:
+                watch.full_size_missed += 1
+                probes.append(Probe(port, now, full_size=True))
+            if cable and cable.other_end(port).dpid in self.connected_at:
+                watch.missed += 1
+                if watch.missed > (_MISSED_PROBES if cable.verified else _MISSED_EAGER_PROBES):
+                    self._set_up(cable, False)
+            eager = cable.up and not cable.verified if cable else watch.sent < _EAGER_EDGE_PROBES
+            usual = CORE_PROBE_SECONDS if cable else EDGE_PROBE_SECONDS
+            watch.due = now + (_EAGER_PROBE_SECONDS if eager else usual)
+        return probes
+
+    def probe_heard(self, probe: Probe, arrival: Port, now: float, channel_seconds: float) -> None:
+        """`channel_seconds` is the part of its journey that the probe spent in control channels."""
+        origin = probe.origin
+        here, there = self._watches.get(arrival), self._watches.get(origin)
+        fresh = now - probe.sent_at < _PROBE_LIFETIME_SECONDS
+        if not (here and there and fresh) or origin.dpid == arrival.dpid:
+            return
+        if probe.full_size:
+            there.full_size_missed = None
+            return
+        if there.last_heard and there.last_heard[0] == probe.sent_at:
+            if there.last_heard[1] != arrival:  # One probe at two ports: a hub, not a cable.
+                there.flooded = True
+                self._forget(origin)
+            return
+        there.last_heard = probe.sent_at, arrival
+        if here.flooded or there.flooded or self._leads_to_host(origin, arrival):
+            return
+        if not (here.last_heard and here.last_heard[1] == origin):
+            here.due = 0.0
+            return
+        there.missed = 0
+        there.delays_ms.append(max(now - probe.sent_at - channel_seconds, 0.0) * 1000)
+        cable = self.cables.get(origin)
+        if not cable or cable.other_end(origin) != arrival:
+            cable = self._lay_cable(origin, arrival, min(here.speed_mbps, there.speed_mbps))
+            there.due = min(there.due, now + CORE_PROBE_SECONDS)
+        if not cable.verified:
+            here.missed = 0
+        cable.verified = True
+        self._set_up(cable, True)
+
+    def traffic_arrived(self, port: Port) -> None:
+        """A full queue can drop every probe of a link that is very much alive."""
+        cable = self.cables.get(port)
+        if cable and cable.verified and (watch := self._watches.get(cable.other_end(port))):
+            watch.missed = 0
+
+    def host_spoke(self, port: Port, now: float) -> None:
+        """Note a frame that only a host sends: switches relay no broadcast."""
+        if watch := self._watches.get(port):
+            watch.host_seen_at = now
+            self._forget(port)
+
+    def _leads_to_host(self, *ends: Port) -> bool:
+        """Two hosts could pass each other our probes. Before its switch connects, one may flood."""
+        since = max(self.connected_at[end.dpid] for end in ends) + CORE_PROBE_SECONDS
+        return any((self._watches[end].host_seen_at or 0.0) > since for end in ends)
+
+    def _lay_cable(self, one: Port, other: Port, speed_mbps: float) -> Cable:
+        self._forget(one)
+        self._forget(other)
+        taken = {cable.number for cable in self.cables.values()}
+        number = next(number for number in count() if number not in taken)
+        cable = Cable((min(one, other), max(one, other)), number, speed_mbps)
+        self.cables[one] = self.cables[other] = cable
+        self.changed = True
+        return cable
+
+    def _forget(self, port: Port) -> None:
+        if cable := self.cables.pop(port, None):
+            del self.cables[cable.other_end(port)]
+            self.changed = True
+
+    def _set_up(self, cable: Cable, up: bool) -> None:
+        if cable.up and not up:
+            cable.verified = False
+            for end in cable.ends:
+                if watch := self._watches.get(end):
+                    watch.last_heard = None
+                    watch.delays_ms.clear()
+        self.changed |= cable.up != up
+        cable.up = up
+
+    def _unwatch(self, port: Port) -> None:
+        del self._watches[port]
+        if port in self.cables:
+            self.cables[port].verified = False
+
+    def _switch_number(self, dpid: int) -> int:
+        """The dpid itself where it fits, so that the node SID of s7 is 16007."""
+        taken = {switch.number for switch in self.switches.values()}
+        if dpid < len(NODE_LABELS) and dpid not in taken:
+            return dpid
+        return next(number for number in reversed(range(len(NODE_LABELS))) if number not in taken)
