@@ -1,5 +1,5 @@
 from dataclasses import replace
-from itertools import islice, permutations
+from itertools import permutations
 
 import networkx as nx
 import pytest
@@ -133,8 +133,7 @@ def test_a_walk_may_take_exactly_the_paths_within_the_segment_limit(limit):
         walker = RequestWalker(view, view.delay_ms.tolist(), request)
         for path in all_paths(network, "n0", "n2"):
             links = [network.links.index(link) for link in path]
-            left = iter(links)
-            walked = walker.walk(*view.ends(request), lambda *_, left=left: islice(left, 1))
+            walked = walker.along(view.along(links))
             assert walked == (links if fewest_segments(network, path) <= limit else None)
 
 

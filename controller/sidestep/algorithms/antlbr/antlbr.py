@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, islice, repeat
 from typing import Annotated
 
 from sidestep.algorithms.antlbr.ants import Ants
 from sidestep.algorithms.antlbr.colonies import Rules, Tables
 from sidestep.algorithms.antlbr.delay import DelayAware
+from sidestep.algorithms.antlbr.probing import fixed_routes
 from sidestep.algorithms.antlbr.walk import RequestWalker, Walker
 from sidestep.algorithms.base import About, Answer, Refusal
 from sidestep.algorithms.view import NetworkView
@@ -74,9 +76,8 @@ class AntLbr(DelayAware):
         walker = RequestWalker(view, self.link_delays(view).tolist(), request)
         # No ant has felt a flow that was placed at this very instant.
         outdated, self._asked_at = self._asked_at == view.now, view.now
-        if not (outdated and self.scouts) and (
-            links := _follow_trails(walker, self._tables_for(view))
-        ):
+        trusted = not outdated or not self.scouts
+        if trusted and (links := _follow_trails(walker, self._tables_for(view))):
             return view.along(links)
         if view.cheapest(request, view.paths.weight) is None:
             return None  # No ant can succeed, and the engine will say why.
@@ -89,18 +90,16 @@ class AntLbr(DelayAware):
     def _scout(self, walker: RequestWalker) -> list[int] | None:
         """Learn this one pair afresh, with ants that keep to the request's constraints.
 
-        Delays stand still meanwhile, so one ant is enough for a sub-colony. The first takes the
-        shortest path, as a packet would without us.
+        Delays stand still meanwhile, so one ant is enough for a sub-colony. The first two take the
+        paths of least propagation delay and of least weight, which need no exploring.
         """
         tables = Tables(replace(self._rules, founders=1))
         ants = Ants(walker, tables, self.exploration)
-        toward = walker.view.paths.next_link[:, walker.target].tolist()
+        request, view = walker.request, walker.view
+        known = [*fixed_routes(request, view, count=1), view.shortest(request)]
         trips = []
-        for number in range(self.scouts):
-            if number:
-                trip = ants.forward(walker.source, walker.target)
-            else:
-                trip = walker.walk(walker.source, walker.target, lambda at, _: iter([toward[at]]))
+        for route in islice(chain(known, repeat(None)), self.scouts):
+            trip = walker.along(route) if route else ants.forward(walker.source, walker.target)
             if trip:
                 ants.backward(trip, subpaths=False)
                 trips.append(trip)

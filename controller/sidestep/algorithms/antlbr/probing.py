@@ -19,15 +19,7 @@ _PATHS_TRIED_PER_ROUTE = 10
 class Probing(DelayAware):
     def probe(self, request: FlowRequest, view: NetworkView, count: int) -> Answer:
         """The fastest of `count` fixed paths that has room, if it is fast enough."""
-        constraints = FlowRequest(
-            request.source,
-            request.destination,
-            rate_mbps=0,
-            max_segments=request.max_segments,
-            exclude=request.exclude,
-            symmetric=request.symmetric,
-        )
-        routes = _fixed_routes(view.paths, constraints, count)
+        routes = fixed_routes(request, view, count)
         if not routes:
             return None
         usable, delay = view.usable(request), self.link_delays(view)
@@ -44,9 +36,21 @@ class Probing(DelayAware):
         return fastest
 
 
-@lru_cache(maxsize=4096)
-def _fixed_routes(paths: ShortestPaths, request: FlowRequest, count: int) -> tuple[Route, ...]:
+def fixed_routes(request: FlowRequest, view: NetworkView, count: int) -> tuple[Route, ...]:
     """The routes of least propagation delay that the request allows. Load plays no part."""
+    constraints = FlowRequest(
+        request.source,
+        request.destination,
+        rate_mbps=0,
+        max_segments=request.max_segments,
+        exclude=request.exclude,
+        symmetric=request.symmetric,
+    )
+    return _remembered(view.paths, constraints, count)
+
+
+@lru_cache(maxsize=4096)
+def _remembered(paths: ShortestPaths, request: FlowRequest, count: int) -> tuple[Route, ...]:
     idle = NetworkView(
         paths, np.zeros_like(paths.delay), paths.delay, {}, 0, np.random.default_rng(0)
     )

@@ -1,10 +1,11 @@
 """Going hop by hop, as both ants and flows do."""
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 from sidestep.algorithms.antlbr.delay import budget_ms
 from sidestep.algorithms.view import NetworkView, segment_limit
-from sidestep.model import FlowRequest
+from sidestep.model import FlowRequest, Route
 from sidestep.segments.encoding import is_shortest
 
 Choices = Callable[[int, float], Iterator[int]]
@@ -62,6 +63,11 @@ class RequestWalker(Walker):
         self.usable: list[bool] = view.usable(request).tolist()
         # For each link of the walk: the segments used so far, and where the last one starts.
         self._segments: list[tuple[int, int]] = []
+
+    def along(self, route: Route) -> list[int] | None:
+        """The route's links, if a walk can take them now."""
+        links = iter(self.view.positions(route))
+        return self.walk(self.source, self.target, lambda *_: islice(links, 1))
 
     def allows(self, links: list[int], spent: float) -> bool:
         if not self.usable[links[-1]] or spent > self.budget:
