@@ -39,7 +39,8 @@ class Store(ABC):
     def read(self) -> Records:
         """All records, in order of key. Treat them as read-only: a later call may share them.
 
-        A leader's are complete. A standby's are the last it heard, even while it is cut off.
+        A standby's are the last it heard, even while it is cut off. A leader's are complete; if
+        they cannot be, its term ends before this returns.
         """
 
     @abstractmethod

@@ -115,6 +115,7 @@ def test_one_member_of_three_can_fail_and_two_stop_writes_until_they_return(tmp_
 
             with Candidate(location, "http://three") as late:
                 assert "etcd has no quorum" in late.term.problem
+                assert late.read() == {}
                 cluster.start(first, second)
                 wait_until(lambda: late.changes)
             write_and_compare("after")

@@ -65,6 +65,16 @@ def test_a_new_leader_reads_everything_even_if_its_watch_is_behind(etcd, prefix,
         assert two.read() == MANY
 
 
+def test_a_leader_that_cannot_read_everything_ends_its_term(etcd, prefix, watching, monkeypatch):
+    def cut_off(*_):
+        raise UnavailableError("cut off")
+
+    with Candidate(etcd.location(prefix)) as one:
+        monkeypatch.setattr("sidestep.store.etcd.store.fetch", cut_off)
+        one.read()
+        assert (one.terms[1].leading, one.terms[1].problem) == (False, "cut off")
+
+
 def test_a_standby_catches_up_with_history_that_was_compacted_away(etcd, prefix, watching):
     with Candidate(etcd.location(prefix)) as one, Candidate(etcd.location(prefix)) as two:
         one.write({"a": {}})

@@ -81,8 +81,13 @@ class Election:
             self._leave(office, str(error))
             raise
 
+    def resign(self, problem: str) -> None:
+        """End the present term, and stand again."""
+        if office := self._office:
+            self._leave(office, problem)
+
     def close(self) -> None:
-        """Resign, so that a standby need not wait for the lease."""
+        """Give the lease back, so that a standby need not wait for it."""
         with self._lock:
             self._closed.set()
             self._office = None

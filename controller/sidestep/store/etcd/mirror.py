@@ -72,17 +72,20 @@ class Mirror:
         self._closed = threading.Event()
         threading.Thread(target=self._run, name="etcd-watch", daemon=True).start()
 
-    def records(self, mark: Mark | None) -> Records | None:
-        """The copy. None if there is none yet, or if it does not reach `mark` in a moment."""
+    def records(self) -> Records:
+        """The copy, which is empty until etcd has answered once."""
         with self._moved:
-            self._moved.wait_for(lambda: self._reached(mark), _CATCH_UP_S)
-            return dict(self._snapshot.records) if self._snapshot and self._reached(mark) else None
+            return dict(self._snapshot.records) if self._snapshot else {}
+
+    def reaches(self, mark: Mark) -> bool:
+        """Whether the copy has everything up to `mark`, or gets it in a moment."""
+        with self._moved:
+            return self._moved.wait_for(
+                lambda: self._snapshot is not None and self._snapshot.mark == mark, _CATCH_UP_S
+            )
 
     def close(self) -> None:
         self._closed.set()
-
-    def _reached(self, mark: Mark | None) -> bool:
-        return self._snapshot is not None and mark in (None, self._snapshot.mark)
 
     def _run(self) -> None:
         while not self._closed.is_set():

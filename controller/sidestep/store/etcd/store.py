@@ -9,7 +9,7 @@ from sidestep.store.base import Changes, Records, Store, StoreError, Term, occup
 from sidestep.store.encoding import LARGEST_RECORD, Encoded, encode
 from sidestep.store.etcd.address import Address
 from sidestep.store.etcd.election import LEASE_S, Election
-from sidestep.store.etcd.gateway import Gateway, NoQuorumError
+from sidestep.store.etcd.gateway import Gateway, NoQuorumError, UnavailableError
 from sidestep.store.etcd.layout import Layout, delete, exactly, put, under
 from sidestep.store.etcd.mirror import Mirror, Snapshot, fetch
 
@@ -36,10 +36,9 @@ class EtcdStore(Store):
                 raise
 
     def read(self) -> Records:
-        records = None
         if self._mirror and self._election:
-            records = self._mirror.records(self._election.mark)
-        if records is None:
+            records = self._followed(self._mirror, self._election)
+        else:
             records = self._fetch().records
         return {key: records[key] for key in sorted(records)}
 
@@ -86,6 +85,16 @@ class EtcdStore(Store):
         for part in (self._mirror, self._election, self._gateway):
             if part:
                 part.close()
+
+    def _followed(self, mirror: Mirror, election: Election) -> Records:
+        """A leader that cannot get every record must not lead. A standby makes do."""
+        mark = election.mark
+        if mark and not mirror.reaches(mark):
+            try:
+                return self._fetch().records
+            except UnavailableError as error:
+                election.resign(str(error))
+        return mirror.records()
 
     def _fetch(self) -> Snapshot:
         return fetch(self._gateway, self._layout)
