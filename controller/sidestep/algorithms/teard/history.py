@@ -31,6 +31,12 @@ class Remembering(Algorithm):
         self.paths_established += 1
         self.paths_on.update(route.links)
 
+    def withdrawn(self, pair: Pair) -> None:
+        """Take back the count of a request that turned out to be a dry run."""
+        self.requested[pair] -= 1
+        if not self.requested[pair]:
+            del self.requested[pair]
+
     def route(self, request: FlowRequest, view: NetworkView) -> Route | None:
         self.observe(view)
         self.requested[pair_of(request)] += 1
@@ -46,7 +52,7 @@ class Remembering(Algorithm):
         if flow and flow.routes and pair_of(flow.request) == pair_of(request):
             self.established(request, route)
         else:
-            self.requested -= Counter([pair_of(request)])
+            self.withdrawn(pair_of(request))
 
 
 def pair_of(request: FlowRequest) -> Pair:

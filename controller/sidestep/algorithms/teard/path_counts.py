@@ -1,12 +1,11 @@
 """How many of a pair's loop-free paths cross each link: the offline phase of TEARD and BGLC."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from sidestep.algorithms.teard.history import Pair
+from sidestep.algorithms.teard.history import Pair, Remembering
 from sidestep.algorithms.trails import Trails
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest
@@ -28,28 +27,41 @@ class PathCounts:
     """How many of the paths cross each of `links`."""
 
 
-class Criticality:
-    """A per-link sum over pairs of `crossings x factor`, brought up to date one pair at a time.
+class PathCounting(Remembering):
+    """An algorithm that weighs a link by the requested pairs' paths that cross it.
 
-    After a change of topology, a pair joins again with its next request. That keeps the cost of
-    every request to one pair's counting.
+    The sum over pairs is brought up to date one pair at a time, and after a change of topology a
+    pair joins again with its next request. So no request waits for more than one pair's counting.
     """
 
-    def __init__(self) -> None:
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self._paths: ShortestPaths | None = None
         self._terms: dict[Pair, tuple[PathCounts, float]] = {}
         self._sum: Floats = np.zeros(0)
 
-    def update(
-        self, view: NetworkView, pair: Pair, factor: Callable[[PathCounts], float]
-    ) -> Floats:
-        """Set the pair's factor, and return the sum."""
+    def path_weight(self, requests: int, paths: int) -> float:
+        """What one path counts, of a pair with so many requests and so many paths."""
+        raise NotImplementedError
+
+    def criticality(self, pair: Pair, view: NetworkView) -> Floats:
+        """For each link, the weight of all the paths that cross it, now that `pair` has asked."""
         if view.paths is not self._paths:
             self._paths, self._terms, self._sum = view.paths, {}, np.zeros(len(view.capacity))
-        counts, before = self._terms.get(pair) or (count_paths(view, pair), 0.0)
-        self._terms[pair] = counts, factor(counts)
-        self._sum[counts.links] += counts.crossings * (factor(counts) - before)
-        return np.maximum(self._sum, 0.0)
+        if pair not in self._terms:
+            self._terms[pair] = count_paths(view, pair), 0.0
+        self._reweigh(pair)
+        return self._sum.round(9).clip(min=0.0)
+
+    def withdrawn(self, pair: Pair) -> None:
+        super().withdrawn(pair)
+        self._reweigh(pair)
+
+    def _reweigh(self, pair: Pair) -> None:
+        counts, before = self._terms[pair]
+        weight = self.path_weight(self.requested[pair], counts.paths or 1)
+        self._terms[pair] = counts, weight
+        self._sum[counts.links] += counts.crossings * (weight - before)
 
 
 def count_paths(view: NetworkView, pair: Pair) -> PathCounts:

@@ -108,7 +108,7 @@ def _run(setup: Setup, source: str, seed: int) -> Run:
         simulation = Simulation(Engine(network, algorithm, max_segments=limit, seed=seed))
         for request in requests:
             simulation.offer(request)
-            peaks.append(float(simulation.engine.view().utilization.max()))
+            peaks.append(simulation.engine.peak())
         result = simulation.result(requests)
     cpu_seconds = time.process_time() - started
     return Run(measure(result), peaks, cpu_seconds, result.lower_bound)

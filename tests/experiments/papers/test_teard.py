@@ -1,0 +1,43 @@
+import pytest
+
+from sidestep import InputError, load_topology, simulate
+from sidestep.experiments.findings import Table
+from sidestep.experiments.papers import teard
+from sidestep.experiments.reproduction import Bench, reproduce
+from sidestep.experiments.workers import Workers
+
+STATIC_MIRA = teard.SCENARIOS[0]
+
+
+class Canned(Workers):
+    """Answers at once: TEARD accepts more than all but MIRA, and is faster than MIRA alone."""
+
+    def run(self, label, function, jobs):
+        figures = {"teard": (0.6, 2.0), "mira": (0.7, 8.0)}
+        return {
+            job: teard.Run(*([x] * 2000 for x in figures.get(job[1], (0.5, 1.0)))) for job in jobs
+        }
+
+
+def test_drawn_traces_come_near_table_4():
+    network = load_topology("mira")
+    demands = STATIC_MIRA.demands(network, 0, None)
+    mha, ours = (
+        simulate(network, demands, name, max_segments=10).accepted / 10 for name in ("mha", "teard")
+    )
+    assert (mha, ours) == pytest.approx((56.9, 61.2), abs=2.5)
+    assert ours > mha
+    assert teard._run(STATIC_MIRA, "mha", 0, None).acceptance[-1] == pytest.approx(mha / 100)
+
+
+def test_the_verdicts_follow_the_measurements():
+    found = reproduce(teard.PAPER, Bench(quick=True, workers=Canned()))
+    claims = [one for one in found if isinstance(one, Table)][-1]
+    verdicts = [row[-1] == "holds" for row in claims.rows]
+    assert verdicts == [True] * 4 + [False] * 4 + [True] * 4 + [True, False, True, True]
+
+
+def test_a_trace_of_another_length_is_refused(tmp_path):
+    (tmp_path / STATIC_MIRA.file_name).write_text("source,target,bandwidth\n0,12,5\n")
+    with pytest.raises(InputError, match="has 1 requests, not 1000"):
+        list(reproduce(teard.PAPER, Bench(quick=True, data=tmp_path)))

@@ -1,0 +1,19 @@
+import os
+
+import pytest
+
+from sidestep import InputError, SidestepError
+from sidestep.experiments.workers import workers
+from sidestep.model.units import parse_rate
+
+
+def test_jobs_run_in_other_processes_and_their_results_and_errors_come_back():
+    steps = []
+    with workers(2, steps.append) as pool:
+        assert pool.run("Powers", pow, [(2, 3), (3, 2)]) == {(2, 3): 8, (3, 2): 9}
+        assert pool.run("Who", os.getpid, [()])[()] != os.getpid()
+        with pytest.raises(InputError, match="not a rate"):
+            pool.run("Bad", parse_rate, [("fast",)])
+        with pytest.raises(SidestepError, match="a worker process died"):
+            pool.run("Fatal", os._exit, [(1,)])
+    assert steps[:3] == [f"Powers: {done} of 2 runs" for done in range(3)]
