@@ -78,6 +78,8 @@ class Controller:
         )
         try:
             self._store.campaign(self.url, on_term, on_change)
+            # A lone controller leads at once. Were it to stand by first, it would stay a slave.
+            await asyncio.sleep(0)
             while True:
                 await self._serve_term(server)
         finally:
