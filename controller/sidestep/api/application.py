@@ -5,7 +5,7 @@ from fastapi import FastAPI
 from sidestep.api.guard import Guard
 from sidestep.api.problems import answer_errors_with_problems, documented
 from sidestep.api.reports import our_version
-from sidestep.api.routes import events, flows, network
+from sidestep.api.routes import events, flows, network, what_if
 from sidestep.control.controller import Controller
 
 
@@ -21,7 +21,7 @@ def create_application(controller: Controller, token: str | None = None) -> Fast
         redirect_slashes=False,
     )
     app.state.controller = controller
-    for subject in (flows, network, events):
+    for subject in (flows, network, what_if, events):
         app.include_router(subject.router, prefix="/api/v1", responses=documented(400, 401, 403))
     answer_errors_with_problems(app)
     app.add_middleware(Guard, token=token)

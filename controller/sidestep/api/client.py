@@ -104,8 +104,8 @@ class Client:
         self, requests: Iterable[FlowRequest | Mapping[str, Any]]
     ) -> list[resources.Flow]:
         """One flow for each request, in order. Those that do not fit have the status `rejected`."""
-        bodies = [dict(x) if isinstance(x, Mapping) else _body(x) for x in requests]
-        return self._call(resources.BatchResult, "POST", "flows/batch", {"flows": bodies}).flows
+        batch = {"flows": [_body(request) for request in requests]}
+        return self._call(resources.BatchResult, "POST", "flows/batch", batch).flows
 
     def preview(
         self, source: str, destination: str, rate_mbps: float, **fields: Any
@@ -149,6 +149,19 @@ class Client:
     ) -> resources.Optimization:
         body = {"dry_run": dry_run, "max_moves": max_moves, "time_limit": time_limit}
         return self._call(resources.Optimization, "POST", "optimize", body)
+
+    def what_if(
+        self,
+        *,
+        fail: str | Iterable[str] = (),
+        add: Iterable[FlowRequest | Mapping[str, Any]] = (),
+        scale: float = 1.0,
+        rank: bool = False,
+    ) -> resources.Prediction:
+        """On a copy: scale the traffic, fail links and nodes, add flows, and rank the cables."""
+        failed = [fail] if isinstance(fail, str) else list(fail)
+        body = {"fail": failed, "add": list(map(_body, add)), "scale": scale, "rank": rank}
+        return self._call(resources.Prediction, "POST", "what-if", body)
 
     def events(self) -> Iterator[Event]:
         """What changes, as it does, until the controller stops."""
@@ -239,6 +252,8 @@ def _escaped(name: str) -> str:
     return quote(name, safe="")
 
 
-def _body(request: FlowRequest) -> dict[str, Any]:
+def _body(request: FlowRequest | Mapping[str, Any]) -> dict[str, Any]:
     """A live request arrives when it is sent."""
+    if isinstance(request, Mapping):
+        return dict(request)
     return {name: x for name, x in sparse_document(request).items() if name != "arrival"}

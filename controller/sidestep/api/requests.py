@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from sidestep.engine.what_if import LARGEST_SCALE
 from sidestep.model import FlowRequest
 from sidestep.model.flow import MOST_SEGMENTS
 from sidestep.model.units import LARGEST
@@ -110,3 +111,16 @@ class OptimizeRequest(Body):
     dry_run: bool = False
     max_moves: Annotated[int, Field(ge=0, le=10**6), BeforeValidator(_whole)] | None = None
     time_limit: Annotated[float, Field(gt=0, le=60, description="Seconds of search.")] = 1.0
+
+
+class WhatIfRequest(Body):
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"fail": ["A-B"], "scale": 1.5}, {"rank": True}]}
+    )
+
+    fail: list[Name] = Field(
+        [], max_length=1000, description="Nodes and links. A link takes its whole cable."
+    )
+    add: list[NewFlow] = Field([], max_length=MOST_PER_BATCH)
+    scale: float = Field(1.0, ge=0, le=LARGEST_SCALE, description="Of the present traffic.")
+    rank: bool = Field(False, description="Then also fail each remaining cable, one at a time.")

@@ -213,3 +213,25 @@ class Optimization(BaseModel):
     max_utilization: float
     lower_bound: float | None
     moves: list[Move] = Field(description="In the order in which they are made.")
+
+
+class PredictedLink(BaseModel):
+    id: str
+    load_mbps: float
+    utilization: float
+    status: LinkStatus
+
+
+class Failure(BaseModel):
+    fail: list[str] = Field(description="One link of the cable that fails.")
+    max_utilization: float
+    moved: int = Field(description="Flows that take other links.")
+    down: int = Field(description="Flows that are left without a route.")
+
+
+class Prediction(BaseModel):
+    max_utilization_before: float
+    max_utilization: float
+    links: list[PredictedLink]
+    flows: list[Flow] = Field(description="Those that moved or went down, then those added.")
+    ranking: list[Failure] = Field(description="Most flows down first, then the highest peak.")

@@ -1,0 +1,160 @@
+"""Failures and other demand, tried on a copy of an engine by the steps that a real one takes."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from sidestep.engine.checks import rejected
+from sidestep.engine.engine import Engine
+from sidestep.model import Flow, FlowRequest, InputError, Network
+from sidestep.model.documents import Document, flow_document
+from sidestep.model.errors import no_such
+
+LARGEST_SCALE = 1000.0
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    """First the present traffic is scaled, then links and nodes fail, then flows are added."""
+
+    fail: Sequence[str] = ()
+    add: Sequence[FlowRequest] = ()
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.scale <= LARGEST_SCALE:
+            raise InputError(f"scale must be between 0 and {LARGEST_SCALE:g}, not {self.scale:g}")
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    """What the loss of one cable would do."""
+
+    link: str
+    max_utilization: float
+    moved: int
+    down: int
+
+
+class WhatIf:
+    """A scenario, played out. It changes `engine`, so give it a copy.
+
+    `known` also has the links that are down already, since a scenario may name those.
+    """
+
+    def __init__(self, engine: Engine, known: Network, scenario: Scenario) -> None:
+        self._engine, self._known = engine, known
+        self._peak_before = engine.peak()
+        before = dict(engine.flows)
+        _require_known(scenario.fail, known)
+        requests = _with_ids(scenario.add, engine)
+        failed_nodes = known.node_index.keys() & scenario.fail
+        if scenario.scale != 1:
+            _scale(engine, scenario.scale)
+        if scenario.fail:
+            _fail(engine, known, set(scenario.fail))
+        for flow in list(engine.flows.values()):
+            if reason := _lost_end(flow.request, failed_nodes):
+                engine.put(Flow(flow.request, "down", reason=reason))
+        admitted = [
+            rejected(x, reason) if (reason := _lost_end(x, failed_nodes)) else engine.admit(x)
+            for x in requests
+        ]
+        self.changed = _changed(before.values(), engine)
+        # A later admission may have changed the rate that an elastic flow was granted.
+        self.added = [engine.flows.get(flow.id, flow) for flow in admitted]
+
+    def cables(self) -> list[str]:
+        """One link of each cable that still works."""
+        network = self._engine.network
+        index = network.link_index
+        return [x for x in index if index[x] <= index.get(self._known.opposite.get(x, x), index[x])]
+
+    def failure_of(self, link_id: str) -> Failure:
+        """What losing this cable as well would do."""
+        trial = self._engine.copy()
+        _fail(trial, self._known, {link_id})
+        changed = _changed(self._engine.flows.values(), trial)
+        down = sum(flow.status == "down" for flow in changed)
+        return Failure(link_id, trial.peak(), len(changed) - down, down)
+
+    def document(self, failures: Iterable[Failure] = ()) -> Document:
+        """Of `failures`, the worst takes the most flows down, or else leaves the highest peak."""
+        engine = self._engine
+        load = dict(zip(engine.network.link_index, engine.load.total.tolist(), strict=True))
+        ranking = sorted(failures, key=lambda x: (-x.down, -x.max_utilization, -x.moved))
+        return {
+            "max_utilization_before": self._peak_before,
+            "max_utilization": engine.peak(),
+            "links": [
+                {
+                    "id": link.id,
+                    "load_mbps": load.get(link.id, 0.0),
+                    "utilization": load.get(link.id, 0.0) / link.capacity_mbps,
+                    "status": "up" if link.id in load else "down",
+                }
+                for link in self._known.links
+            ],
+            "flows": [flow_document(flow) for flow in (*self.changed, *self.added)],
+            "ranking": [
+                {
+                    "fail": [failure.link],
+                    "max_utilization": failure.max_utilization,
+                    "moved": failure.moved,
+                    "down": failure.down,
+                }
+                for failure in ranking
+            ],
+        }
+
+
+def _require_known(names: Iterable[str], network: Network) -> None:
+    for name in names:
+        if name not in network.node_index and name not in network.link_index:
+            known = [*network.node_index, *network.link_index]
+            raise InputError(f"fail: {no_such('node or link', name, known)}")
+
+
+def _with_ids(requests: Sequence[FlowRequest], engine: Engine) -> list[FlowRequest]:
+    taken = set(engine.flows)
+    for flow_id in filter(None, (request.id for request in requests)):
+        if flow_id in taken:
+            raise InputError(f'add: another flow already has the id "{flow_id}"')
+        taken.add(flow_id)
+    fresh = (name for name in iter(engine.new_id, None) if name not in taken)
+    return [replace(request, id=request.id or next(fresh)) for request in requests]
+
+
+def _scale(engine: Engine, factor: float) -> None:
+    """Flows keep their routes, so growth that does not fit shows as utilisation above 1."""
+    for flow in list(engine.flows.values()):
+        engine.discard(flow.id)
+        engine.measured_mbps[flow.id] = factor * engine.measured_mbps.get(flow.id, 0.0)
+        request = replace(flow.request, rate_mbps=factor * flow.request.rate_mbps)
+        engine.put(replace(flow, request=request))
+    engine.load.unrequested *= factor
+    engine.regrant()
+
+
+def _fail(engine: Engine, known: Network, names: set[str]) -> None:
+    def survives(link_id: str) -> bool:
+        link = known.link(link_id)
+        return names.isdisjoint(
+            [link_id, known.opposite.get(link_id), link.source, link.destination]
+        )
+
+    links = tuple(link for link in engine.network.links if survives(link.id))
+    engine.set_network(replace(engine.network, links=links))
+
+
+def _lost_end(request: FlowRequest, failed_nodes: Collection[str]) -> str | None:
+    ends = request.source, request.destination
+    return next((f"{end} has failed" for end in ends if end in failed_nodes), None)
+
+
+def _changed(before: Iterable[Flow], engine: Engine) -> list[Flow]:
+    """Those now on other links. New segments for the same links are no move."""
+
+    def ways(flow: Flow) -> list[tuple[tuple[str, ...], float]]:
+        return [(route.links, route.share) for route in flow.routes]
+
+    return [engine.flows[x.id] for x in before if ways(engine.flows[x.id]) != ways(x)]
