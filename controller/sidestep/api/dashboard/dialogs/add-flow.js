@@ -1,0 +1,83 @@
+// Requests a flow, and chooses it once the switches have confirmed it.
+
+import { call } from "../core/api.js";
+import { h } from "../core/dom.js";
+import { choose, state } from "../core/state.js";
+import { field, openDialog } from "./dialog.js";
+
+const PROTOCOLS = ["tcp", "udp", "icmp"];
+
+export function addFlow(source = "") {
+  const offered = { hosts: [], algorithms: [] };
+  const dialog = openDialog({ title: "Add a flow", body: fields(), action: "Add", submit });
+  offer("hosts");
+
+  async function offer(subject) {
+    try {
+      Object.assign(offered, await call("GET", subject));
+      dialog.revise({ body: fields() });
+    } catch (error) {
+      dialog.revise({ error: error.message });
+    }
+  }
+
+  function fields() {
+    const end = { list: "ends", required: true, placeholder: "Host, address, prefix or switch" };
+    const rate = { type: "number", min: 0, step: "any", required: true };
+    return [
+      h(
+        "div.fields",
+        {},
+        field("Source", { name: "source", value: source, ...end }),
+        field("Destination", { name: "destination", ...end }),
+        field("Rate, Mb/s", { name: "rate_mbps", ...rate }),
+        field("Id", { name: "id", placeholder: "Optional" }),
+      ),
+      h(
+        "datalist",
+        { id: "ends" },
+        state.topology.nodes.map((node) => h("option", { value: node.name }, "switch")),
+        offered.hosts.map((x) => h("option", { value: x.name }, `${x.address} on ${x.switch}`)),
+      ),
+      // Listing the algorithms makes the controller load them all, so it waits until it is wanted.
+      h(
+        "details",
+        { ontoggle: () => offered.algorithms.length || offer("algorithms") },
+        h("summary", {}, "More options"),
+        moreFields(offered.algorithms.map((algorithm) => algorithm.name)),
+      ),
+    ];
+  }
+}
+
+function moreFields(algorithms) {
+  const port = { type: "number", min: 1, max: 65535, placeholder: "Any" };
+  const limit = { type: "number", min: 1, placeholder: state.settings.max_segments };
+  return h(
+    "div.fields",
+    {},
+    menu("Protocol", "protocol", "Any", PROTOCOLS),
+    menu("Algorithm", "algorithm", `Default (${state.settings.algorithm})`, algorithms),
+    field("Source port", { name: "source_port", ...port }),
+    field("Destination port", { name: "destination_port", ...port }),
+    field("Most segments", { name: "max_segments", ...limit }),
+    field("Most delay, ms", { name: "max_delay_ms", type: "number", min: 0, step: "any" }),
+    field("Replies take the same path", { name: "symmetric", type: "checkbox" }),
+    field("Hold it to its rate", { name: "police", type: "checkbox" }),
+  );
+}
+
+function menu(label, name, blank, values) {
+  const options = values.map((value) => h("option", {}, value));
+  return h("label", {}, label, h("select", { name }, h("option", { value: "" }, blank), options));
+}
+
+async function submit(form) {
+  const request = {};
+  for (const { name, type, value, checked } of form.querySelectorAll("[name]")) {
+    if (type === "checkbox") request[name] = checked;
+    else if (value.trim()) request[name] = type === "number" ? Number(value) : value.trim();
+  }
+  const flow = await call("POST", "flows", request);
+  choose("flow", flow.id);
+}

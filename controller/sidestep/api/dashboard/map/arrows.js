@@ -1,0 +1,71 @@
+// Draws links as a weather map does: each direction is an arrow from its source to the middle of
+// the cable. Width grows with utilisation, so colour is never the only sign.
+
+import { h } from "../core/dom.js";
+import { percent } from "../core/format.js";
+import { bandOf, describeLoad, linkName } from "../core/links.js";
+import { isChosen } from "../core/state.js";
+import { xy } from "./curves.js";
+import { textWidth } from "./space.js";
+
+const SHORTEST_WITH_FIGURE = 84;
+
+export function drawArrow(link, { curves, size, lit }) {
+  const curve = curves.get(link.id);
+  const up = link.status === "up";
+  const width = size * (up ? 2.6 + 5.4 * Math.min(1, link.utilization) : 2);
+  const headLength = up ? Math.min(4 * size + width, curve.length / 5) : 0;
+  const tip = 0.5 - 0.5 / curve.length;
+  const upTo = (share) => `M${xy(curve.start)}${curve.upTo(share)}`;
+  return h(
+    "g.link",
+    {
+      "data-link": link.id,
+      "data-band": bandOf(link.utilization),
+      "data-condition": link.condition,
+      "data-chosen": isChosen("link", link.id),
+      "data-dim": lit && !lit.links.has(link.id),
+      "data-tip": `${linkName(link)}\n${describeLoad(link)}`,
+    },
+    h("path.reach", { d: upTo(0.5), "stroke-width": width + 10 * size }),
+    h("path.shaft", { d: upTo(tip - (0.9 * headLength) / curve.length), "stroke-width": width }),
+    up && h("path.head", { d: curve.arrowhead(tip, headLength, width * 1.5 + 4.5 * size) }),
+    !up && drawSign(link.status, curve.point(0.5), 3 + 2 * size),
+  );
+}
+
+/** The utilisation of the busiest links, as far as there is room. */
+export function drawFigures(links, { curves, space, lit }) {
+  return links
+    .filter((link) => link.status === "up" && bandOf(link.utilization) > 0)
+    .filter((link) => curves.get(link.id).length > SHORTEST_WITH_FIGURE)
+    .filter((link) => !lit || lit.links.has(link.id))
+    .sort((one, other) => other.utilization - one.utilization)
+    .map((link) => {
+      const text = percent(link.utilization);
+      const [width, height] = [textWidth(text, 10) + 9, 15];
+      const box = { ...curves.get(link.id).point(0.25), width, height };
+      if (!space.takeBest([box])) return null;
+      return h(
+        "g.figure",
+        { transform: `translate(${xy(box)})`, "data-band": bandOf(link.utilization) },
+        h("rect", { x: -width / 2, y: -height / 2, width, height, rx: height / 2 }),
+        h("text", {}, text),
+      );
+    });
+}
+
+/** A cross for a link that is down, and a pause sign for one that is drained. */
+export function drawSign(status, point, radius) {
+  const arm = radius * 0.45;
+  const d =
+    status === "down"
+      ? `M${-arm} ${-arm}L${arm} ${arm}M${-arm} ${arm}L${arm} ${-arm}`
+      : `M${-arm * 0.7} ${-arm}V${arm}M${arm * 0.7} ${-arm}V${arm}`;
+  return h(
+    "g.sign",
+    { transform: `translate(${xy(point)})`, "data-status": status },
+    h("circle", { r: radius + 1 }),
+    h("path", { d }),
+  );
+}

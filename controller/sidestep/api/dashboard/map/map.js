@@ -1,0 +1,130 @@
+// Puts the map together, layer by layer.
+
+import { byId, drawToSize, h, render } from "../core/dom.js";
+import { NETWORK_KEYS, shownLinks, shownNodes } from "../core/links.js";
+import { choose, isChosen, state, watch } from "../core/state.js";
+import { toggleFailure } from "../core/what-if.js";
+import { drawArrow, drawFigures } from "./arrows.js";
+import { Camera } from "./camera.js";
+import { curvesOf } from "./curves.js";
+import { steer } from "./gestures.js";
+import { positionsOf } from "./positions.js";
+import { drawRoutes, drawSegmentEnds, drawStacks } from "./route.js";
+import { Space } from "./space.js";
+import { drawNames, drawSwitch, radiusFor } from "./switches.js";
+
+const MOST_SEEN_AT_A_GLANCE = 30;
+const ROOMY_LINK_PIXELS = 80;
+
+const svg = byId("map");
+const camera = new Camera(drawSoon);
+const redraw = drawToSize(svg, draw);
+let layout = { topology: null, shape: "", positions: new Map() };
+let framed = null;
+let frame;
+
+export function showMap() {
+  steer(svg, camera);
+  svg.onclick = ({ target }) => {
+    const { link, node } = target.closest("[data-link], [data-node]")?.dataset ?? {};
+    if ((link ?? node) === undefined) return;
+    if (state.whatIf) toggleFailure(link ?? node);
+    else choose(link ? "link" : "node", link ?? node, true);
+  };
+  watch([...NETWORK_KEYS, "chosen", "flow"], drawSoon);
+}
+
+function drawSoon() {
+  cancelAnimationFrame(frame);
+  frame = requestAnimationFrame(redraw);
+}
+
+function draw(width, height) {
+  camera.setScreen(width, height);
+  renewLayout();
+  frameChoice();
+  const { flow } = state;
+  const [nodes, links] = [shownNodes(), shownLinks()];
+  const scene = sceneOf(links, width, height);
+  const [first, rest] = inOrderOfInterest(nodes, links, scene);
+  // Text claims its room in this order.
+  const text = [
+    drawNames(first, scene),
+    flow ? drawStacks(flow, scene) : [],
+    drawFigures(links, scene),
+    drawNames(rest, scene),
+  ];
+  render(
+    svg,
+    h("g", {}, flow && drawRoutes(flow, scene)),
+    h("g", {}, links.map((link) => drawArrow(link, scene))),
+    h("g", {}, nodes.map((node) => drawSwitch(node, scene))),
+    h("g", {}, flow && drawSegmentEnds(flow, links, scene)),
+    text.map((layer) => h("g", {}, layer)),
+  );
+}
+
+/** What every layer needs. `size` shrinks from 1 as the map gets crowded; `lit` is the flow's. */
+function sceneOf(links, width, height) {
+  const at = new Map([...layout.positions].map(([name, point]) => [name, camera.toScreen(point)]));
+  const curves = curvesOf(links, at);
+  const lengths = Float64Array.from(curves.values(), (curve) => curve.length).sort();
+  const typical = lengths[lengths.length >> 1] ?? Infinity;
+  const size = Math.max(0.3, Math.min(1, Math.sqrt(typical / ROOMY_LINK_PIXELS)));
+  const space = new Space(width, height);
+  const across = 2 * radiusFor(size);
+  for (const curve of curves.values()) space.addLine(curve);
+  for (const point of at.values()) space.take({ ...point, width: across, height: across });
+  const routes = state.flow?.routes ?? [];
+  const lit = routes.length > 0 && {
+    nodes: new Set(routes.flatMap((route) => route.path)),
+    links: new Set(routes.flatMap((route) => route.links)),
+  };
+  return { at, curves, size, space, lit };
+}
+
+/** The nodes whose names matter most, and the others. Hubs come first in both. */
+function inOrderOfInterest(nodes, links, { lit, size }) {
+  const rank = new Map(nodes.map(({ name }) => [name, 0]));
+  for (const { source } of links) rank.set(source, rank.get(source) + 1);
+  for (const { path } of state.flow?.routes ?? []) {
+    for (const end of [path[0], path.at(-1)]) rank.set(end, links.length);
+  }
+  const sorted = nodes.toSorted((one, other) => rank.get(other.name) - rank.get(one.name));
+  const matters = ({ name }) =>
+    size === 1 || isChosen("node", name) || (lit && rank.get(name) === links.length);
+  const onPath = ({ name }) => Number(lit && lit.nodes.has(name));
+  const rest = sorted.filter((node) => !matters(node));
+  return [sorted.filter(matters), rest.sort((one, other) => onPath(other) - onPath(one))];
+}
+
+/** A link that goes down or changes its capacity moves nothing. */
+function renewLayout() {
+  const { topology } = state;
+  if (topology === layout.topology) return;
+  const shape = JSON.stringify([
+    topology.nodes.map((node) => [node.name, node.latitude, node.longitude]),
+    topology.links.map((link) => [link.source, link.destination]),
+  ]);
+  if (shape !== layout.shape) {
+    layout.positions = positionsOf(topology);
+    camera.setWorld([...layout.positions.values()]);
+  }
+  layout = { ...layout, topology, shape };
+}
+
+/** On a large map, goes to what was chosen in a list, and back afterwards. */
+function frameChoice() {
+  const { chosen, flow, topology } = state;
+  if (chosen === framed || (chosen?.kind === "flow" && !flow)) return;
+  framed = chosen;
+  if (!chosen) return camera.release();
+  if (chosen.onMap || topology.nodes.length <= MOST_SEEN_AT_A_GLANCE) return;
+  const link = topology.links.find(({ id }) => isChosen("link", id));
+  const names = flow?.routes.flatMap((route) => route.path) ?? [
+    link?.source ?? chosen.id,
+    link?.destination,
+  ];
+  const points = names.map((name) => layout.positions.get(name)).filter(Boolean);
+  if (points.length) camera.frame(points);
+}

@@ -1,0 +1,70 @@
+// The chosen flow: its terms, and each route switch by switch with the label stack.
+
+import { h } from "../core/dom.js";
+import { delay, percent, rate } from "../core/format.js";
+import { canChange, state } from "../core/state.js";
+import { removeFlow } from "../dialogs/remove-flow.js";
+import { facts, panelHeading, statusBadge } from "./parts.js";
+
+const OPTIONS = ["symmetric", "police", "reactive"];
+
+export function flowDetails(id) {
+  const { flow } = state;
+  if (!flow) return panelHeading(`Flow ${id}`);
+  const remove = { onclick: () => removeFlow(flow), disabled: !canChange() };
+  return [
+    panelHeading(`Flow ${id}`, statusBadge(flow.status), h("button.small.danger", remove, "Remove")),
+    h(
+      "div.scrolling.padded",
+      {},
+      flow.reason && h("p.error", {}, flow.reason),
+      terms(flow),
+      flow.routes.map((route, number) => routeDetails(flow, route, number)),
+    ),
+  ];
+}
+
+function terms(flow) {
+  const end = (name, port) => (port ? `${name}:${port}` : name);
+  const ends = `${end(flow.source, flow.source_port)} → ${end(flow.destination, flow.destination_port)}`;
+  const bound = flow.max_delay_ms && `, at most ${delay(flow.max_delay_ms)} `;
+  return facts({
+    Traffic: flow.protocol ? `${ends}, ${flow.protocol.toUpperCase()}` : ends,
+    Rate: `${rate(flow.measured_mbps)}, ${rate(flow.rate_mbps)} asked`,
+    Granted: flow.granted_mbps != null && rate(flow.granted_mbps),
+    Delay: flow.delay_ms != null && [delay(flow.delay_ms), bound, flow.late && statusBadge("late")],
+    Algorithm: flow.algorithm !== state.settings?.algorithm && flow.algorithm,
+    Avoids: flow.exclude.join(", "),
+    Options: OPTIONS.filter((option) => flow[option]).join(", "),
+  });
+}
+
+function routeDetails(flow, route, number) {
+  const title = flow.routes.length > 1 ? `Route ${number + 1}: ${percent(route.share)}` : "Route";
+  const segments = route.segments.map(({ node, link }) => (node ? `to ${node}` : `over ${link}`));
+  return h(
+    "div.route-details",
+    {},
+    h("h3", {}, title, h("small", {}, "labels on leaving, top first")),
+    h("p.quiet", {}, segments.length ? `Segments: ${segments.join(", then ")}` : "No segments"),
+    h("ol.hops", {}, flow.hops.filter((hop) => hop.route === number).map(hopRow)),
+  );
+}
+
+function hopRow(hop) {
+  return h(
+    "li",
+    { "data-changes": String(hop.labels) !== String(hop.labels_in) },
+    h("span.hop-switch", { title: hop.switch }, hop.switch),
+    h("small", {}, operation(hop)),
+    h("span.labels", {}, hop.labels.map((label) => h("code", {}, label))),
+  );
+}
+
+function operation({ labels_in: before, labels: after, link }) {
+  if (link === null) return before.length ? "pop, deliver" : "deliver";
+  if (!before.length) return after.length ? "push" : "plain IP";
+  const popped = before.length - after.length;
+  if (popped < 0 || String(before.slice(popped)) !== String(after)) return "binding";
+  return popped ? "pop" : "";
+}

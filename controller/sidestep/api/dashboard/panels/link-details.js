@@ -1,0 +1,47 @@
+// A cable: the load in each direction, and what can be done to it.
+
+import { h } from "../core/dom.js";
+import { delay, percent, rate } from "../core/format.js";
+import { cableOf, linkName } from "../core/links.js";
+import { canChange } from "../core/state.js";
+import { toggleFailure } from "../core/what-if.js";
+import { setDrain } from "../dialogs/drain.js";
+import { facts, meter, panelHeading, statusBadge } from "./parts.js";
+
+export function linkDetails(id) {
+  const cable = cableOf(id);
+  if (!cable) return null;
+  const link = cable.find((direction) => direction.id === id);
+  const drained = link.status === "drained";
+  const drain = { onclick: () => setDrain(link, !drained), disabled: !canChange() };
+  const fail = { onclick: () => toggleFailure(id), disabled: link.status !== "up" };
+  return [
+    panelHeading("Link", statusBadge(link.status)),
+    h("div.scrolling.padded", {}, [link, ...cable.filter((x) => x !== link)].map(direction)),
+    h(
+      "div.actions",
+      {},
+      h("button", drain, drained ? "Put back in service" : "Drain"),
+      h("button", fail, "Try its failure"),
+    ),
+  ];
+}
+
+function direction(link) {
+  const age = link.sample_age_s == null ? "never" : `${Math.round(link.sample_age_s)} s ago`;
+  const up = link.status === "up";
+  return h(
+    "div.direction",
+    {},
+    h("h3", {}, h("span", {}, linkName(link)), up && percent(link.utilization)),
+    meter(link.utilization),
+    facts({
+      Load: `${rate(link.load_mbps)} of ${rate(link.capacity_mbps)}`,
+      Measured: [rate(link.measured_mbps ?? 0), up && link.stale && [" ", statusBadge("stale"), age]],
+      Reserved: rate(link.reserved_mbps ?? 0),
+      Delay: link.probed_delay_ms != null && `${delay(link.probed_delay_ms)} by probe`,
+      Weight: link.weight,
+      Ports: link.source_port && `${link.source_port} → ${link.destination_port}`,
+    }),
+  );
+}
