@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -82,8 +81,7 @@ def read_source(path: Path) -> Source:
         raise source.error("is not a text file")
     if not text.strip():
         raise source.error("is empty")
-    text = re.sub(r"\r\r?\n|\r", "\n", text).replace("\u00a0", " ")
-    source.text = unicodedata.normalize("NFC", text)
+    source.text = re.sub(r"\r\r?\n|\r", "\n", text).replace("\u00a0", " ")
     return source
 
 

@@ -31,7 +31,8 @@ def name(value: Any) -> str:
             raise InputError(f'"{text}" has a line break or a control character in it')
     if not 0 < len(text) <= LONGEST_NAME:
         raise InputError(f"takes 1 to {LONGEST_NAME} characters, not {len(text)}")
-    return text
+    # One spelling for accents. After the check of length, because long runs of them are slow.
+    return unicodedata.normalize("NFC", text)
 
 
 def names(value: Any) -> tuple[str, ...]:
