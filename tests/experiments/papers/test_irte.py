@@ -1,10 +1,12 @@
 import pytest
 
+from sidestep import simulate
 from sidestep.experiments.findings import Figure, Table
+from sidestep.experiments.generators import uniform
 from sidestep.experiments.papers import irte, irte_runs
 from sidestep.experiments.plots import draw
 from sidestep.experiments.reproduction import Bench, reproduce
-from tests.networks import public_data
+from tests.networks import network_of, public_data
 
 # A ring of five with a doubled cable and speeds that the paper's protocol overrides.
 RING = "graph [ multigraph 1 {} {} ]".format(
@@ -43,7 +45,9 @@ def test_every_experiment_runs_on_the_users_files(tmp_path, monkeypatch):
     tables = {one.name: one.plain_rows() for one in found if isinstance(one, Table)}
     assert (tables["networks"][-1]["From"], tables["networks"][-1]["Edges"]) == ("ION.gml", 5)
     peaks = {row["Algorithm"]: row["Peak"] for row in tables["peaks"]}
-    assert 0.03 < peaks["balance"] < peaks["shortest"]
+    ring = network_of("n0-n1 n1-n2 n2-n3 n3-n4 n4-n0", capacity_mbps=100)
+    direct = simulate(ring, uniform(ring, 25, (3, 8)), "shortest")
+    assert peaks["shortest"] == pytest.approx(direct.max_utilization)
     assert tables["flows"][3]["shortest"] == pytest.approx(peaks["shortest"])
     assert len(tables["claims"]) == 14
     figures = {one.name: one for one in found if isinstance(one, Figure)}

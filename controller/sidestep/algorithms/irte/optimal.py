@@ -60,7 +60,7 @@ class Optimal(Algorithm):
         paths, bound = _solve(view, routable, list(start.values()), deadline)
         for at, path in zip(start, paths, strict=True):
             answers[at] = view.along(path)
-        return Plan(answers, bound)
+        return Plan(answers, bound or None)
 
     def _one_by_one(
         self, requests: Sequence[FlowRequest], view: NetworkView, deadline: float
