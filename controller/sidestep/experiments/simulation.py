@@ -9,6 +9,7 @@ import numpy as np
 from sidestep.algorithms.base import Algorithm
 from sidestep.algorithms.registry import create_algorithm
 from sidestep.engine.engine import Engine
+from sidestep.engine.optimize import make_room
 from sidestep.experiments.requests import requests_for
 from sidestep.experiments.result import Result, result_of
 from sidestep.model import Flow, FlowRequest, Network
@@ -55,7 +56,7 @@ class Simulation:
         """Let time pass until the request arrives, then admit or refuse it. It needs an id."""
         self.run_until(request.arrival)
         started = time.perf_counter()
-        flow = self.engine.admit(request)
+        flow = make_room(self.engine, request) if self._reoptimize else self.engine.admit(request)
         self.seconds += time.perf_counter() - started
         self._outcomes[flow.id] = flow
         if flow.status == "active" and request.holding is not None:
