@@ -10,7 +10,7 @@ from tests.networks import network_of
 
 
 def demo(*arguments):
-    command = [sys.executable, "-m", "sidestep", "demo", "--seconds=3", *arguments]
+    command = [sys.executable, "-m", "sidestep", "demo", "--seconds=2", *arguments]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout

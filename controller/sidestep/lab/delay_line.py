@@ -15,6 +15,8 @@ from contextlib import suppress
 from itertools import count
 from typing import NoReturn
 
+from sidestep.lab.priority import favour
+
 _TUNSETIFF = 0x400454CA
 _TAP_WITHOUT_HEADER = 0x0002 | 0x1000
 
@@ -26,8 +28,7 @@ def start_delay_line(ways: Iterable[tuple[str, str, float]]) -> None:
     if os.fork() == 0:
         try:
             os.setsid()  # Ctrl-C at the prompt must not cut the cables.
-            with suppress(PermissionError):
-                os.nice(-10)
+            favour(os.getpid())
             _carry({taps[near]: (taps[far], delay_ms / 1000) for near, far, delay_ms in ways})
         finally:
             os._exit(1)

@@ -26,7 +26,7 @@ class Prompt(CLI):  # type: ignore[misc]
             error("name two hosts, such as h1 h2\n")
             return
         client, server = (hosts[name] for name in names)
-        listener = server.popen(["iperf3", "--server", "--one-off", "--forceflush"])
+        listener = server.popen(["stdbuf", "-oL", "iperf3", "--server", "--one-off"])
         try:
             listener.stdout.readline()
             limits = ["--time", "5", "--interval", "0", "--connect-timeout", "3000"]

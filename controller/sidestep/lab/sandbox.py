@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from sidestep.lab.machine import require_machine, search_path
+from sidestep.lab.priority import favour
 from sidestep.model import SidestepError
 
 T = TypeVar("T")
@@ -29,6 +30,7 @@ _libc = ctypes.CDLL(None, use_errno=True)
 # which belongs to the namespace. Without IPv6, idle interfaces send nothing.
 _FIRST_PROCESS = """
 set -e
+[ $$ = 1 ]
 trap 'kill -KILL -1 2>/dev/null || true; rm -rf -- "$1"' EXIT
 mount -t sysfs sysfs /sys
 mount --bind /proc/sys /proc/sys
@@ -169,8 +171,7 @@ class Sandbox:
         # Rule counters lag by up to this many ms, which would blur rates read once a second.
         fresh_counters = ["set", "Open_vSwitch", ".", "other_config:max-revalidator=100"]
         self.run("ovs-vsctl", "--retry", "--no-wait", "init", "--", *fresh_counters)
-        # One thread forwards for every switch, and drops packets whenever it waits for a core.
-        self.popen("nice", "-n", "-10", "ovs-vswitchd", *daemon, stderr=subprocess.DEVNULL)
+        favour(self.popen("ovs-vswitchd", *daemon).pid)
 
 
 def _enter(namespaces: list[Path]) -> None:

@@ -75,7 +75,7 @@ class Traffic:
         frame_bytes: int,
         connections: int,
     ) -> None:
-        _check(streams, seconds, frame_bytes)
+        _check(streams, seconds, frame_bytes, connections)
         self._sandbox, self._streams, self._frame_bytes = sandbox, streams, frame_bytes
         self._folder = Path(tempfile.mkdtemp(prefix="iperf-", dir=sandbox.folder))
         self._servers = [self._start_server(stream) for stream in streams]
@@ -112,7 +112,7 @@ class Traffic:
     def _start_server(self, stream: Stream) -> subprocess.Popen[str]:
         port = str(stream.request.destination_port)
         return self._sandbox.popen(
-            *("iperf3", "--server", "--one-off", "--port", port, "--interval", 0, "--forceflush"),
+            *("stdbuf", "-oL", "iperf3", "--server", "--one-off", "--port", port, "--interval", 0),
             host=stream.receiver,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -146,7 +146,8 @@ class Traffic:
 
 
 def udp_transfer(summary: dict[str, Any], frame_bytes: int) -> Transfer:
-    sent, received = summary["sum_sent"], summary["sum_received"]
+    # Before version 3.11, iperf3 gives one sum for both ends.
+    sent, received = (summary.get(end) or summary["sum"] for end in ("sum_sent", "sum_received"))
     packets, lost = sent["packets"], received["lost_packets"]
     # iperf3 sees loss only as gaps, and stops counting while the last packets are on their way.
     # More of those than any queue holds were lost as well.
@@ -182,11 +183,13 @@ def _client_options(stream: Stream, seconds: int, frame_bytes: int, connections:
     return [*options, "--udp", "--bitrate", rate, "--length", payload, "--pacing-timer", gap_us]
 
 
-def _check(streams: Sequence[Stream], seconds: int, frame_bytes: int) -> None:
+def _check(streams: Sequence[Stream], seconds: int, frame_bytes: int, connections: int) -> None:
     if not 1 <= seconds <= 86_400 or seconds != int(seconds):
         raise InputError(f"iperf3 runs for 1 to 86400 whole seconds, not {seconds}")
     if not 64 <= frame_bytes <= 1514:
         raise InputError(f"frame_bytes must be between 64 and 1514, not {frame_bytes}")
+    if not 1 <= connections <= 128:
+        raise InputError(f"iperf3 opens 1 to 128 connections, not {connections}")
     for request in (stream.request for stream in streams):
         if request.protocol == "icmp":
             raise InputError("iperf3 sends udp or tcp; use ping for icmp")

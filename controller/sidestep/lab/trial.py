@@ -14,6 +14,7 @@ from sidestep.model import FlowRequest, InputError, SidestepError
 
 LEAST_SECONDS = 2
 _RAMP_SECONDS = 0.5
+_STARTS_PER_SECOND = 50
 _QUIET_UTILIZATION = 0.005
 _NOTABLE_SHARE = 0.005
 
@@ -84,17 +85,24 @@ def measure(lab: Lab, demands: Sequence[FlowRequest], seconds: int) -> Measureme
     if seconds < LEAST_SECONDS:
         raise InputError(f"a measurement takes at least {LEAST_SECONDS} s, not {seconds}")
     dropped_before = _queue_drops(lab)
-    traffic = lab.start_iperf(demands, seconds)
+    sent = [demand for demand in demands if demand.rate_mbps]
+    duration = seconds + len(sent) // _STARTS_PER_SECOND
+    traffic = lab.start_iperf(sent, duration)
     # Count only while all flows run: after the last has started, and before the first ends.
     time.sleep(_RAMP_SECONDS)
     before = lab.counters()
-    time.sleep(max(traffic.started + seconds - before.time, _RAMP_SECONDS))
+    together = traffic.started + duration - before.time
+    time.sleep(max(together, _RAMP_SECONDS))
     rates = lab.counters().mbps_since(before)
     transfers = traffic.results()
+    warnings = list(_doubts(sent, transfers, _queue_drops(lab) - dropped_before))
+    if together < _RAMP_SECONDS:
+        warnings.append("The first flows ended as the last began, so utilization reads too low.")
+    results = iter(transfers)
     return Measurement(
-        transfers,
+        [next(results) if demand.rate_mbps else Transfer(0.0, 0.0, 0, 0) for demand in demands],
         {link.id: rates[link.id] / link.capacity_mbps for link in lab.network.links},
-        list(_doubts(demands, transfers, _queue_drops(lab) - dropped_before)),
+        warnings,
     )
 
 
