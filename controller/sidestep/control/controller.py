@@ -238,7 +238,7 @@ class Controller:
 
     async def _adopt(self, channel: Channel) -> None:
         if self.leader and await self.leader.switchboard.adopt(channel) and self._guests:
-            self._guests.attach(channel)
+            await self._guests.attach(channel)
 
     async def _stand_by(self, channel: Channel) -> None:
         with suppress(SwitchError, Garbled):
