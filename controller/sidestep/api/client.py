@@ -6,7 +6,7 @@ import ssl
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self, TypeVar
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import httpx
 from pydantic import BaseModel
@@ -58,9 +58,10 @@ class Client:
     ) -> None:
         url = url or os.environ.get("SIDESTEP_API") or DEFAULT_URL
         self._urls = [_base_url(x) for x in (url.split(",") if isinstance(url, str) else url)]
-        token = token or os.environ.get("SIDESTEP_TOKEN")
+        token = (token or os.environ.get("SIDESTEP_TOKEN", "")).strip()
+        require_sendable(token)
         self._http = httpx.Client(
-            headers={"Authorization": f"Bearer {token.strip()}"} if token else {},
+            headers={"Authorization": f"Bearer {token}"} if token else {},
             verify=_trusting(ca_file),
             timeout=httpx.Timeout(timeout, connect=min(timeout, 2.0)),
             trust_env=False,
@@ -114,10 +115,14 @@ class Client:
         ends = {"source": source, "destination": destination, "rate_mbps": rate_mbps}
         return self._call(resources.Flow, "POST", "paths", ends | fields)
 
-    def flows(self) -> list[resources.Flow]:
+    def flows(self, *, status: str | None = None, search: str = "") -> list[resources.Flow]:
+        """Of all pages. `search` is part of an id, an end or a node on the path."""
+        query = urlencode(
+            {"limit": _PAGE, "search": search} | ({"status": status} if status else {})
+        )
         flows: list[resources.Flow] = []
         while True:
-            page = self._call(resources.Flows, "GET", f"flows?offset={len(flows)}&limit={_PAGE}")
+            page = self._call(resources.Flows, "GET", f"flows?offset={len(flows)}&{query}")
             flows += page.flows
             if not page.flows or len(flows) >= page.total:
                 return flows
@@ -194,9 +199,9 @@ class Client:
             try:
                 return self._try(self._urls[0], method, path, body, stream)
             except httpx.TransportError as error:
+                where = ", ".join(sorted(self._urls))
                 failure = SidestepError(
-                    f"no controller answers at {', '.join(sorted(self._urls))} ({error}); "
-                    "start one with `sidestep serve` or `sidestep lab`"
+                    f"no controller answers at {where} ({error}); {_advice(error)}"
                 )
             except ApiError as error:
                 if error.status not in (307, 503):
@@ -241,6 +246,19 @@ def _base_url(text: str) -> str:
     return url
 
 
+def require_sendable(token: str) -> None:
+    if not (token.isascii() and token.isprintable()):
+        raise InputError("a token must be one line of ASCII, since it travels in an HTTP header")
+
+
+def _advice(error: httpx.TransportError) -> str:
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        return "name the certificate to trust in SSL_CERT_FILE, or as Client(ca_file=...)"
+    if isinstance(error, httpx.ConnectError | httpx.ConnectTimeout):
+        return "start one with `sidestep serve` or `sidestep lab`"
+    return "it may be stopping or busy, or serve https; a change may or may not have been made"
+
+
 def _trusting(ca_file: str | os.PathLike[str] | None) -> ssl.SSLContext:
     try:
         return ssl.create_default_context(cafile=ca_file)
@@ -249,7 +267,8 @@ def _trusting(ca_file: str | os.PathLike[str] | None) -> ssl.SSLContext:
 
 
 def _escaped(name: str) -> str:
-    return quote(name, safe="")
+    # A bare "." or ".." would be taken as a step in the path.
+    return quote(name, safe="", errors="replace").replace(".", "%2E")
 
 
 def _body(request: FlowRequest | Mapping[str, Any]) -> dict[str, Any]:

@@ -2,7 +2,8 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetJsonSchemaHandler
+from pydantic.json_schema import JsonSchemaValue
 
 from sidestep.engine.what_if import LARGEST_SCALE
 from sidestep.model import FlowRequest
@@ -10,6 +11,8 @@ from sidestep.model.flow import MOST_SEGMENTS
 from sidestep.model.units import LARGEST
 
 MOST_PER_BATCH = 10_000
+
+_FLOW: dict[str, Any] = {"source": "h1", "destination": "h4", "rate_mbps": 5}
 
 
 def _lower(value: object) -> object:
@@ -40,6 +43,20 @@ class Body(BaseModel):
         return {name: tuple(x) if isinstance(x, list) else x for name, x in fields.items()}
 
 
+class _Change(Body):
+    """A field that is left out keeps its value. Defaults here only make fields optional."""
+
+    @classmethod
+    def __get_pydantic_json_schema__(
+        cls, schema: Any, handler: GetJsonSchemaHandler
+    ) -> JsonSchemaValue:
+        """A generated client would send the defaults, and so reset what the user left alone."""
+        described = handler(schema)
+        for field in handler.resolve_ref_schema(described)["properties"].values():
+            field.pop("default", None)
+        return described
+
+
 class _FlowTerms(Body):
     algorithm: Name | None = Field(None, description="Instead of the controller's default.")
     max_segments: SegmentLimit | None = None
@@ -55,9 +72,7 @@ class _FlowTerms(Body):
 class NewFlow(_FlowTerms):
     """Each end is a host name, an IPv4 address, a prefix or a switch name."""
 
-    model_config = ConfigDict(
-        json_schema_extra={"examples": [{"source": "h1", "destination": "h4", "rate_mbps": 5}]}
-    )
+    model_config = ConfigDict(json_schema_extra={"examples": [_FLOW]})
 
     source: Name
     destination: Name
@@ -75,7 +90,7 @@ class NewFlow(_FlowTerms):
         return FlowRequest(**self.given() | {"id": self.id or ""})
 
 
-class FlowChange(_FlowTerms):
+class FlowChange(_FlowTerms, _Change):
     """The flow is routed afresh with these fields changed. An empty change only reroutes it."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"rate_mbps": 8}]})
@@ -84,10 +99,12 @@ class FlowChange(_FlowTerms):
 
 
 class Batch(Body):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"flows": [_FLOW]}]})
+
     flows: list[NewFlow] = Field(max_length=MOST_PER_BATCH)
 
 
-class LinkChange(Body):
+class LinkChange(_Change):
     model_config = ConfigDict(json_schema_extra={"examples": [{"drain": True}]})
 
     capacity_mbps: Positive = Field(1.0, description="Of this direction.")
@@ -96,7 +113,7 @@ class LinkChange(Body):
     force: bool = Field(False, description="Go ahead even if a flow is left without a route.")
 
 
-class SettingsChange(Body):
+class SettingsChange(_Change):
     model_config = ConfigDict(json_schema_extra={"examples": [{"algorithm": "iaco"}]})
 
     algorithm: Name = "balance"
@@ -119,8 +136,10 @@ class WhatIfRequest(Body):
     )
 
     fail: list[Name] = Field(
-        [], max_length=1000, description="Nodes and links. A link takes its whole cable."
+        default=[], max_length=1000, description="Nodes and links. A link takes its whole cable."
     )
-    add: list[NewFlow] = Field([], max_length=MOST_PER_BATCH)
-    scale: float = Field(1.0, ge=0, le=LARGEST_SCALE, description="Of the present traffic.")
-    rank: bool = Field(False, description="Then also fail each remaining cable, one at a time.")
+    add: list[NewFlow] = Field(default=[], max_length=MOST_PER_BATCH)
+    scale: float = Field(default=1.0, ge=0, le=LARGEST_SCALE, description="Of the present traffic.")
+    rank: bool = Field(
+        default=False, description="Then also fail each remaining cable, one at a time."
+    )

@@ -7,7 +7,7 @@ from fastapi import Depends, HTTPException, Request
 from sidestep.api.problems import documented
 from sidestep.control.controller import Controller
 
-WRITE_PROBLEMS = documented(307, 409, 413, 422, 503)
+WRITE_PROBLEMS = documented(307, 409, 422, 503)
 
 
 async def _any_controller(request: Request) -> Controller:

@@ -40,7 +40,7 @@ async def add_flows(controller: Writing, batch: Batch) -> resources.BatchResult:
     return resources.BatchResult(flows=flows, accepted=len(flows) - rejected, rejected=rejected)
 
 
-@router.post("/paths", responses=documented(409, 413, 422))
+@router.post("/paths", responses=documented(409, 422))
 async def preview_flow(controller: Reading, flow: NewFlow) -> resources.Flow:
     """The route that this request would get now. Nothing is reserved or installed."""
     asked = flow.request()

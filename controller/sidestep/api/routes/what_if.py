@@ -20,7 +20,7 @@ router = APIRouter(tags=["network"])
 _THREAD = ThreadPoolExecutor(1, "what-if")
 
 
-@router.post("/what-if", responses=documented(413, 422))
+@router.post("/what-if", responses=documented(422))
 async def what_if(
     controller: Reading, request: Request, body: WhatIfRequest | None = None
 ) -> resources.Prediction:
