@@ -6,16 +6,23 @@ import { percent } from "../core/format.js";
 import { bandOf, describeLoad, linkName } from "../core/links.js";
 import { isChosen } from "../core/state.js";
 import { xy } from "./curves.js";
-import { textWidth } from "./space.js";
+import { boxesAround, textWidth } from "./space.js";
 
-const SHORTEST_WITH_FIGURE = 84;
+const SHORTEST_WITH_FIGURE = 54;
+const SHORTEST_WITH_HEAD = 16;
+const FIRST_HOT_BAND = 4;
 
-export function drawArrow(link, { curves, size, lit }) {
+const extentOf = (link, lit) => (lit?.whole.has(link.id) ? 1 : 0.5);
+
+export function drawArrow(link, { curves, size, radius, lit }) {
+  if (lit?.hidden.has(link.id)) return null;
   const curve = curves.get(link.id);
   const up = link.status === "up";
-  const width = size * (up ? 2.6 + 5.4 * Math.min(1, link.utilization) : 2);
-  const headLength = up ? Math.min(4 * size + width, curve.length / 5) : 0;
-  const tip = 0.5 - 0.5 / curve.length;
+  const width = up ? 2.4 * size + (2.6 + 3 * size) * Math.min(1, link.utilization) : 2 * size;
+  const extent = extentOf(link, lit);
+  const hasHead = up && curve.length * extent > SHORTEST_WITH_HEAD;
+  const headLength = hasHead ? Math.min(4 * size + width, curve.length / 5) : 0;
+  const tip = extent - (extent === 1 ? radius + 1 : 0.5) / curve.length;
   const upTo = (share) => `M${xy(curve.start)}${curve.upTo(share)}`;
   return h(
     "g.link",
@@ -27,28 +34,33 @@ export function drawArrow(link, { curves, size, lit }) {
       "data-dim": lit && !lit.links.has(link.id),
       "data-tip": `${linkName(link)}\n${describeLoad(link)}`,
     },
-    h("path.reach", { d: upTo(0.5), "stroke-width": width + 10 * size }),
+    h("path.reach", { d: upTo(extent), "stroke-width": width + 10 * size }),
     h("path.shaft", { d: upTo(tip - (0.9 * headLength) / curve.length), "stroke-width": width }),
-    up && h("path.head", { d: curve.arrowhead(tip, headLength, width * 1.5 + 4.5 * size) }),
+    hasHead && h("path.head", { d: curve.arrowhead(tip, headLength, width * 1.4 + 4.5 * size) }),
     !up && drawSign(link.status, curve.point(0.5), 3 + 2 * size),
   );
 }
 
-/** The utilisation of the busiest links, as far as there is room. */
+/** The utilisation of the busiest links, as far as there is room: on them, or else beside. */
 export function drawFigures(links, { curves, space, lit }) {
   return links
     .filter((link) => link.status === "up" && bandOf(link.utilization) > 0)
-    .filter((link) => curves.get(link.id).length > SHORTEST_WITH_FIGURE)
     .filter((link) => !lit || lit.links.has(link.id))
     .sort((one, other) => other.utilization - one.utilization)
     .map((link) => {
       const text = percent(link.utilization);
       const [width, height] = [textWidth(text, 10) + 9, 15];
-      const box = { ...curves.get(link.id).point(0.25), width, height };
-      if (!space.takeBest([box])) return null;
+      const [curve, extent] = [curves.get(link.id), extentOf(link, lit)];
+      const middle = curve.point(extent / 2);
+      const fits = curve.length * extent > SHORTEST_WITH_FIGURE;
+      if (!fits && bandOf(link.utilization) < FIRST_HOT_BAND) return null;
+      const beside = (gap) => boxesAround(middle, width, height, gap);
+      const box = space.takeBest(fits ? [{ ...middle, width, height }] : [8, 18].flatMap(beside));
+      if (!box) return null;
       return h(
         "g.figure",
         { transform: `translate(${xy(box)})`, "data-band": bandOf(link.utilization) },
+        h("path", { d: `M0 0L${middle.x - box.x} ${middle.y - box.y}` }),
         h("rect", { x: -width / 2, y: -height / 2, width, height, rx: height / 2 }),
         h("text", {}, text),
       );

@@ -2,7 +2,7 @@
 
 import { boundsOf } from "./positions.js";
 
-const MARGIN = { x: 70, y: 30 };
+const MARGIN = { x: 70, y: 34 };
 const LEAST_ZOOM = 0.6;
 const MOST_ZOOM = 40;
 const MOST_FRAMING_ZOOM = 3;

@@ -17,6 +17,7 @@ const SIGNS = {
 };
 
 export function showLegend() {
+  render(byId("matrix-legend"), bands());
   watch([...NETWORK_KEYS, "flow"], () => render(byId("legend"), bands(), signsInUse()));
   watch(["topology", "health", "whatIf"], () => render(byId("map-notice"), notice()));
 }

@@ -1,7 +1,7 @@
 // Puts the map together, layer by layer.
 
 import { byId, drawToSize, h, render } from "../core/dom.js";
-import { NETWORK_KEYS, shownLinks, shownNodes } from "../core/links.js";
+import { NETWORK_KEYS, cablesOf, shownLinks, shownNodes } from "../core/links.js";
 import { choose, isChosen, state, watch } from "../core/state.js";
 import { toggleFailure } from "../core/what-if.js";
 import { drawArrow, drawFigures } from "./arrows.js";
@@ -11,7 +11,7 @@ import { steer } from "./gestures.js";
 import { positionsOf } from "./positions.js";
 import { drawRoutes, drawSegmentEnds, drawStacks } from "./route.js";
 import { Space } from "./space.js";
-import { drawNames, drawSwitch, radiusFor } from "./switches.js";
+import { drawNames, drawSwitch } from "./switches.js";
 
 const MOST_SEEN_AT_A_GLANCE = 30;
 const ROOMY_LINK_PIXELS = 80;
@@ -49,10 +49,10 @@ function draw(width, height) {
   const [first, rest] = inOrderOfInterest(nodes, links, scene);
   // Text claims its room in this order.
   const text = [
-    drawNames(first, scene),
-    flow ? drawStacks(flow, scene) : [],
+    drawNames(first, scene, true),
     drawFigures(links, scene),
-    drawNames(rest, scene),
+    flow ? drawStacks(flow, scene) : [],
+    drawNames(rest, scene, scene.lit !== null),
   ];
   render(
     svg,
@@ -72,30 +72,38 @@ function sceneOf(links, width, height) {
   const typical = lengths[lengths.length >> 1] ?? Infinity;
   const size = Math.max(0.3, Math.min(1, Math.sqrt(typical / ROOMY_LINK_PIXELS)));
   const space = new Space(width, height);
-  const across = 2 * radiusFor(size);
-  for (const curve of curves.values()) space.addLine(curve);
-  for (const point of at.values()) space.take({ ...point, width: across, height: across });
-  const routes = state.flow?.routes ?? [];
-  const lit = routes.length > 0 && {
-    nodes: new Set(routes.flatMap((route) => route.path)),
-    links: new Set(routes.flatMap((route) => route.links)),
-  };
-  return { at, curves, size, space, lit };
+  const radius = 1.5 + 5 * size ** 2;
+  const lit = litBy(state.flow, links);
+  for (const [id, curve] of curves) {
+    const asides = lit?.links.has(id) ? [-9, -4, 0, 4, 9] : [0];
+    for (const aside of asides) space.addLine(curve, aside * size);
+  }
+  for (const point of at.values()) space.take({ ...point, width: 2 * radius, height: 2 * radius });
+  return { at, curves, size, radius, space, lit };
+}
+
+/** A link that is `whole` takes its cable's full length, and hides the other direction. */
+function litBy(flow, links) {
+  if (!flow?.routes.length) return null;
+  const crossed = new Set(flow.routes.flatMap((route) => route.links));
+  const lit = { links: crossed, whole: new Set(), hidden: new Set() };
+  for (const cable of cablesOf(links)) {
+    if (cable.filter(({ id }) => crossed.has(id)).length !== 1) continue;
+    for (const { id } of cable) (crossed.has(id) ? lit.whole : lit.hidden).add(id);
+  }
+  return { ...lit, nodes: new Set(flow.routes.flatMap((route) => route.path)) };
 }
 
 /** The nodes whose names matter most, and the others. Hubs come first in both. */
 function inOrderOfInterest(nodes, links, { lit, size }) {
-  const rank = new Map(nodes.map(({ name }) => [name, 0]));
-  for (const { source } of links) rank.set(source, rank.get(source) + 1);
-  for (const { path } of state.flow?.routes ?? []) {
-    for (const end of [path[0], path.at(-1)]) rank.set(end, links.length);
-  }
-  const sorted = nodes.toSorted((one, other) => rank.get(other.name) - rank.get(one.name));
-  const matters = ({ name }) =>
-    size === 1 || isChosen("node", name) || (lit && rank.get(name) === links.length);
-  const onPath = ({ name }) => Number(lit && lit.nodes.has(name));
-  const rest = sorted.filter((node) => !matters(node));
-  return [sorted.filter(matters), rest.sort((one, other) => onPath(other) - onPath(one))];
+  const degree = new Map(nodes.map(({ name }) => [name, 0]));
+  for (const { source } of links) degree.set(source, degree.get(source) + 1);
+  const sorted = nodes.toSorted((one, other) => degree.get(other.name) - degree.get(one.name));
+  if (size === 1) return [sorted, []];
+  const ends = state.flow?.routes.flatMap(({ path }) => [path[0], path.at(-1)]) ?? chosenNodes();
+  const matters = ({ name }) => ends.includes(name);
+  const onPath = ({ name }) => !lit || lit.nodes.has(name);
+  return [sorted.filter(matters), sorted.filter((node) => !matters(node) && onPath(node))];
 }
 
 /** A link that goes down or changes its capacity moves nothing. */
@@ -120,11 +128,13 @@ function frameChoice() {
   framed = chosen;
   if (!chosen) return camera.release();
   if (chosen.onMap || topology.nodes.length <= MOST_SEEN_AT_A_GLANCE) return;
-  const link = topology.links.find(({ id }) => isChosen("link", id));
-  const names = flow?.routes.flatMap((route) => route.path) ?? [
-    link?.source ?? chosen.id,
-    link?.destination,
-  ];
-  const points = names.map((name) => layout.positions.get(name)).filter(Boolean);
+  const points = chosenNodes().map((name) => layout.positions.get(name)).filter(Boolean);
   if (points.length) camera.frame(points);
+}
+
+function chosenNodes() {
+  const { chosen, flow, topology } = state;
+  if (chosen?.kind === "node") return [chosen.id];
+  const link = topology.links.find(({ id }) => isChosen("link", id));
+  return link ? [link.source, link.destination] : (flow?.routes.flatMap(({ path }) => path) ?? []);
 }

@@ -4,8 +4,8 @@ import { placeByLinks } from "./stress.js";
 
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 // The map is wider than it is high, and has no coastline that a little stretching would spoil.
-const WIDEST_STRETCH = 1.45;
-const WANTED_ASPECT = 2;
+const WIDEST_STRETCH = 1.7;
+const WANTED_ASPECT = 2.2;
 
 /** Each node's {x, y}, by name. The same network always gets the same picture. */
 export function positionsOf({ nodes, links }) {

@@ -4,7 +4,6 @@ import { h } from "../core/dom.js";
 import { percent } from "../core/format.js";
 import { xy } from "./curves.js";
 import { textWidth } from "./space.js";
-import { radiusFor } from "./switches.js";
 
 const LABEL_HEIGHT = 15;
 
@@ -23,29 +22,31 @@ export function drawRoutes(flow, { curves, size }) {
   });
 }
 
-export function drawSegmentEnds(flow, links, { at, size }) {
+export function drawSegmentEnds(flow, links, { at, radius }) {
   const endOf = ({ node, link }) => node ?? links.find(({ id }) => id === link)?.destination;
   const ends = new Set(flow.routes.flatMap((route) => route.segments.map(endOf)));
   return [...ends]
     .map((name) => at.get(name))
-    .map((end) => end && h("circle.segment-end", { cx: end.x, cy: end.y, r: radiusFor(size) }));
+    .map((end) => end && h("circle.segment-end", { cx: end.x, cy: end.y, r: radius }));
 }
 
-/** Where room is short, the hops on which the stack changes get it first. */
+/** On a crowded map, only the hops on which the stack changes. */
 export function drawStacks(flow, { curves, space, size }) {
-  const changes = (hop) => Number(String(hop.labels) !== String(hop.labels_in));
+  const changes = (hop) => String(hop.labels) !== String(hop.labels_in);
   return flow.hops
-    .filter((hop) => hop.labels.length && curves.has(hop.link))
+    .filter((hop) => hop.labels.length && curves.has(hop.link) && (size === 1 || changes(hop)))
     .sort((one, other) => changes(other) - changes(one))
     .map((hop) => {
       const showsShare = flow.routes.length > 1 && !hop.labels_in.length;
       const share = showsShare ? [percent(flow.routes[hop.route]?.share)] : [];
       const rows = [...share, ...hop.labels.map(String)];
       const width = Math.max(...rows.map((row) => textWidth(row, 10))) + 10;
-      const curve = curves.get(hop.link);
-      const boxes = boxesBeside(curve, width + 2, rows.length * LABEL_HEIGHT + 2, 10 * size + 6);
-      const box = space.takeBest(boxes, changes(hop) || size === 1 ? Infinity : 0);
-      return box && drawStack(rows, share.length, width, box);
+      const outline = [width + 2, rows.length * LABEL_HEIGHT + 2, 10 * size + 6];
+      for (const further of [0, 15, 30, 45]) {
+        const box = space.takeBest(boxesBeside(curves.get(hop.link), ...outline, further));
+        if (box) return drawStack(rows, share.length, width, box);
+      }
+      return null;
     });
 }
 
@@ -67,12 +68,13 @@ function drawStack(rows, topLabel, width, box) {
   );
 }
 
-function boxesBeside(curve, width, height, gap) {
+/** On either side of the link, `further` pixels more than is needed to clear the route's band. */
+function boxesBeside(curve, width, height, gap, further) {
   const clear = (Math.abs(curve.heading.y) * width + Math.abs(curve.heading.x) * height) / 2 + gap;
-  return [0.5, 0.65, 0.35].flatMap((share) =>
-    [-clear, clear].map((aside) => {
-      const anchor = curve.point(share, Math.sign(aside) * (gap - 5));
-      return { ...curve.point(share, aside), width, height, anchor };
+  return [0.5, 0.65, 0.35, 0.1].flatMap((share) =>
+    [-1, 1].map((side) => {
+      const anchor = curve.point(share, side * (gap - 5));
+      return { ...curve.point(share, side * (clear + further)), width, height, anchor };
     }),
   );
 }

@@ -28,10 +28,14 @@ export class Space {
     this.#cells = new Uint8Array(this.#columns * this.#rows);
   }
 
-  addLine(curve) {
+  includes({ x, y }) {
+    return this.#cell(Math.floor(x / CELL), Math.floor(y / CELL)) >= 0;
+  }
+
+  addLine(curve, aside = 0) {
     const steps = Math.min(curve.length / CELL, this.#columns + this.#rows);
     for (let step = 0; step <= steps; step++) {
-      const { x, y } = curve.point(step / steps);
+      const { x, y } = curve.point(step / steps, aside);
       const cell = this.#cell(Math.floor(x / CELL), Math.floor(y / CELL));
       if (cell >= 0) this.#cells[cell] ||= LINE;
     }
@@ -82,7 +86,7 @@ const DIRECTIONS = [[0, -1], [0, 1], [1, 0], [-1, 0], [1, -1], [-1, -1], [1, 1],
 /** Boxes of this size on every side of a point, `gap` pixels from it. */
 export function boxesAround({ x, y }, width, height, gap) {
   return DIRECTIONS.map(([right, down]) => {
-    const reach = right && down ? gap * 0.8 : gap;
+    const reach = right && down ? gap * 0.65 : gap;
     return { x: x + right * (width / 2 + reach), y: y + down * (height / 2 + reach), width, height };
   });
 }

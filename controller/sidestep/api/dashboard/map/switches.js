@@ -9,10 +9,7 @@ import { boxesAround, textWidth } from "./space.js";
 
 const LONGEST_NAME = 30;
 
-export const radiusFor = (size) => 1.5 + 5 * size;
-
-export function drawSwitch(node, { at, size, lit }) {
-  const radius = radiusFor(size);
+export function drawSwitch(node, { at, radius, lit }) {
   const remarks = [node.ip_only && "IP only", node.status === "down" && "down"].filter(Boolean);
   return h(
     "g.switch",
@@ -31,18 +28,28 @@ export function drawSwitch(node, { at, size, lit }) {
   );
 }
 
-/** Earlier nodes get room first. In a crowd, a name that would lie across links waits for zoom. */
-export function drawNames(nodes, { at, size, space, lit }) {
+/** Earlier nodes get room first. Unless `needed`, a name that would cross a link is left out. */
+export function drawNames(nodes, { at, size, radius, space, lit }, needed) {
   const fontSize = Math.round(8 + 4 * size);
+  const points = [...at.values()];
   return nodes.map(({ name }) => {
+    const point = at.get(name);
+    if (!space.includes(point)) return null;
     const text = shorten(name, LONGEST_NAME);
     const [width, height] = [textWidth(text, fontSize) + 4, fontSize + 2];
-    const wanted = size === 1 || lit?.nodes.has(name) || isChosen("node", name);
-    const box = space.takeBest(
-      boxesAround(at.get(name), width, height, radiusFor(size) + 4),
-      wanted ? Infinity : 0,
-    );
+    const gap = radius + (lit?.nodes.has(name) ? 8 : 4);
+    const around = boxesAround(point, width, height, gap);
+    const near = points.filter((x) => x !== point && Math.abs(x.y - point.y) < 2 * gap + height);
+    const unmistakable = around.filter((box) => near.every((x) => distance(x, box) > gap));
+    const box = needed
+      ? (space.takeBest(unmistakable) ?? space.takeBest(around))
+      : space.takeBest(unmistakable, 0);
     const look = { "font-size": fontSize, "data-dim": lit && !lit.nodes.has(name) };
     return box && h("text.name", { x: box.x, y: box.y, "data-node": name, ...look }, text);
   });
+}
+
+function distance(point, { x, y, width, height }) {
+  const beyond = (offset, side) => Math.max(0, Math.abs(offset) - side / 2);
+  return Math.hypot(beyond(point.x - x, width), beyond(point.y - y, height));
 }

@@ -30,7 +30,7 @@ function terms(flow) {
   const bound = flow.max_delay_ms && `, at most ${delay(flow.max_delay_ms)} `;
   return facts({
     Traffic: flow.protocol ? `${ends}, ${flow.protocol.toUpperCase()}` : ends,
-    Rate: `${rate(flow.measured_mbps)}, ${rate(flow.rate_mbps)} asked`,
+    Rate: `${rate(flow.rate_mbps)} asked, ${rate(flow.measured_mbps)} measured`,
     Granted: flow.granted_mbps != null && rate(flow.granted_mbps),
     Delay: flow.delay_ms != null && [delay(flow.delay_ms), bound, flow.late && statusBadge("late")],
     Algorithm: flow.algorithm !== state.settings?.algorithm && flow.algorithm,
