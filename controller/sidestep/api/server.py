@@ -6,16 +6,18 @@ import logging
 import signal
 import socket
 import ssl
-from collections.abc import Iterator, Sequence
+from collections.abc import Coroutine, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import uvicorn
 
 from sidestep.api.application import create_application
+from sidestep.api.client import require_sendable
 from sidestep.api.guard import is_loopback
-from sidestep.api.listeners import address_of
+from sidestep.api.listeners import address_of, listen
 from sidestep.control.controller import Controller
 from sidestep.control.settings import Options
 from sidestep.model import InputError
@@ -35,6 +37,7 @@ class Listeners:
     advertised_url: str | None = None
 
     def __post_init__(self) -> None:
+        require_sendable(self.token or "")
         if self.token is None and not is_loopback(self.api.getsockname()[0]):
             raise InputError(
                 f"an API on {address_of(self.api)} can be reached from other machines, so it needs "
@@ -60,7 +63,13 @@ class _WebServer(uvicorn.Server):
 async def serve(
     options: Options, listeners: Listeners, state: str, apps: Sequence[Path] = ()
 ) -> None:
-    guests = Guests(apps, listeners.url) if apps else None
+    """Serve until cancelled."""
+    sockets, url_for_apps = [listeners.api], listeners.url
+    if apps and not listeners.api_tls:
+        # In a lab, the API's own socket is in another network namespace than this process.
+        sockets.append(listen("--app", "127.0.0.1:0"))
+        url_for_apps = f"http://{address_of(sockets[-1])}"
+    guests = Guests(apps, url_for_apps) if apps else None
     controller = Controller(options, open_store(state), listeners.url, guests)
     application = create_application(controller, listeners.token)
     config = uvicorn.Config(
@@ -75,24 +84,30 @@ async def serve(
     config.load()
     config.ssl = listeners.api_tls
     web = _WebServer(config)
-    gc.freeze()  # Otherwise every full collection walks all that was imported, for some 50 ms.
-
-    running = asyncio.create_task(controller.run(listeners.openflow, listeners.openflow_tls))
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, running.cancel)
 
     async def serve_web() -> None:
         await controller.started.wait()
         log.info(
             "OpenFlow on %s; API and dashboard on %s", address_of(listeners.openflow), listeners.url
         )
-        await web.serve([listeners.api])
+        await web.serve(sockets)
 
     answering = asyncio.create_task(serve_web())
     try:
-        with suppress(asyncio.CancelledError):
-            await running
+        await controller.run(listeners.openflow, listeners.openflow_tls)
     finally:
         web.should_exit = True
         if controller.started.is_set():
             await answering
+
+
+def run_until_signalled(serving: Coroutine[Any, Any, None]) -> None:
+    async def run() -> None:
+        task = asyncio.create_task(serving)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        with suppress(asyncio.CancelledError):
+            await task
+
+    gc.freeze()  # Otherwise every full collection walks all that was imported.
+    asyncio.run(run())

@@ -89,10 +89,8 @@ def command(
     # Listen before the slow imports: a switch that is refused backs off for up to 8 s.
     sockets = listen("--openflow", openflow), listen("--api", api)
 
-    import asyncio
-
     from sidestep.algorithms.registry import create_algorithm
-    from sidestep.api.server import Listeners, serve
+    from sidestep.api.server import Listeners, run_until_signalled, serve
     from sidestep.control.settings import Options, Settings
     from sidestep.formats.topology import load_topology
     from sidestep.store.location import default_location
@@ -120,7 +118,7 @@ def command(
         server_tls("--api-cert", api_cert, api_key),
         advertise,
     )
-    asyncio.run(serve(options, listeners, state or default_location(), app or ()))
+    run_until_signalled(serve(options, listeners, state or default_location(), app or ()))
 
 
 def _start_logging(verbose: bool) -> None:

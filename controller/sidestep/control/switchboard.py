@@ -20,12 +20,14 @@ from sidestep.openflow.switch_tables import SwitchTables
 log = logging.getLogger(__name__)
 
 TICK_SECONDS = 0.1
-PROBES_PER_TICK = 30
+PROBES_PER_SECOND = 100
+"""In the whole network, beyond those that look for a new link."""
 GRACE_SECONDS = 3.0
 """How long one switch may be out of touch before traffic is routed round it."""
 RETURN_SECONDS = 10.0
 """How long the rest get after the first, when all were lost. Open vSwitch retries every 8 s."""
 
+_URGENT_PROBES_PER_TICK = 100
 _LONGEST_WAIT_FOR_QUIET = 1.0
 
 
@@ -101,13 +103,10 @@ class Switchboard:
                     self._state.tasks.create_task(self.adopt(channel))
 
     async def run(self) -> None:
+        self._state.tasks.create_task(self._probe())
         while True:
             await asyncio.sleep(TICK_SECONDS)
             now = time.monotonic()
-            for probe in self._discovery.probes_due(now, PROBES_PER_TICK):
-                frame = self._frames.write(probe._replace(sent_at=time.monotonic()))
-                dpid, port = probe.origin
-                self.channels[dpid].send([messages.packet_out([port], frame)])
             self._reports = {
                 dpid: count - int(REPORTS_PER_SECOND * TICK_SECONDS)
                 for dpid, count in self._reports.items()
@@ -115,6 +114,24 @@ class Switchboard:
             }
             self._give_up_on_lost(now)
             self._renew_topology(now)
+
+    async def _probe(self) -> None:
+        """One at a time: probes sent together queue behind each other, and time that as delay."""
+        while True:
+            urgent, routine = self._discovery.ports_to_probe(time.monotonic())
+            for port in urgent[:_URGENT_PROBES_PER_TICK]:
+                self._send_probes(port)
+            some = routine[: round(PROBES_PER_SECOND * TICK_SECONDS)]
+            for port in some:
+                await asyncio.sleep(TICK_SECONDS / len(some))
+                self._send_probes(port)
+            if not some:
+                await asyncio.sleep(TICK_SECONDS)
+
+    def _send_probes(self, port: Port) -> None:
+        for probe in self._discovery.probes_from(port, time.monotonic()):
+            frame = self._frames.write(probe)
+            self.channels[port.dpid].send([messages.packet_out([port.number], frame)])
 
     async def _take_on(self, tables: SwitchTables) -> None:
         channel, state, now = tables.channel, self._state, time.monotonic()

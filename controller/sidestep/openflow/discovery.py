@@ -127,25 +127,28 @@ class Discovery:
             elif end.dpid == dpid and end.number not in working:
                 self._set_up(cable, False)
 
-    def probes_due(self, now: float, most: int) -> list[Probe]:
-        """The probes to send now, longest overdue first. Each counts as missed until heard."""
-        probes = []
+    def ports_to_probe(self, now: float) -> tuple[list[Port], list[Port]]:
+        """Those whose link is in doubt, and those due in turn. The longest overdue come first."""
         due = sorted((watch.due, port) for port, watch in self._watches.items() if watch.due <= now)
-        for _, port in due[:most]:
-            watch, cable = self._watches[port], self.cables.get(port)
-            watch.sent += 1
-            probes.append(Probe(port, now))
-            try_mtu = not self.drops_full_size(port) or watch.sent % _MTU_RETRY_PROBES == 0
-            if cable and cable.verified and watch.full_size_missed is not None and try_mtu:
-                watch.full_size_missed += 1
-                probes.append(Probe(port, now, full_size=True))
-            if cable and cable.other_end(port).dpid in self.connected_at:
-                watch.missed += 1
-                if watch.missed > (_MISSED_PROBES if cable.verified else _MISSED_EAGER_PROBES):
-                    self._set_up(cable, False)
-            eager = cable.up and not cable.verified if cable else watch.sent < _EAGER_EDGE_PROBES
-            usual = CORE_PROBE_SECONDS if cable else EDGE_PROBE_SECONDS
-            watch.due = now + (_EAGER_PROBE_SECONDS if eager else usual)
+        urgent = [port for at, port in due if not at or self._in_doubt(port)]
+        return urgent, [port for at, port in due if at and not self._in_doubt(port)]
+
+    def probes_from(self, port: Port, now: float) -> list[Probe]:
+        """What to send from a port now. A probe counts as missed until it is heard."""
+        if not (watch := self._watches.get(port)):
+            return []
+        cable, probes = self.cables.get(port), [Probe(port, now)]
+        watch.sent += 1
+        if cable and cable.other_end(port).dpid in self.connected_at:
+            watch.missed += 1
+            if watch.missed > (_MISSED_PROBES if cable.verified else _MISSED_EAGER_PROBES):
+                self._set_up(cable, False)
+        try_mtu = not self.drops_full_size(port) or watch.sent % _MTU_RETRY_PROBES == 0
+        if cable and cable.verified and watch.full_size_missed is not None and try_mtu:
+            watch.full_size_missed += 1
+            probes.append(Probe(port, now, full_size=True))
+        usual = CORE_PROBE_SECONDS if cable else EDGE_PROBE_SECONDS
+        watch.due = now + (_EAGER_PROBE_SECONDS if self._in_doubt(port) else usual)
         return probes
 
     def probe_heard(self, probe: Probe, arrival: Port, now: float, channel_seconds: float) -> None:
@@ -170,12 +173,13 @@ class Discovery:
             here.due = 0.0
             return
         there.missed = 0
-        there.delays_ms.append(max(now - probe.sent_at - channel_seconds, 0.0) * 1000)
         cable = self.cables.get(origin)
         if not cable or cable.other_end(origin) != arrival:
             cable = self._lay_cable(origin, arrival, min(here.speed_mbps, there.speed_mbps))
             there.due = min(there.due, now + CORE_PROBE_SECONDS)
-        if not cable.verified:
+        if cable.verified:  # Until then probes go out in bursts, which spoils their timing.
+            there.delays_ms.append(max(now - probe.sent_at - channel_seconds, 0.0) * 1000)
+        else:
             here.missed = 0
         cable.verified = True
         self._set_up(cable, True)
@@ -191,6 +195,11 @@ class Discovery:
         if watch := self._watches.get(port):
             watch.host_seen_at = now
             self._forget(port)
+
+    def _in_doubt(self, port: Port) -> bool:
+        if cable := self.cables.get(port):
+            return cable.up and not cable.verified
+        return self._watches[port].sent < _EAGER_EDGE_PROBES
 
     def _leads_to_host(self, *ends: Port) -> bool:
         """Two hosts could pass each other our probes. Before its switch connects, one may flood."""

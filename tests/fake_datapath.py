@@ -1,0 +1,289 @@
+"""Switch tables that run real OpenFlow 1.3 bytes, and say where a packet goes.
+
+It decodes by the specification, with none of Sidestep's or os-ken's code, and has the traps of
+Open vSwitch: a fourth label, and output to the port of arrival, both drop the packet.
+"""
+
+import struct
+import time
+import zlib
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field, replace
+from ipaddress import IPv4Address
+
+CONTROLLER = 0xFFFFFFFD
+IPV4, ARP, MPLS = 0x0800, 0x0806, 0x8847
+IN_PORT, METADATA, ETH_DST, ETH_SRC, ETH_TYPE, VLAN = 0, 2, 3, 4, 5, 6
+IP_PROTO, IP_SRC, IP_DST, LABEL, BOTTOM = 10, 11, 12, 34, 36
+FIRST_PORT_FIELD = {6: 13, 17: 15}
+
+
+class RefusedError(Exception):
+    """Carries an OpenFlow error's type and code."""
+
+
+@dataclass(frozen=True)
+class Packet:
+    frame: bytes
+    labels: tuple = ()
+    vlans: tuple = ()
+    in_port: int = 0
+    metadata: int = 0
+
+    def fields(self):
+        frame = self.frame
+        kind = MPLS if self.labels else int.from_bytes(frame[12:14])
+        fields = {
+            IN_PORT: self.in_port,
+            METADATA: self.metadata,
+            ETH_DST: int.from_bytes(frame[:6]),
+            ETH_SRC: int.from_bytes(frame[6:12]),
+            ETH_TYPE: kind,
+            VLAN: self.vlans[0] | 0x1000 if self.vlans else 0,
+        }
+        if self.labels:
+            fields |= {LABEL: self.labels[0], BOTTOM: len(self.labels) == 1}
+        elif kind == IPV4 and len(frame) >= 38:
+            protocol, *values = struct.unpack_from("!B2xIIHH", frame, 23)
+            fields |= {IP_PROTO: protocol, IP_SRC: values[0], IP_DST: values[1]}
+            if protocol in FIRST_PORT_FIELD:
+                fields |= dict(enumerate(values[2:], FIRST_PORT_FIELD[protocol]))
+        return fields
+
+
+@dataclass
+class FakeRule:
+    table: int
+    priority: int
+    cookie: int
+    match: tuple
+    instructions: list
+    raw: bytes
+    bytes_sent: int = 0
+    born: float = field(default_factory=time.monotonic)
+
+
+class Datapath:
+    def __init__(self):
+        self.ports = {}  # Whether each is up, by number.
+        self.tables = defaultdict(dict)
+        self.groups, self.meters = {}, {}
+        self.bytes_sent = Counter()
+        self._by_cookie = {}
+
+    def rules(self):
+        return [rule for table in self.tables.values() for rule in table.values()]
+
+    def contents(self):
+        rules = {(rule.table, rule.priority, rule.cookie, rule.raw) for rule in self.rules()}
+        return rules, dict(self.groups), dict(self.meters)
+
+    def modify(self, kind, body):
+        """Apply a flow-mod (14), group-mod (15) or meter-mod (29). Returns the rules removed."""
+        if kind == 14:
+            return self._flow_mod(body)
+        command, number = struct.unpack_from("!H2xI", body)
+        held, error = (self.groups, 6) if kind == 15 else (self.meters, 12)
+        if command == 2:
+            held.pop(number, None)
+            users = [x for x in self.rules() if (kind, number) in _references(x.instructions)]
+            return [self.remove(rule) for rule in users]
+        if (number in held) != (command == 1):
+            raise RefusedError(error, 0)
+        held[number] = body[2:]
+        return []
+
+    def remove(self, rule):
+        self._by_cookie.pop(rule.cookie, None)
+        return self.tables[rule.table].pop((rule.priority, rule.match))
+
+    def process(self, packet, size=0):
+        """Yields (port, packet, rule) for each copy that leaves."""
+        table = 0
+        while table is not None:
+            fields = packet.fields()
+            fitting = [
+                rule
+                for rule in self.tables[table].values()
+                if all(n in fields and fields[n] & mask == x for n, x, mask in rule.match)
+            ]
+            if not fitting:
+                return
+            rule = max(fitting, key=lambda rule: rule.priority)
+            assert sum(x.priority == rule.priority for x in fitting) == 1, "rules overlap"
+            rule.bytes_sent += size
+            table = None
+            for kind, body in rule.instructions:
+                if kind == 4:
+                    packet = yield from self._act(_items(body[4:]), packet, rule)
+                    if packet is None:
+                        return
+                elif kind == 2:
+                    value, mask = struct.unpack("!4xQQ", body)
+                    packet = replace(packet, metadata=packet.metadata & ~mask | value)
+                elif kind == 1:
+                    assert body[0] > rule.table
+                    table = body[0]
+
+    def _flow_mod(self, body):
+        cookie, mask, table, command, priority = struct.unpack_from("!QQBB4xH", body)
+        if command == 3:
+            assert mask == 2**64 - 1, "a delete that could take other applications' rules"
+            return [self.remove(self._by_cookie[cookie])] if cookie in self._by_cookie else []
+        length = int.from_bytes(body[42:44])
+        match = tuple(sorted(_oxms(body[44 : 40 + length])))
+        instructions = _items(body[40 + -(-length // 8) * 8 :])
+        for kind, number in _references(instructions):
+            if number not in (self.groups if kind == 15 else self.meters):
+                raise RefusedError(2, 9)
+        if replaced := self.tables[table].get((priority, match)):
+            self.remove(replaced)
+        rule = FakeRule(table, priority, cookie, match, instructions, body[40:])
+        self.tables[table][priority, match] = self._by_cookie[cookie] = rule
+        return []
+
+    def _act(self, actions, packet, rule):
+        for kind, body in actions:
+            number = int.from_bytes(body[:4])
+            if kind == 0 and number != packet.in_port:
+                yield number, packet, rule
+            elif kind == 22:
+                yield from self._act(self._bucket(number, packet), packet, rule)
+            elif kind == 19:
+                if len(packet.labels) == 3:
+                    return None
+                packet = replace(packet, labels=(0, *packet.labels))
+            elif kind == 20:
+                assert number >> 16 == (MPLS if packet.labels[1:] else IPV4)
+                packet = replace(packet, labels=packet.labels[1:])
+            elif kind == 17:
+                packet = replace(packet, vlans=(0, *packet.vlans))
+            elif kind == 18:
+                packet = replace(packet, vlans=packet.vlans[1:])
+            elif kind == 25:
+                name, value, _ = next(_oxms(body))
+                if name == LABEL:
+                    packet = replace(packet, labels=(value, *packet.labels[1:]))
+                else:
+                    packet = replace(packet, vlans=(value & 0xFFF, *packet.vlans[1:]))
+            elif kind == 0xFFFF:
+                packet = replace(packet, in_port=0)
+        return packet
+
+    def _bucket(self, number, packet):
+        group, buckets = self.groups.get(number, b"\3"), []
+        rest = group[6:]
+        while rest:
+            length, weight, watch = struct.unpack_from("!HHI", rest)
+            buckets.append((weight, watch, _items(rest[16:length])))
+            rest = rest[length:]
+        if group[0] == 3:
+            return next((actions for _, watch, actions in buckets if self.ports.get(watch)), [])
+        ends = sorted(
+            [packet.frame[26:30] + packet.frame[34:36], packet.frame[30:34] + packet.frame[36:38]]
+        )
+        slots = [actions for weight, _, actions in buckets for _ in range(weight)]
+        return slots[0 if packet.labels else zlib.crc32(b"".join(ends)) % len(slots)]
+
+
+@dataclass
+class Journey:
+    links: list = field(default_factory=list)
+    stacks: list = field(default_factory=list)
+    tags: list = field(default_factory=list)
+    delivered_to: list = field(default_factory=list)
+    reports: list = field(default_factory=list)
+
+
+class Wiring:
+    """Datapaths cabled as a network whose links and hosts all have their ports."""
+
+    def __init__(self, network, datapath=lambda node: Datapath()):
+        self.network = network
+        self.datapaths = {node.name: datapath(node) for node in network.nodes}
+        self.links = {(link.source, link.source_port): link for link in network.links}
+        self.hosts = {(host.switch, host.port): host for host in network.hosts}
+        for switch, port in [*self.links, *self.hosts]:
+            self.datapaths[switch].ports[port] = True
+
+    def host(self, name):
+        return next(host for host in self.hosts.values() if name in (host.name, host.switch))
+
+    def set_cable(self, link_id, up):
+        link = self.network.link(link_id)
+        self.datapaths[link.source].ports[link.source_port] = up
+        self.datapaths[link.destination].ports[link.destination_port] = up
+
+    def send(self, source, destination, protocol=17, ports=(1000, 2000), size=0, **headers):
+        one, other = self.host(source), self.host(destination)
+        packet = Packet(datagram(one, other, protocol, ports), in_port=one.port, **headers)
+        return self.follow(one.switch, packet, Journey(), size)
+
+    def follow(self, switch, packet, journey, size=0):
+        for port, leaving, rule in self.datapaths[switch].process(packet, size):
+            if port == CONTROLLER:
+                journey.reports.append((switch, leaving, rule))
+            else:
+                self.leave(switch, port, leaving, journey, size)
+        return journey
+
+    def leave(self, switch, port, packet, journey, size=0):
+        if not self.datapaths[switch].ports.get(port):
+            return
+        self.datapaths[switch].bytes_sent[port] += size
+        if link := self.links.get((switch, port)):
+            journey.links.append(link.id)
+            journey.stacks.append(packet.labels)
+            journey.tags.append(packet.vlans)
+            assert len(journey.links) < 200, "a forwarding loop"
+            arriving = replace(packet, in_port=link.destination_port, metadata=0)
+            self.follow(link.destination, arriving, journey, size)
+        elif host := self.hosts.get((switch, port)):
+            assert not packet.labels and not packet.vlans
+            journey.delivered_to.append((host.name, packet.frame))
+
+
+def mac_bytes(mac):
+    return bytes.fromhex(mac.replace(":", ""))
+
+
+def datagram(source, destination, protocol, ports):
+    addresses = IPv4Address(source.address).packed + IPv4Address(destination.address).packed
+    header = struct.pack("!HBBHHHBBH", IPV4, 0x45, 0, 28, 0, 0, 64, protocol, 0) + addresses
+    ethernet = mac_bytes(destination.mac) + mac_bytes(source.mac)
+    return ethernet + header + struct.pack("!HHHH", *ports, 8, 0)
+
+
+def arp_frame(sender, target_address, answering=None):
+    """A broadcast request, or the reply to the MAC address `answering`."""
+    head = (answering or b"\xff" * 6) + mac_bytes(sender.mac)
+    head += struct.pack("!HHHBBH", ARP, 1, IPV4, 6, 4, 2 if answering else 1)
+    head += mac_bytes(sender.mac) + IPv4Address(sender.address).packed
+    return head + (answering or bytes(6)) + IPv4Address(target_address).packed
+
+
+def _items(data):
+    """Instructions and actions are both a type, a length and a body."""
+    items = []
+    while data:
+        kind, length = struct.unpack_from("!HH", data)
+        items.append((kind, data[4:length]))
+        data = data[length:]
+    return items
+
+
+def _oxms(data):
+    while len(data) >= 4:
+        name, masked, length = data[2] >> 1, data[2] & 1, data[3]
+        width = length >> masked
+        mask = int.from_bytes(data[4 + width : 4 + length]) if masked else -1
+        yield name, int.from_bytes(data[4 : 4 + width]), mask
+        data = data[4 + length :]
+
+
+def _references(instructions):
+    for kind, body in instructions:
+        if kind == 6:
+            yield 29, int.from_bytes(body)
+        elif kind == 4:
+            yield from ((15, int.from_bytes(x)) for action, x in _items(body[4:]) if action == 22)
