@@ -99,7 +99,8 @@ class Sandbox:
         try:
             return self.call(start, host)
         except (FileNotFoundError, PermissionError) as error:
-            raise SidestepError(f"cannot run {command[0]}: {error.strerror}") from error
+            culprit = error.filename or command[0]
+            raise SidestepError(f"cannot run {culprit}: {error.strerror}") from error
 
     def run(
         self,
@@ -131,7 +132,10 @@ class Sandbox:
         theirs = ours if host is None else ours / f"root/proc/{host}"
 
         def inside() -> T:
-            _enter([theirs / "ns/net", ours / "ns/pid_for_children", theirs / "ns/mnt"])
+            _enter(
+                [theirs / "ns/net", ours / "ns/pid_for_children", theirs / "ns/mnt"],
+                theirs / "root",
+            )
             return function()
 
         # Namespaces belong to a thread, so one that ends afterwards leaves the caller's alone.
@@ -174,9 +178,14 @@ class Sandbox:
         favour(self.popen("ovs-vswitchd", *daemon).pid)
 
 
-def _enter(namespaces: list[Path]) -> None:
+def _enter(namespaces: list[Path], root: Path) -> None:
     with ExitStack() as stack:
-        files = [stack.enter_context(path.open("rb")) for path in namespaces]
+        *targets, top = [os.open(path, os.O_RDONLY) for path in [*namespaces, root]]
+        for descriptor in (*targets, top):
+            stack.callback(os.close, descriptor)
         # A thread may change its mount namespace only once it has a working directory of its own.
-        if _libc.unshare(_CLONE_FS) or any(_libc.setns(file.fileno(), 0) for file in files):
+        if _libc.unshare(_CLONE_FS) or any(_libc.setns(target, 0) for target in targets):
             raise SidestepError(f"cannot enter the lab: {os.strerror(ctypes.get_errno())}")
+        # That moved us to the namespace's root, which is the wrong one if we run in a chroot.
+        os.fchdir(top)
+        os.chroot(".")
