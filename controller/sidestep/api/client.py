@@ -235,8 +235,7 @@ class Client:
 
 
 def _base_url(text: str) -> str:
-    url = text.strip().rstrip("/")
-    url = url if "://" in url else f"http://{url}"
+    url = (text.strip() if "://" in text else f"http://{text.strip()}").rstrip("/")
     try:
         parsed = httpx.URL(url)
     except httpx.InvalidURL:

@@ -8,6 +8,7 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.routing import compile_path
 
 from sidestep.api.resources import Problem
 from sidestep.control.errors import ConflictError, NotFoundError
@@ -50,7 +51,9 @@ def answer_errors_with_problems(app: FastAPI) -> None:
         return problem(status, str(error))
 
     @app.exception_handler(HTTPException)
-    async def starlettes(_request: Request, error: HTTPException) -> Response:
+    async def starlettes(request: Request, error: HTTPException) -> Response:
+        if error.status_code == 405 and (methods := _methods_of(app, request.scope["path"])):
+            return problem(405, error.detail, {"Allow": ", ".join(methods)})
         return problem(error.status_code, error.detail, error.headers)
 
     @app.exception_handler(RequestValidationError)
@@ -61,6 +64,13 @@ def answer_errors_with_problems(app: FastAPI) -> None:
     @app.exception_handler(Exception)
     async def unforeseen(_request: Request, _error: Exception) -> Response:
         return problem(500, "a fault in Sidestep; the controller's log has the details")
+
+
+def _methods_of(app: FastAPI, path: str) -> list[str]:
+    """Starlette names only those of the first route that matches."""
+    routes = app.openapi()["paths"]
+    matching = (routes[template] for template in routes if compile_path(template)[0].match(path))
+    return sorted(method.upper() for method in next(matching, ()))
 
 
 def _describe(fault: Mapping[str, Any]) -> str:

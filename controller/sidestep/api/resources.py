@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
 from sidestep.model import Status
 
@@ -12,35 +12,9 @@ Sparse = Annotated[Value | None, Field(exclude_if=lambda value: value is None)]
 
 LinkStatus = Literal["up", "down", "drained"]
 
-_PROBLEM: dict[str, Any] = {
-    "type": "about:blank",
-    "title": "Conflict",
-    "status": 409,
-    "detail": "needs 12 Mb/s; the widest path within 3 segments has 10 (A-B)",
-}
-_FLOW: dict[str, Any] = {
-    "id": "f1",
-    "source": "h1",
-    "destination": "h4",
-    "rate_mbps": 5,
-    "status": "active",
-    "reason": None,
-    "routes": [
-        {
-            "share": 1.0,
-            "path": ["A", "C", "D"],
-            "links": ["A-C", "C-D"],
-            "segments": [{"node": "C"}, {"node": "D"}],
-            "labels": [16002, 16003],
-        }
-    ],
-}
-
 
 class Problem(BaseModel):
     """An RFC 9457 problem document."""
-
-    model_config = ConfigDict(json_schema_extra={"examples": [_PROBLEM]})
 
     type: str = "about:blank"
     title: str
@@ -169,8 +143,6 @@ class Route(BaseModel):
 
 
 class Flow(BaseModel):
-    model_config = ConfigDict(json_schema_extra={"examples": [_FLOW]})
-
     id: str
     source: str
     destination: str

@@ -1,0 +1,44 @@
+"""`sidestep optimize`."""
+
+from typing import Annotated
+
+import typer
+
+from sidestep.cli import options
+from sidestep.cli.output import print_json, print_table
+from sidestep.cli.remote import Api, connect, counted, path_of
+
+
+def command(
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show the moves, and make none.")
+    ] = False,
+    max_moves: Annotated[
+        int | None, typer.Option(min=0, help="Move at most this many flows.")
+    ] = None,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How long to search, up to 60.")
+    ] = 1.0,
+    api: Api = None,
+    as_json: options.Json = False,
+) -> None:
+    """Move flows to lower the peak utilisation, without losing packets."""
+    with connect(api) as client:
+        done = client.optimize(dry_run=dry_run, max_moves=max_moves, time_limit=time_limit)
+    if as_json:
+        print_json(done.model_dump())
+        return
+    summary = f"No flow to move; peak utilization {done.max_utilization:.1%}"
+    if done.moves:
+        rows = [
+            (move.id, ", ".join(map(path_of, move.before)), ", ".join(map(path_of, move.after)))
+            for move in done.moves
+        ]
+        print_table(["Flow", "Before", "After"], rows)
+        summary = (
+            f"\n{'Would move' if dry_run else 'Moved'} {counted(len(done.moves), 'flow')}: peak "
+            f"utilization from {done.max_utilization_before:.1%} to {done.max_utilization:.1%}"
+        )
+    if done.lower_bound is not None:
+        summary += f" (no routing is below {done.lower_bound:.1%})"
+    print(summary)

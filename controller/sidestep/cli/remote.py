@@ -1,0 +1,83 @@
+"""What the commands that talk to a running controller share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sidestep.cli.output import print_table, remark
+from sidestep.model import FlowRequest, Link, Network, Node
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
+
+    from sidestep.api.client import Client
+    from sidestep.api.resources import Flow, Route
+
+# A person can press Ctrl-C, and ranking the failures of a large network takes minutes.
+_PATIENCE_SECONDS = 3600.0
+
+Api = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--api",
+        metavar="URL",
+        help="The controller; repeat it for several. A token is read from SIDESTEP_TOKEN.",
+        show_default="SIDESTEP_API, or 127.0.0.1:8080",
+    ),
+]
+
+
+def connect(addresses: list[str] | None) -> Client:
+    from sidestep.api.client import Client
+
+    return Client(",".join(addresses or ()), timeout=_PATIENCE_SECONDS)
+
+
+def live_demands(file: str, client: Client) -> list[FlowRequest]:
+    """Hosts stay hosts, so that each flow claims only their packets."""
+    from sidestep.formats.demands import load_demands
+
+    requests = load_demands(file)
+    if requests and all(x.source.isdigit() and x.destination.isdigit() for x in requests):
+        # A REPETITA file knows nodes only by their position in the topology.
+        known = client.topology()
+        nodes = tuple(Node(node.name) for node in known.nodes)
+        links = tuple(Link(link.id, link.source, link.destination) for link in known.links)
+        requests = load_demands(file, Network(nodes, links))
+    if any(request.arrival for request in requests):
+        remark(f"{file}: arrival times are ignored; every flow starts now")
+    return requests
+
+
+def print_flows(flows: Iterable[Flow], title: str | None = None, *, measured: bool = False) -> None:
+    headings = ["Flow", "From", "To", "Mb/s>", *["Measured>"] * measured, "Status", "Path"]
+    print_table(headings, [row for flow in flows for row in _rows(flow, measured)], title)
+
+
+def path_of(route: Route) -> str:
+    share = "" if route.share == 1 else f" ({route.share:.0%})"
+    return " > ".join(route.path) + share
+
+
+def rate(mbps: float) -> str:
+    """To the kb/s, since the digits of a measurement beyond that are noise."""
+    return f"{mbps:.3f}".rstrip("0").rstrip(".")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _rows(flow: Flow, measured: bool) -> Iterator[list[str]]:
+    asked = rate(flow.rate_mbps)
+    if flow.granted_mbps is not None:
+        asked = f"{rate(flow.granted_mbps)} of {asked}"
+    status = f"{flow.status}, late" if flow.late else flow.status
+    cells = [flow.id, flow.source, flow.destination, asked]
+    cells += [*[rate(flow.measured_mbps)] * measured, status]
+    first, *others = [path_of(route) for route in flow.routes] or [flow.reason or ""]
+    yield [*cells, first]
+    for path in others:
+        yield [*[""] * len(cells), path]

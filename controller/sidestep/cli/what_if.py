@@ -1,0 +1,147 @@
+"""`sidestep what-if`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sidestep.cli import options
+from sidestep.cli.output import print_json, print_table, remark
+from sidestep.cli.remote import Api, connect, counted, live_demands, print_flows, rate
+from sidestep.model import FlowRequest, InputError
+from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
+from sidestep.model.units import parse_rate
+
+if TYPE_CHECKING:
+    from sidestep.api.resources import Prediction
+    from sidestep.engine.engine import Engine
+
+_FLOWS_SHOWN = 30
+_LINKS_SHOWN = 10
+_OFFLINE_ONLY = {
+    "algorithm": "--algorithm",
+    "settings": "--set",
+    "max_segments": "--max-segments",
+    "capacity": "--capacity",
+    "seed": "--seed",
+}
+
+
+def command(
+    context: typer.Context,
+    topology: Annotated[
+        str | None, typer.Argument(help="A file or a name, to work without a controller.")
+    ] = None,
+    demands: Annotated[
+        str | None, typer.Argument(help="The flows on TOPOLOGY, admitted in order.")
+    ] = None,
+    fail: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A node, or a link with its whole cable. Repeatable."),
+    ] = None,
+    add: Annotated[
+        list[str] | None, typer.Option(metavar="FROM,TO,RATE", help="A new flow. Repeatable.")
+    ] = None,
+    add_file: Annotated[
+        str | None, typer.Option(metavar="DEMANDS", help="A file of new flows.")
+    ] = None,
+    scale: Annotated[float, typer.Option(help="Multiply the present traffic by this.")] = 1.0,
+    rank: Annotated[
+        bool, typer.Option("--rank", help="Also fail each cable in turn, and list the worst first.")
+    ] = False,
+    api: Api = None,
+    algorithm: options.AlgorithmName = "balance",
+    settings: options.Settings = None,
+    max_segments: options.MaxSegments = DEFAULT_MAX_SEGMENTS,
+    capacity: options.Capacity = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Try failures or more demand on a copy of a controller's network, or on files."""
+    question: dict[str, Any] = {"fail": fail or [], "scale": scale, "rank": rank}
+    added = [_request(text) for text in add or ()]
+    if topology is None:
+        for name, flag in _OFFLINE_ONLY.items():
+            if (source := context.get_parameter_source(name)) and source.name == "COMMANDLINE":
+                raise InputError(f"{flag} goes with TOPOLOGY and DEMANDS; a controller has its own")
+        with connect(api) as client:
+            added += live_demands(add_file, client) if add_file else []
+            prediction = client.what_if(add=added, **question)
+    elif demands is None or api:
+        raise InputError("give both TOPOLOGY and DEMANDS, or else ask a controller with --api")
+    else:
+        from sidestep.algorithms.registry import create_algorithm
+        from sidestep.engine.engine import Engine
+        from sidestep.formats.topology import load_topology
+
+        chosen = create_algorithm(algorithm, options.parameters(settings))
+        network = load_topology(topology, capacity_mbps=options.capacity_mbps(capacity))
+        engine = Engine(network, chosen, max_segments=max_segments, seed=seed)
+        prediction = _offline(engine, demands, added, add_file, **question)
+    if as_json:
+        print_json(prediction.model_dump())
+    else:
+        _print(prediction)
+
+
+def _request(text: str) -> FlowRequest:
+    match [word.strip() for word in text.split(",")]:
+        case source, destination, amount:
+            return FlowRequest(source, destination, parse_rate(amount))
+    raise InputError(f'--add takes FROM,TO,RATE, like A,D,5M, not "{text}"')
+
+
+def _offline(
+    engine: Engine,
+    demands: str,
+    added: list[FlowRequest],
+    add_file: str | None,
+    *,
+    fail: list[str],
+    scale: float,
+    rank: bool,
+) -> Prediction:
+    from sidestep.api.resources import Prediction
+    from sidestep.engine.what_if import Scenario, WhatIf
+    from sidestep.experiments.requests import requests_for
+    from sidestep.formats.demands import load_demands
+
+    network = engine.network
+    present = load_demands(demands, network)
+    new = [*added, *(load_demands(add_file, network) if add_file else ())]
+    requests = requests_for(network, [*present, *new])
+    scenario = Scenario(fail, requests[len(present) :], scale)
+    if any(request.arrival or request.holding is not None for request in present):
+        remark(f"{demands}: arrival and holding times are ignored; all flows are present at once")
+    flows = [engine.admit(request) for request in requests[: len(present)]]
+    if refused := [flow for flow in flows if flow.status == "rejected"]:
+        first = f"{refused[0].id}: {refused[0].reason}"
+        remark(f"{demands}: left out {counted(len(refused), 'flow')} that found no room ({first})")
+    trial = WhatIf(engine.copy(), network, scenario)
+    return Prediction(**trial.document(map(trial.failure_of, trial.cables() if rank else ())))
+
+
+def _print(prediction: Prediction) -> None:
+    if flows := prediction.flows:
+        shown = sorted(flows, key=lambda flow: flow.status == "active")[:_FLOWS_SHOWN]
+        part = f" ({len(shown)} of {len(flows):,}; --json has all)" * (len(shown) < len(flows))
+        print_flows(shown, f"Flows that move, go down or are new{part}")
+        print()
+    loaded = [link for link in prediction.links if link.load_mbps]
+    if busiest := sorted(loaded, key=lambda link: -link.utilization)[:_LINKS_SHOWN]:
+        rows = [(link.id, rate(link.load_mbps), f"{link.utilization:.1%}") for link in busiest]
+        print_table(["Link", "Mb/s>", "Utilization>"], rows, "Busiest links")
+        print()
+    if prediction.ranking:
+        failures = [
+            (", ".join(x.fail), x.down, x.moved, f"{x.max_utilization:.1%}")
+            for x in prediction.ranking
+        ]
+        print_table(["Cable", "Down>", "Moved>", "Peak>"], failures, "Failures, worst first")
+        print()
+    stranded = sum(flow.status != "active" for flow in flows)
+    print(
+        f"Peak utilization {prediction.max_utilization:.1%}, from "
+        f"{prediction.max_utilization_before:.1%}; {counted(stranded, 'flow')} without a route"
+    )

@@ -1,0 +1,1 @@
+from tests.diamond import net, shared_net  # noqa: F401
