@@ -63,6 +63,10 @@ class Market:
         rate = rate_at(path_price, self.weight, self.ceiling)
         return rate, utility_of(self.weight, rate) - path_price * rate
 
+    def bound(self, prices: Floats, surplus: Floats) -> float:
+        """The dual function, given each option's surplus at these prices: no choice has more."""
+        return float(np.maximum.reduceat(surplus, self.first).sum() + prices @ self.room)
+
     def favourites(self, merit: Floats) -> Ints:
         """Each flow's first option of the highest merit."""
         best = np.maximum.reduceat(merit, self.first)[self.owner]

@@ -39,12 +39,11 @@ def price_rounds(market: Market, step: float, random: np.random.Generator) -> It
     while True:
         number += 1
         rate, surplus = market.offers(prices)
-        favourite = market.favourites(surplus)
         moving = random.random(len(choice)) < (_RECONSIDERING if number > 1 else 1.0)
-        choice = np.where(moving, favourite, choice)
+        choice = np.where(moving, market.favourites(surplus), choice)
         fitted = market.fitted(choice, rate[choice])
         utility = float(utility_of(market.weight[choice], fitted).sum())
-        yield Round(choice, fitted, utility, float(surplus[favourite].sum() + prices @ market.room))
+        yield Round(choice, fitted, utility, market.bound(prices, surplus))
         overload = np.minimum((market.load(choice, rate[choice]) - market.room) / room, 1.0)
         prices = np.maximum(prices + step / math.sqrt(number) * (prices + lowest) * overload, 0.0)
 

@@ -116,7 +116,8 @@ class Utility(Algorithm):
         best = refine(market, starts, self.trials, started + seconds)
         for number, option in zip(routable, best.choice.tolist(), strict=True):
             paths[number] = market.options[option]
-        return Solution(paths, best.utility, min(one.bound for one in rounds), rounds)
+        bound = market.bound(best.prices, market.offers(best.prices)[1])
+        return Solution(paths, best.utility, min(bound, *[one.bound for one in rounds]), rounds)
 
     def _allowable(
         self, request: FlowRequest, view: NetworkView, hurry: bool = False

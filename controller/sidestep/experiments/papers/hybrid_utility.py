@@ -24,7 +24,7 @@ def convergence(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
         "here. IDNS and srlb are our reading. Labels are not limited unless a column says so. "
         "srlb, balance and shortest get the best possible rates for their routes."
     )
-    jobs = [(seed,) for seed in bench.seeds(full=30, quick=6)]
+    jobs = [(seed,) for seed in bench.seeds(full=20, quick=4)]
     solutions = list(bench.workers.run("Convergence", runs.case_study, jobs).values())
     rounds = dict(enumerate(solutions[0].rounds, start=1))
     rates = {
@@ -51,10 +51,11 @@ def convergence(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
 
 def deployment(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
     """Figures 7 to 10."""
-    seeds = bench.seeds(full=12, quick=2)
-    jobs = [(name, seed) for name in reversed(runs.FLOWS) for seed in seeds]
+    seeds = bench.seeds(full=6, quick=2)
+    stride = 5 if bench.quick else 2
+    jobs = [(name, stride, seed) for name in reversed(runs.FLOWS) for seed in seeds]
     done = bench.workers.run("Upgrading node by node", runs.deployment, jobs)
-    by_network = {name: [done[name, seed] for seed in seeds] for name in runs.FLOWS}
+    by_network = {name: [done[name, stride, seed] for seed in seeds] for name in runs.FLOWS}
     methods = ["bound", "utility", runs.LIMITED, runs.RANDOM, *runs.RIVALS]
     curves = {
         name: {method: _curve(samples, method) for method in methods}
@@ -65,7 +66,7 @@ def deployment(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
         f"Utility by the number of SR nodes, of that with SR everywhere ({len(seeds)} seeds)",
         {"Network": "", _X_LABEL: "d", **dict.fromkeys(methods, ".3f")},
         [
-            (name, size, *[curve[method][size] for method in methods])
+            (name, size, *[curve[method].get(size) for method in methods])
             for name, curve in curves.items()
             for size in curve["utility"]
         ],

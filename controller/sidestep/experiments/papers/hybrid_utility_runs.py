@@ -4,6 +4,7 @@ The paper draws capacities and demands at random and gives no range. Both are dr
 here, the range of its worked example. It has no limit on labels.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -47,19 +48,23 @@ def case_study(seed: int) -> Solution:
     return solve_with(network, domain, requests, Utility(), seed)
 
 
-def deployment(name: str, seed: int) -> dict[str, dict[int, float]]:
+def deployment(name: str, stride: int, seed: int) -> dict[str, dict[int, float]]:
     """Each method's utility by the number of SR nodes, over `utility`'s with SR everywhere."""
     network = _network(name, seed)
     requests = _requests(network, FLOWS[name], seed)
     greedy = list(greedy_upgrades(network, (), requests, seed))
     at_random = list(random_upgrades(network, (), seed))
     found: dict[str, dict[int, float]] = {}
-    for size in range(SMALLEST_DOMAIN, len(greedy) + 1):
-        utilities = _utilities(network, greedy[:size], requests, seed)
+    nodes = len(greedy)
+    landmarks = {SMALLEST_DOMAIN, nodes // 2, nodes}
+    for size in sorted({*range(SMALLEST_DOMAIN, nodes, stride), *landmarks}):
+        # balance searches for longer than all the others together.
+        rivals = [rival for rival in RIVALS if rival != "balance" or size in landmarks]
+        utilities = _utilities(network, greedy[:size], requests, rivals, seed)
         utilities[RANDOM] = solve_with(network, at_random[:size], requests, Utility(), seed).utility
         for method, utility in utilities.items():
             found.setdefault(method, {})[size] = utility
-    most = found["utility"][len(greedy)]
+    most = found["utility"][nodes]
     return {key: {size: x / most for size, x in by_size.items()} for key, by_size in found.items()}
 
 
@@ -69,20 +74,24 @@ def fresh_matrices(count: int, seed: int) -> list[dict[str, float]]:
     order = greedy_upgrades(network, (), _requests(network, flows, seed), seed)
     domain = list(islice(order, CASE_DOMAIN))
     return [
-        _utilities(network, domain, _requests(network, flows, draw), draw)
+        _utilities(network, domain, _requests(network, flows, draw), RIVALS, draw)
         for draw in range(seed + 1, seed + 1 + count)
     ]
 
 
 def _utilities(
-    network: Network, domain: list[str], requests: list[FlowRequest], seed: int
+    network: Network,
+    domain: list[str],
+    requests: list[FlowRequest],
+    rivals: Sequence[str],
+    seed: int,
 ) -> dict[str, float]:
     """The rivals choose no rates, so they are given the best possible ones for their routes."""
     solution = solve_with(network, domain, requests, Utility(), seed)
     limited = solve_with(network, domain, _limited(requests, DEFAULT_MAX_SEGMENTS), Utility(), seed)
     found = {"utility": solution.utility, "bound": solution.bound, LIMITED: limited.utility}
     hybrid = with_domain(network, domain)
-    for rival in RIVALS:
+    for rival in rivals:
         flows = plan(hybrid, requests, rival, seed=seed).flows
         rates = Utility().grant(flows, idle_view(hybrid))
         found[rival] = float(

@@ -51,16 +51,18 @@ def one_matrix(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
 
 def more_users(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
     """Figure 5."""
-    seeds = bench.seeds(full=100, quick=10)
+    many, few = bench.seeds(full=100, quick=10), bench.seeds(full=15, quick=3)
+    seeds = dict.fromkeys(_METHODS, many) | {_BALANCE: few}  # It searches for much longer.
     yield Note(
-        f"{len(seeds)} sets of demands for each point; the paper has 5,000 in all. Labels are not "
-        "limited unless a column says so. A peak above 1 is overload: no user is refused."
+        f"{len(many)} sets of demands for each point, and {len(few)} for balance; the paper has "
+        "5,000 in all. Labels are not limited unless a column says so. A peak above 1 is overload: "
+        "no user is refused."
     )
     points = [(name, users) for name, counts in _USERS.items() for users in counts]
-    jobs = [(*point, seed) for point in points for seed in seeds]
-    done = bench.workers.run("Planning", peaks_of, jobs)
+    jobs = [(*point, seed, key) for point in points for key in _METHODS for seed in seeds[key]]
+    done = bench.workers.run("Planning", _peak, jobs)
     peaks = {
-        point: {method: [done[*point, seed][method] for seed in seeds] for method in _METHODS}
+        point: {key: [done[*point, seed, key] for seed in seeds[key]] for key in _METHODS}
         for point in points
     }
     yield Table(
@@ -77,8 +79,8 @@ def more_users(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
     yield from _claims(peaks)
 
 
-def peaks_of(name: str, users: int, seed: int) -> dict[str, float]:
-    return {method: _plan(name, users, seed, method).max_utilization for method in _METHODS}
+def _peak(name: str, users: int, seed: int, method: str) -> float:
+    return _plan(name, users, seed, method).max_utilization
 
 
 def _plan(name: str, users: int, seed: int, method: str) -> Result:
