@@ -32,6 +32,13 @@ def test_delta_limits_the_diversion(algorithm, delta, path):
     assert path_of(engine.admit(REQUEST)) == path
 
 
+@pytest.mark.parametrize("algorithm", ["iaco", "lba-dr"])
+def test_a_refusal_that_is_due_to_the_limit_says_so(algorithm):
+    engine = engine_with(LADDER, algorithm, {"S-T": 99}, delta=1)
+    assert engine.admit(REQUEST).reason == "only detours have room, and Drn is limited to 1"
+    assert engine.admit(FlowRequest("S", "T", 101)).reason.startswith("needs 101 Mb/s")
+
+
 @pytest.mark.parametrize(("margin", "path"), [(0.005, "S-b-c-d-T"), (0.02, "S-a-T"), (0.11, "S-T")])
 def test_the_adaptive_mode_adds_labels_only_if_each_pays_its_margin(margin, path):
     # The first two labels save 0.10 each, and the next two 0.01 each.

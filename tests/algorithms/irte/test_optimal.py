@@ -47,11 +47,11 @@ def test_flows_that_the_peak_does_not_depend_on_stay_on_their_shortest_path():
     assert [path_of(flow) for flow in result.flows] == ["T-x", "S-T", "S-T", "S-T"]
 
 
-def test_when_time_runs_out_every_flow_has_a_route_and_the_gap_shows():
+def test_when_time_runs_out_every_flow_has_a_route_and_nothing_is_claimed():
     network = load_topology("zoo/Bellcanada")
-    result = plan(network, uniform(network, 60, (3, 8)), "optimal", time_limit=0.001)
+    result = plan(network, uniform(network, 60, (3, 8)), "optimal", time_limit=1e-9)
     assert result.rejected == 0
-    assert result.lower_bound < result.max_utilization
+    assert result.lower_bound is None
 
 
 def test_a_matrix_beyond_the_limit_is_refused():

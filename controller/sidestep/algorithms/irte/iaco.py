@@ -7,7 +7,12 @@ from typing import Annotated
 import numpy as np
 
 from sidestep.algorithms.base import About, Answer
-from sidestep.algorithms.irte.label_limit import LabelLimited, bottleneck, utilization_with
+from sidestep.algorithms.irte.label_limit import (
+    LabelLimited,
+    bottleneck,
+    undiverted,
+    utilization_with,
+)
 from sidestep.algorithms.trails import Trail, Trails
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest
@@ -43,12 +48,13 @@ class Iaco(LabelLimited):
     ] = 4.0
 
     def route(self, request: FlowRequest, view: NetworkView) -> Answer:
-        trails = Trails(view, request, view.usable(request), self.most_drn(request, view))
+        most_drn = self.most_drn(request, view)
+        trails = Trails(view, request, view.usable(request), most_drn)
         # With the request added, because 1/u (equation 27) is infinite on an idle link.
         utilization = np.maximum(utilization_with(request, view), _LEAST_UTILIZATION)
         lightest = trails.lightest(1)
         if not lightest:
-            return view.shortest(request)
+            return undiverted(request, view, most_drn)
         colony = _Colony(trails, view)
         quality = {trail: bottleneck(trail, utilization) for trail in lightest}
         # As much as one iteration lays. With less, the first ants would decide everything.

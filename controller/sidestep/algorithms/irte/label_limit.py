@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from sidestep.algorithms.base import About, Algorithm
+from sidestep.algorithms.base import About, Algorithm, Answer, Refusal
 from sidestep.algorithms.trails import Trail, Trails
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest
@@ -40,6 +40,16 @@ class LabelLimited(Algorithm):
         two more at once.
         """
         return min((round(peak + self.margin * drn, 9), drn) for drn, peak in offers)[1]
+
+
+def undiverted(request: FlowRequest, view: NetworkView, most_drn: int) -> Answer:
+    """The answer when no path qualifies: the shortest, unless it is full."""
+    shortest = view.shortest(request)
+    if shortest and view.usable(request)[view.positions(shortest)].all():
+        return shortest
+    if view.cheapest(request, view.paths.weight):
+        return Refusal(f"only detours have room, and Drn is limited to {max(most_drn, 0)}")
+    return None
 
 
 def utilization_with(request: FlowRequest, view: NetworkView) -> Floats:

@@ -6,7 +6,12 @@ from collections.abc import Sequence
 from typing import Annotated
 
 from sidestep.algorithms.base import About, Answer, Plan, PlanOptions
-from sidestep.algorithms.irte.label_limit import LabelLimited, bottleneck, utilization_with
+from sidestep.algorithms.irte.label_limit import (
+    LabelLimited,
+    bottleneck,
+    undiverted,
+    utilization_with,
+)
 from sidestep.algorithms.irte.program import Choice, choose_paths
 from sidestep.algorithms.trails import Trail
 from sidestep.algorithms.view import SLACK, NetworkView
@@ -33,7 +38,7 @@ class LbaDr(LabelLimited):
         utilization = utilization_with(request, view)
         trails = self.affordable(self.path_set(request, view, self.candidates), utilization)
         if not trails:
-            return view.shortest(request)
+            return undiverted(request, view, self.delta)
         peak = view.utilization.max() * SLACK
         for trail in trails:
             # The whole flow on this path is an optimum of the LP, and one that rounding keeps.
