@@ -16,9 +16,14 @@ def encode(paths: ShortestPaths, links: Sequence[int]) -> tuple[Segment, ...]:
     segments = []
     start = 0
     while start < len(links):
-        end = start
-        while end < len(links) and is_shortest(paths, links[start : end + 1]):
-            end += 1
+        end, too_far = start, len(links) + 1
+        trial = len(links)  # Most often the rest is one shortest path; otherwise bisect.
+        while trial > end:
+            if is_shortest(paths, links[start:trial]):
+                end = trial
+            else:
+                too_far = trial
+            trial = (end + too_far) // 2
         if end == start:
             segments.append(Segment(link=network.links[links[start]].id))
             start += 1
@@ -64,5 +69,5 @@ def way_back(paths: ShortestPaths, route: Route) -> Route:
 
 def is_shortest(paths: ShortestPaths, links: Sequence[int]) -> bool:
     """Whether `links` is the path that a node segment to its end would take."""
-    target = paths.head.item(links[-1])
-    return all(paths.next_link.item(paths.tail.item(link), target) == link for link in links)
+    toward, tails = paths.toward(paths.heads[links[-1]]), paths.tails
+    return [toward[tails[link]] for link in links] == list(links)

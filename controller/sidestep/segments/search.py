@@ -2,7 +2,8 @@
 
 The search is layered: layer k holds the cheapest way to each node with k segments. One step
 between layers is a min-plus product with the matrix of single-segment costs, so a search costs
-O(segments x nodes^2). Costs must not be negative; an infinite cost closes a link.
+O(segments x nodes^2). Mostly the cheapest path of all is within the limit, so Dijkstra's algorithm
+is tried first. Costs must not be negative; an infinite cost closes a link.
 """
 
 import heapq
@@ -10,10 +11,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from math import inf
 
 import numpy as np
 
-from sidestep.segments.shortest_paths import Floats, ShortestPaths
+from sidestep.segments.encoding import encode
+from sidestep.segments.shortest_paths import NO_LINK, Floats, ShortestPaths
 
 _TIE = 1e-9
 
@@ -33,8 +36,12 @@ def cheapest_path(
     bound: DelayBound | None = None,
 ) -> list[int] | None:
     """The links of the path of least total `cost`. Ties go to fewer segments."""
-    links = _layered(paths, source, target, cost, max_segments, np.add)
-    if links is None or bound is None or bound.per_link[links].sum() <= bound.limit:
+    links = _unrivalled(paths, source, target, cost.tolist())
+    if links is None or (links and len(encode(paths, links)) > max_segments):
+        links = _layered(paths, source, target, cost, max_segments, np.add)
+    if not links:
+        return None
+    if bound is None or bound.per_link[links].sum() <= bound.limit:
         return links
     return _within_delay(paths, source, target, cost, max_segments, bound)
 
@@ -48,12 +55,13 @@ def minimax_path(
 
 def without_loops(paths: ShortestPaths, links: Sequence[int]) -> list[int]:
     """Cut the loops out of a walk. What is left never needs more segments."""
-    last_exit = {paths.tail.item(link): link for link in links}
-    here, target = paths.tail.item(links[0]), paths.head.item(links[-1])
+    tails, heads = paths.tails, paths.heads
+    last_exit = {tails[link]: link for link in links}
+    here, target = tails[links[0]], heads[links[-1]]
     kept = []
     while here != target:
         kept.append(last_exit[here])
-        here = paths.head.item(kept[-1])
+        here = heads[kept[-1]]
     return kept
 
 
@@ -73,21 +81,60 @@ def cheapest_stops(
     step = _single_segments(paths, by_node, by_link)
     layers = _layers_to(target, step, limit - 1, combine)
     onward = [combine(step[source], layer) for layer in layers]
-    least = [costs.min() for costs in onward]
-    if least[-1] == np.inf:
+    firsts = [int(costs.argmin()) for costs in onward]
+    least = [costs.item(first) for costs, first in zip(onward, firsts, strict=True)]
+    if least[-1] == inf:
         return []
     needed = next(k for k, cost in enumerate(least) if cost <= least[-1] * (1 + _TIE))
-    stops = [source, int(onward[needed].argmin())]
+    stops = [source, firsts[needed]]
     for layer in reversed(layers[:needed]):
         stops.append(int(combine(step[stops[-1]], layer).argmin()))
     segments: list[tuple[int, int, int | None]] = []
     for here, there in pairwise(stops):
         if by_node.item(here, there) > step.item(here, there):
-            direct = (link for link in paths.outgoing[here] if paths.head.item(link) == there)
+            direct = (link for link in paths.outgoing[here] if paths.heads[link] == there)
             segments.append((here, there, min(direct, key=by_link.item)))
         elif here != there:
             segments.append((here, there, None))
     return segments
+
+
+def _unrivalled(
+    paths: ShortestPaths, source: int, target: int, cost: list[float]
+) -> list[int] | None:
+    """The cheapest path of all, by Dijkstra's algorithm; empty if there is none.
+
+    Returns None if another path is as cheap, and might need fewer segments.
+    """
+    outgoing, heads = paths.outgoing, paths.heads
+    best, second, entry = [inf] * paths.size, [inf] * paths.size, [NO_LINK] * paths.size
+    best[source], queue, enough = 0.0, [(0.0, source)], inf
+    while queue:
+        spent, here = heapq.heappop(queue)
+        if spent > enough:
+            break
+        if here == target:
+            enough = best[target] * (1 + _TIE)
+        elif spent == best[here]:
+            for link in outgoing[here]:
+                there, total = heads[link], spent + cost[link]
+                if total < best[there]:
+                    best[there], second[there], entry[there] = total, best[there], link
+                    heapq.heappush(queue, (total, there))
+                elif total < second[there]:
+                    second[there] = total
+    if enough == inf:
+        return []
+    direct = paths.between(source, target)
+    if sum([cost[link] for link in direct]) <= enough:
+        return direct
+    links, here, margin = [], target, enough - best[target]
+    while here != source:
+        if second[here] - best[here] <= margin:
+            return None
+        links.append(entry[here])
+        here = paths.tails[entry[here]]
+    return links[::-1]
 
 
 def _layered(
@@ -103,17 +150,18 @@ def _layered(
 def _single_segments(paths: ShortestPaths, by_node: Floats, cost: Floats) -> Floats:
     """For every pair, the cheaper of its node segment and its adjacency segments."""
     step = by_node.copy()
-    np.minimum.at(step, (paths.tail, paths.head), cost)
+    np.minimum.at(step.ravel(), paths.tail * paths.size + paths.head, cost)
     return step
 
 
 def _layers_to(target: int, step: Floats, limit: int, combine: np.ufunc) -> list[Floats]:
     """`layers[k][node]`: the least cost to `target` in k segments, until more bring nothing."""
-    arrived = np.full(len(step), np.inf)
+    nodes, arrived = np.arange(len(step)), np.full(len(step), inf)
     arrived[target] = 0.0
-    layers = [arrived, step[:, target]][: limit + 1]
+    layers = [arrived, step[:, target].copy()][: limit + 1]
     while len(layers) <= limit and (layers[-1] < layers[-2]).any():
-        layers.append(combine(step, layers[-1]).min(axis=1))
+        through = combine(step, layers[-1])
+        layers.append(through[nodes, through.argmin(axis=1)])  # Faster than min, on short rows.
     return layers
 
 
@@ -121,7 +169,7 @@ def _within_delay(
     paths: ShortestPaths, source: int, target: int, cost: Floats, limit: int, bound: DelayBound
 ) -> list[int] | None:
     """Best-first search over partial segment lists, guided by the layers of cost and of delay."""
-    delay = np.where(np.isfinite(cost), bound.per_link, np.inf)
+    delay = np.where(np.isfinite(cost), bound.per_link, inf)
     node_cost, node_delay = paths.totals(cost), paths.totals(delay)
     cost_left = _layers_to(target, _single_segments(paths, node_cost, cost), limit, np.add)
     delay_left = _layers_to(target, _single_segments(paths, node_delay, delay), limit, np.add)
@@ -130,7 +178,7 @@ def _within_delay(
         for there in np.flatnonzero(np.isfinite(node_cost[here])).tolist():
             yield there, node_cost.item(here, there), node_delay.item(here, there), None
         for link in paths.outgoing[here]:
-            yield paths.head.item(link), cost.item(link), delay.item(link), link
+            yield paths.heads[link], cost.item(link), delay.item(link), link
 
     settled: dict[int, list[tuple[int, float]]] = defaultdict(list)
     queue: list[tuple[float, int, float, float, int, list[int]]] = [(0.0, 0, 0.0, 0.0, source, [])]

@@ -33,6 +33,9 @@ class ShortestPaths:
         self.size = len(network.nodes)
         self.tail: Ints = _frozen([index[link.source] for link in links], np.intp)
         self.head: Ints = _frozen([index[link.destination] for link in links], np.intp)
+        self.tails: list[int] = self.tail.tolist()
+        self.heads: list[int] = self.head.tolist()
+        self._toward: dict[int, list[int]] = {}
         self.weight: Floats = _frozen([link.weight for link in links], np.float64)
         self.capacity: Floats = _frozen([link.capacity_mbps for link in links], np.float64)
         self.delay: Floats = _frozen([link.delay_ms for link in links], np.float64)
@@ -55,11 +58,17 @@ class ShortestPaths:
 
     def between(self, source: int, target: int) -> list[int]:
         """The links of the shortest path; empty if the two are the same or not connected."""
-        links = []
-        while (link := self.next_link.item(source, target)) != NO_LINK:
+        links, toward, heads = [], self.toward(target), self.heads
+        while (link := toward[source]) != NO_LINK:
             links.append(link)
-            source = self.head.item(link)
+            source = heads[link]
         return links
+
+    def toward(self, target: int) -> list[int]:
+        """A column of `next_link`. Python reads a list three times as fast as an array."""
+        if target not in self._toward:
+            self._toward[target] = self.next_link[:, target].tolist()
+        return self._toward[target]
 
     def positions(self, link_ids: Iterable[str]) -> list[int]:
         index = self.network.link_index
@@ -67,11 +76,14 @@ class ShortestPaths:
 
     def totals(self, per_link: Floats, combine: np.ufunc = np.add) -> Floats:
         """For every pair, `per_link` combined along its shortest path; infinite without one."""
-        total = np.full(self.size * self.size, np.inf)
-        total[:: self.size + 1] = 0.0
-        for pairs, first_links, rests in self._levels:
-            total[pairs] = combine(per_link[first_links], total[rests])
-        return total.reshape(self.size, self.size)
+        place, rounds = self._halves
+        links = len(per_link)
+        values = np.empty(rounds[-1][0].stop if rounds else links + 2)
+        values[:links], values[links], values[links + 1] = per_link, 0.0, np.inf
+        for places, first, second in rounds:
+            combine(values[first], values[second], out=values[places])
+        total: Floats = values[place]
+        return total
 
     @cached_property
     def hops(self) -> Floats:
@@ -89,23 +101,32 @@ class ShortestPaths:
     def outgoing(self) -> list[list[int]]:
         """The links that leave each node."""
         outgoing: list[list[int]] = [[] for _ in range(self.size)]
-        for link, tail in enumerate(self.tail.tolist()):
+        for link, tail in enumerate(self.tails):
             outgoing[tail].append(link)
         return outgoing
 
     @cached_property
-    def _levels(self) -> list[tuple[Ints, Ints, Ints]]:
-        """Pairs grouped by hop count, each with its first link and the pair that remains."""
-        pairs = np.flatnonzero(self.next_link != NO_LINK)
-        first_links = self.next_link.ravel()[pairs]
-        rests = self.head[first_links] * self.size + pairs % max(self.size, 1)
-        known = np.eye(self.size, dtype=bool).ravel()
-        levels = []
-        while (ready := known[rests]).any():
-            levels.append((pairs[ready], first_links[ready], rests[ready]))
-            known[pairs[ready]] = True
-            pairs, first_links, rests = pairs[~ready], first_links[~ready], rests[~ready]
-        return levels
+    def _halves(self) -> tuple[Ints, list[tuple[slice, Ints, Ints]]]:
+        """A recipe for `totals` that takes log(hops) rounds: each path is two shorter ones.
+
+        Its values are those of the links, zero, infinity, and then the longer paths round by round.
+        Returns each pair's place among them, and for each round its places and their two parts.
+        """
+        size, links = self.size, len(self.tail)
+        sources, targets = np.indices((size, size))
+        place = np.where(sources == targets, links, links + 1)
+        connected = self.next_link != NO_LINK
+        ahead = np.where(connected, np.append(self.head, 0)[self.next_link], sources)
+        known = ~connected | (ahead == targets)
+        place[connected & known] = self.next_link[connected & known]
+        rounds, used = [], links + 2
+        while ((further := ahead[ahead, targets]) != ahead).any():
+            new = ~known & (further == targets)
+            parts = place[sources[new], ahead[new]], place[ahead[new], targets[new]]
+            rounds.append((slice(used, used + len(parts[0])), *parts))
+            place[new] = used + np.arange(len(parts[0]))
+            known, ahead, used = known | new, further, used + len(parts[0])
+        return place, rounds
 
     def distances_by(self, cost: Floats) -> Floats:
         """For every pair, the least total of a positive per-link `cost` over any path."""

@@ -44,7 +44,7 @@ class SegmentTable:
         for segment in segments:
             if segment.link is not None:
                 rows.append(self.pairs + network.link_index[segment.link])
-                source = self.paths.head.item(rows[-1] - self.pairs)
+                source = self.paths.heads[rows[-1] - self.pairs]
             elif segment.node is not None:
                 rows.append(source * self.paths.size + network.node_index[segment.node])
                 source = network.node_index[segment.node]

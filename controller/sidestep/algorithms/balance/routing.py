@@ -81,8 +81,7 @@ class Routing:
         return Saved._make(array.copy() for array in (*self._placement, self.utilization))
 
     def restore(self, saved: Saved) -> None:
-        for array, earlier in zip((*self._placement, self.utilization), saved, strict=True):
-            array[:] = earlier
+        self.routes[:], self.away[:], self._placement.spare_moves[:], self.utilization[:] = saved
 
     def aim(self, exponent: Floats, steepness: float) -> float:
         """Make each link's heat exp(`exponent`), growing by `steepness` with its utilisation.
