@@ -70,6 +70,7 @@ class Datapath:
         self.groups, self.meters = {}, {}
         self.bytes_sent = Counter()
         self._by_cookie = {}
+        self._by_shape = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
 
     def rules(self):
         return [rule for table in self.tables.values() for rule in table.values()]
@@ -95,6 +96,7 @@ class Datapath:
 
     def remove(self, rule):
         self._by_cookie.pop(rule.cookie, None)
+        self._alike(rule).remove(rule)
         return self.tables[rule.table].pop((rule.priority, rule.match))
 
     def process(self, packet, size=0):
@@ -104,8 +106,8 @@ class Datapath:
             fields = packet.fields()
             fitting = [
                 rule
-                for rule in self.tables[table].values()
-                if all(n in fields and fields[n] & mask == x for n, x, mask in rule.match)
+                for shape, rules in self._by_shape[table].items()
+                for rule in rules[tuple(fields[n] & x if n in fields else None for n, x in shape)]
             ]
             if not fitting:
                 return
@@ -140,7 +142,13 @@ class Datapath:
             self.remove(replaced)
         rule = FakeRule(table, priority, cookie, match, instructions, body[40:])
         self.tables[table][priority, match] = self._by_cookie[cookie] = rule
+        self._alike(rule).append(rule)
         return []
+
+    def _alike(self, rule):
+        """The rules with this match. They are kept by their masks, so that a look-up is quick."""
+        shape = tuple((name, mask) for name, _, mask in rule.match)
+        return self._by_shape[rule.table][shape][tuple(value for _, value, _ in rule.match)]
 
     def _act(self, actions, packet, rule):
         for kind, body in actions:

@@ -132,7 +132,7 @@ class FakeNetwork:
         links = [x for x in self.network.links if x.id not in self.cut_links]
         links = [x for x in links if self.unplugged.isdisjoint({x.source, x.destination})]
         expected = True, len(self.switches) - len(self.unplugged), len(links)
-        eventually(lambda: ((x := self.client.health()).ready, x.switches, x.links) == expected, 60)
+        eventually(lambda: ((x := self.client.health()).ready, x.switches, x.links) == expected, 30)
 
     def call(self, function, *arguments, **options):
         """Run a function on the switches' thread."""

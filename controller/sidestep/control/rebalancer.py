@@ -1,23 +1,18 @@
 """Moves flows to lower the peak: on request, and by itself when a link stays hot."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sidestep.control.errors import ConflictError
 from sidestep.control.flow_requests import FlowRequests
 from sidestep.control.state import State
 from sidestep.engine.load import counted_mbps, footprint
-
-if TYPE_CHECKING:
-    from sidestep.engine.optimize import Move, Proposal
+from sidestep.engine.optimize import Move, Proposal, search, snapshot, still_valid, warm_up
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +37,7 @@ class Rebalancer:
     def __init__(self, state: State, requests: FlowRequests) -> None:
         self._state, self._requests = state, requests
         self._searching = asyncio.Lock()
+        self._warming = threading.Thread(target=warm_up, daemon=True)
         self._hot: set[str] = set()
         self._quiet_until = 0.0
         self._moved_at: dict[str, float] = {}
@@ -49,8 +45,7 @@ class Rebalancer:
     async def optimize(
         self, time_limit: float, max_moves: int | None, dry_run: bool
     ) -> Optimization:
-        if self._searching.locked() and time.monotonic() > self._quiet_until:
-            raise ConflictError("another optimisation is running")
+        """Waits for any other search. Each starts from where the last one left the flows."""
         async with self._searching:
             proposal = await self._search(time_limit, max_moves, None)
             moves = proposal.moves if dry_run else await self._carry_out(proposal, lambda _: True)
@@ -58,11 +53,16 @@ class Rebalancer:
 
     def after_sample(self, is_stale: Callable[[str], bool]) -> None:
         engine, settings = self._state.engine, self._state.settings
-        above = engine.load.measured > engine.paths.capacity * settings.rebalance_threshold
-        links = (engine.network.links[link].id for link in np.flatnonzero(above))
+        if not (settings.rebalancing and engine.flows):
+            self._hot = set()
+            return
+        heat = engine.load.measured / engine.paths.capacity / settings.rebalance_threshold
+        if not self._warming.ident and heat.max(initial=0.0) > 0.5:
+            self._warming.start()  # Loading the optimiser takes a second that a cure cannot spare.
+        links = (engine.network.links[link].id for link in np.flatnonzero(heat > 1))
         earlier, self._hot = self._hot, {link for link in links if not is_stale(link)}
         idle = time.monotonic() > self._quiet_until and not self._searching.locked()
-        if settings.rebalancing and idle and engine.flows and self._hot & earlier:
+        if idle and self._hot & earlier:
             self._quiet_until = time.monotonic() + _RETRY_SECONDS
             self._state.tasks.create_task(self._cure(settings.rebalance_threshold - _MARGIN))
 
@@ -80,21 +80,17 @@ class Rebalancer:
     async def _search(
         self, seconds: float, max_moves: int | None, target: float | None
     ) -> Proposal:
-        from sidestep.engine import optimize
-
-        snapshot = optimize.snapshot(self._state.engine)
+        now = snapshot(self._state.engine)
         return await asyncio.to_thread(
-            optimize.search, snapshot, time_limit=seconds, max_moves=max_moves, target=target
+            search, now, time_limit=seconds, max_moves=max_moves, target=target
         )
 
     async def _carry_out(self, proposal: Proposal, wanted: Callable[[Move], bool]) -> list[Move]:
         """One at a time, in the order that overloads nothing. Requests are served in between."""
-        from sidestep.engine import optimize
-
         done = []
         for move in proposal.moves:
             free = not self._requests.is_busy(move.new.id)
-            valid = free and optimize.still_valid(self._state.engine, move) and wanted(move)
+            valid = free and still_valid(self._state.engine, move) and wanted(move)
             if valid and await self._requests.move(move.new):
                 done.append(move)
         return done

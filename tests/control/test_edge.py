@@ -1,0 +1,138 @@
+import random
+import socket
+import struct
+from dataclasses import replace
+
+import pytest
+
+from sidestep.model import Network, Node
+from tests.fake_datapath import arp_frame, datagram, mac_bytes
+from tests.fake_network import FakeNetwork, eventually
+from tests.networks import network_of
+
+LOOPED = network_of("s1-s2 s2-s3 s3-s1 s1-s2", capacity_mbps=10)
+
+
+@pytest.fixture
+def net(tmp_path):
+    with FakeNetwork(LOOPED, tmp_path, declare=False, capacity_mbps=10) as net:
+        yield net
+
+
+def arp_replies(net, host):
+    return [frame[22:28] for frame in net.inbox[host] if frame[20:22] == b"\0\2"]
+
+
+def test_links_and_hosts_are_discovered_without_a_file(net):
+    def wires(links):
+        return {(x.id, x.source, x.source_port, x.destination, x.destination_port) for x in links}
+
+    assert wires(net.client.topology().links) == wires(net.network.links)
+    found = {(host.address, host.mac, host.switch, host.port) for host in net.client.hosts()}
+    assert found == {(x.address, x.mac, x.switch, x.port) for x in net.network.hosts}
+    assert net.client.health().warnings == []
+
+
+def test_unknown_capacities_get_a_warning_with_the_cure(tmp_path):
+    with FakeNetwork(network_of("s1-s2"), tmp_path, declare=False) as net:
+        (warning,) = net.client.health().warnings
+        assert "--capacity" in warning and net.client.topology().links[0].capacity_mbps == 10_000
+        for link in ("s1-s2", "s2-s1"):
+            net.client.update_link(link, capacity_mbps=5)
+        assert net.client.health().warnings == []
+
+
+def test_a_file_without_dpids_or_ports_names_switches_in_order(tmp_path):
+    declared = network_of([("X", "Y", {"capacity_mbps": 1}), ("X", "Y", {"capacity_mbps": 2})])
+    declared = Network((*declared.nodes, Node("s9")), declared.links)
+    with FakeNetwork(LOOPED, tmp_path, declare=False, declared=declared, capacity_mbps=3) as net:
+        topology = net.client.topology()
+        assert {x.name: x.dpid for x in topology.nodes} == {"X": 1, "Y": 2, "s9": None, "s3": 3}
+        assert [x.capacity_mbps for x in topology.links if x.source == "X"] == [1, 2, 3]
+        assert "The topology file lacks" in net.client.health().warnings[0]
+
+
+def test_arp_is_answered_at_the_edge_and_never_circles_a_loop(net):
+    assert net.ask_arp("h1", "10.0.0.3").links == []
+    eventually(lambda: arp_replies(net, "h1") == [mac_bytes(net.wiring.host("h3").mac)])
+    net.ask_arp("h1", "10.0.0.99")
+    eventually(lambda: net.inbox["h2"][-1][38:42] == bytes([10, 0, 0, 99]))
+    net.wait_until_ready()
+    assert sum(frame[38:42] == bytes([10, 0, 0, 99]) for frame in net.inbox["h2"]) == 1
+
+
+def test_a_flow_follows_a_host_that_moves_in_silence(net):
+    flow = net.client.add_flow("10.0.0.1", "10.0.0.2", 1)
+    net.move_host("h2", "s3", 9)
+    eventually(lambda: len(net.client.hosts()) == 2)
+    net.wait_until_ready()
+    net.send("h1", "h2")
+    sent = datagram(net.wiring.host("h1"), net.wiring.host("h2"), 17, (1000, 2000))
+    eventually(lambda: sent in net.inbox["h2"])
+    net.wait_until_ready()
+    assert net.send("h1", "h2").links == net.client.flow(flow.id).routes[0].links == ["s1-s3"]
+
+
+def test_a_store_left_by_another_testbed_does_no_harm(tmp_path):
+    with FakeNetwork(network_of("s1-s2 s2-s3 s3-s4 s4-s5 s5-s1"), tmp_path, declare=False):
+        pass
+    with FakeNetwork(LOOPED, tmp_path, declare=False) as net:
+        assert {link.id for link in net.client.topology().links} == set(LOOPED.link_index)
+        assert net.send("h1", "h3").links == ["s1-s3"]
+
+
+def test_a_new_connection_becomes_a_flow_that_learns_its_rate_and_expires(tmp_path):
+    with FakeNetwork(LOOPED, tmp_path, reactive=True, idle_seconds=1.5) as net:
+        tables = net.contents()
+        assert net.send("h1", "h3", protocol=6, ports=(40000, 80)).delivered_to
+        (flow,) = eventually(lambda: [x for x in net.client.flows() if x.status == "active"])
+        assert (flow.protocol, flow.source_port, flow.destination_port) == ("tcp", 40000, 80)
+
+        def keep_sending():
+            assert not net.send("h1", "h3", protocol=6, ports=(40000, 80), size=2000).reports
+            return net.client.flow(flow.id).measured_mbps > 0
+
+        eventually(keep_sending)
+        eventually(lambda: not net.client.flows() and net.contents() == tables)
+
+
+def test_a_switch_of_another_openflow_version_gets_a_warning_with_the_cure(net):
+    with socket.create_connection(net.openflow_address) as old:
+        old.sendall(struct.pack("!BBHI", 1, 0, 8, 1))
+        (warning,) = eventually(lambda: net.client.health().warnings)
+    assert "OpenFlow 1.0" in warning and 'protocols="OpenFlow13"' in warning
+
+
+def test_truncated_and_random_bytes_from_switches_and_hosts_crash_nothing(net, caplog):
+    draw, switch, host = random.Random(1), net.switches["s3"], net.wiring.host("h3")
+    for greeting in (b"", struct.pack("!BBHI", 4, 0, 8, 1)):
+        for _ in range(30):
+            with socket.create_connection(net.openflow_address) as stranger:
+                stranger.sendall(greeting + draw.randbytes(draw.randint(1, 200)))
+
+    cookie = next(rule.cookie for rule in switch.rules())
+    for kind in [*range(30), *[10, 11, 12] * 10]:
+        body = draw.randbytes(draw.choice([0, 3, 8, 24, 72, 90]))
+        body = body[:8] + cookie.to_bytes(8) + body[8:] if kind == 10 else body
+        eventually(lambda: switch.connections)
+        net.call(switch.announce, kind, body)
+
+    honest = switch.records
+    switch.records = lambda kind, request: [draw.randbytes(draw.choice([1, 7, 64, 112]))]
+    for _ in range(10):
+        net.reconnect("s3")
+        eventually(lambda: switch.connections)
+    switch.records = honest
+    net.reconnect("s3")
+    net.wait_until_ready()
+
+    lldp = bytes(6) + mac_bytes(host.mac) + b"\x88\xcc" + b"\x02\x07" + bytes(40)
+    for whole in (lldp, arp_frame(replace(host, address="10.9.9.9"), "10.0.0.1")):
+        for length in range(14, len(whole)):
+            net.inject("h3", whole[:length])
+            net.inject("h3", whole[:length] + draw.randbytes(30))
+
+    net.wait_until_ready()
+    assert net.client.add_flow("s3", "s1", 1).status == "active"
+    assert net.send("h3", "h1").delivered_to
+    assert [record for record in caplog.records if record.exc_info] == []

@@ -1,0 +1,183 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from sidestep.api.client import ApiError
+from tests.fake_network import FakeNetwork, eventually
+from tests.networks import network_of
+
+RING = network_of("A-B B-C C-D D-A", capacity_mbps=10)
+# The long way from A to H crosses only heavy links, so each needs an adjacency segment.
+LADDER = network_of(
+    [(one, other, {"weight": 9}) for one, other in zip("ABCDEFG", "BCDEFGH", strict=True)]
+    + [(node, "hub", {}) for node in "ABCDEFGH"]
+)
+
+
+@pytest.fixture
+def ring(tmp_path):
+    with FakeNetwork(RING, tmp_path) as net:
+        yield net
+
+
+def reservations(net):
+    return {link.id: link.reserved_mbps for link in net.client.utilization().links}
+
+
+def refusal(action, *arguments, **fields):
+    with pytest.raises(ApiError) as caught:
+        action(*arguments, **fields)
+    return caught.value.status, str(caught.value)
+
+
+def test_a_flow_touches_only_its_ingress_and_deleting_it_restores_everything(ring):
+    ring.client.add_flow("h1", "h2", 0.1, destination_port=1)
+    tables, reserved, sent = ring.contents(), reservations(ring), ring.modifications()
+
+    flow = ring.client.add_flow("h1", "h2", 0.7, exclude=["A-B"])
+    assert ring.send("h1", "h2").links == flow.routes[0].links == ["A-D", "D-C", "C-B"]
+    assert ring.modifications() == sent | {"A": sent["A"] + 1}
+
+    ring.client.remove_flow(flow.id)
+    assert (ring.contents(), reservations(ring)) == (tables, reserved)
+    assert ring.send("h1", "h2").links == ["A-B"]
+
+
+def test_of_fifty_simultaneous_requests_for_a_tenth_exactly_ten_are_admitted(tmp_path):
+    with FakeNetwork(network_of("A-B B-C", capacity_mbps=1), tmp_path) as net:
+
+        def ask(port):
+            try:
+                return net.client.add_flow("h1", "h3", 0.1, destination_port=port).status
+            except ApiError as error:
+                return error.status
+
+        with ThreadPoolExecutor(50) as threads:
+            answers = list(threads.map(ask, range(1, 51)))
+        assert (answers.count("active"), answers.count(409)) == (10, 40)
+
+
+def test_a_refusal_names_the_bottleneck(ring):
+    ring.client.add_flow("h1", "h2", 7)
+    ring.client.add_flow("h4", "h3", 4.8)
+    assert refusal(ring.client.add_flow, "h1", "h3", 8) == (
+        409,
+        "needs 8 Mb/s; the widest path within 3 segments has 5.2 (D-C)",
+    )
+
+
+def test_repeating_a_request_changes_nothing_and_reusing_its_id_or_traffic_is_refused(ring):
+    first = ring.client.add_flow("h1", "h3", 2, id="video", destination_port=80)
+    sent = ring.modifications()
+    again = ring.client.add_flow("h1", "h3", 2, id="video", destination_port=80)
+    assert again.routes == first.routes
+    assert refusal(ring.client.add_flow, "h1", "h3", 3, id="video")[0] == 409
+    status, reason = refusal(
+        ring.client.add_flow, "10.0.0.1", "h3", 1, protocol="tcp", destination_port=80
+    )
+    assert status == 409 and '"video" already carries' in reason
+    assert ring.modifications() == sent
+
+
+def test_the_most_specific_flow_takes_a_packet(ring):
+    left, right = ["A-B", "B-C"], ["A-D", "D-C"]
+    ring.client.add_flow("A", "C", 1, exclude=["B"])
+    assert ring.send("h1", "h3").links == right
+    ring.client.add_flow("10.0.0.0/31", "h3", 1, exclude=["D"])
+    assert ring.send("h1", "h3").links == left
+    ring.client.add_flow("h1", "h3", 1, exclude=["B"], source_port=5)
+    ring.client.add_flow("h1", "h3", 1, exclude=["D"], destination_port=6)
+    assert ring.send("h1", "h3", ports=(5, 9), protocol=6).links == right
+    assert ring.send("h1", "h3", ports=(5, 6)).links == left
+    assert ring.send("h2", "h3").stacks == [()]
+
+
+def test_a_prefix_over_several_switches_is_refused_with_the_cure(ring):
+    status, reason = refusal(ring.client.add_flow, "10.0.0.0/24", "h3", 1)
+    assert status == 422 and "one flow per switch" in reason
+
+
+def test_long_routes_share_binding_sids_which_go_with_their_last_user(tmp_path):
+    with FakeNetwork(LADDER, tmp_path) as net:
+        tables, long_way = net.contents(), {"exclude": ["hub"], "max_segments": 7}
+        first = net.client.add_flow("A", "H", 1, destination_port=1, **long_way)
+        assert len(first.routes[0].segments) == 7
+        sent = net.modifications()
+        second = net.client.add_flow("A", "H", 1, protocol="udp", destination_port=2, **long_way)
+        assert net.modifications() == sent | {"A": sent["A"] + 1}
+
+        net.client.remove_flow(first.id)
+        journey = net.send("A", "H", ports=(9, 2))
+        assert journey.links == second.routes[0].links and journey.delivered_to
+        assert journey.stacks == [tuple(hop.labels) for hop in net.client.trace(second.id)[:-1]]
+        net.client.remove_flow(second.id)
+        assert net.contents() == tables
+
+
+@pytest.mark.parametrize("refusing", ["A", "C"])
+def test_a_failed_install_is_reported_and_rolled_back(tmp_path, refusing):
+    with FakeNetwork(LADDER, tmp_path) as net:
+        tables = net.contents()
+        net.switches[refusing].refuse = lambda kind, body: kind == 14 and body[17] == 0
+        status, reason = refusal(net.client.add_flow, "A", "H", 1, exclude=["hub"], max_segments=7)
+        assert status == 503 and f"switch {refusing} refused" in reason and "TABLE_FULL" in reason
+        net.wait_until_ready()
+        assert net.contents() == tables and not any(reservations(net).values())
+        net.stop_controller()
+        net.start_controller()
+        assert net.client.flows() == []
+
+
+def test_a_change_that_fails_leaves_the_flow_as_it_was(ring):
+    flow = ring.client.add_flow("h1", "h2", 4)
+    reserved = reservations(ring)
+    assert refusal(ring.client.update_flow, flow.id, rate_mbps=11)[0] == 409
+    ring.switches["A"].refuse = lambda kind, body: kind == 14
+    assert refusal(ring.client.update_flow, flow.id, exclude=["A-B"])[0] == 503
+    assert ring.client.flow(flow.id).routes == flow.routes and reservations(ring) == reserved
+    assert ring.send("h1", "h2").stacks == [tuple(flow.routes[0].labels)]
+
+
+def test_a_flow_may_grow_into_the_room_that_it_holds(ring):
+    flow = ring.client.add_flow("h1", "h2", 8, exclude=["D"])
+    assert ring.client.update_flow(flow.id, rate_mbps=10).routes == flow.routes
+
+
+def test_a_batch_admits_what_fits_and_a_malformed_one_admits_nothing(ring):
+    requests = [
+        {"source": "h1", "destination": "h3", "rate_mbps": 6, "destination_port": port}
+        for port in (1, 2, 3)
+    ]
+    wrong = {"source": "h1", "destination": "nowhere", "rate_mbps": 1}
+    status, reason = refusal(ring.client.add_flows, [*requests, wrong])
+    assert (status, ring.client.flows()) == (422, []) and reason.startswith("flow 4: no node")
+    assert [x.status for x in ring.client.add_flows(requests)] == ["active", "active", "rejected"]
+
+
+def test_replies_of_a_symmetric_flow_take_its_path_and_its_reservation(ring):
+    ring.client.add_flow("h1", "h2", 3, symmetric=True, exclude=["A-B"], destination_port=80)
+    assert ring.send("h2", "h1", ports=(80, 5)).links == ["B-C", "C-D", "D-A"]
+    assert reservations(ring)["C-D"] == reservations(ring)["D-C"] == 3
+
+
+def test_holding_ends_a_flow_also_across_a_restart(ring):
+    tables = ring.contents()
+    ring.client.add_flow("h1", "h3", 1, holding=1.5)
+    staying = ring.client.add_flow("h2", "h3", 1, holding=600)
+    ring.stop_controller()
+    ring.start_controller()
+    eventually(lambda: [flow.id for flow in ring.client.flows()] == [staying.id])
+    eventually(lambda: ring.contents()["A"] == tables["A"])
+
+
+def test_a_stalled_switch_holds_up_no_other_and_is_found_dead(ring):
+    ring.switches["A"].stalled = True
+    with ThreadPoolExecutor() as threads:
+        stuck = threads.submit(refusal, ring.client.add_flow, "h1", "h3", 1)
+        eventually(lambda: [x.status for x in ring.client.flows()] == ["pending"])
+        assert ring.client.add_flow("h2", "h3", 1).status == "active"
+        assert not stuck.done()
+        assert stuck.result() == (503, "switch A is not connected")
+    assert ring.client.health().switches == 3
+    assert {link.stale for link in ring.client.utilization().links if link.source == "A"} == {True}
+    assert {link.stale for link in ring.client.utilization().links if link.source == "C"} == {False}

@@ -1,0 +1,233 @@
+import random
+from contextlib import suppress
+from dataclasses import replace
+
+import pytest
+
+from sidestep.api.client import ApiError
+from sidestep.control.settings import Settings
+from sidestep.openflow import messages
+from sidestep.openflow.entries import Bucket, Group, Rule, match
+from sidestep.store.base import StoreError
+from sidestep.store.sqlite import SqliteStore
+from tests.fake_network import FakeNetwork, eventually
+from tests.networks import network_of
+
+MESH = network_of("A-B B-C C-D D-E E-F F-A B-E A-B D-G", capacity_mbps=10)
+
+
+@pytest.fixture
+def net(tmp_path):
+    with FakeNetwork(MESH, tmp_path / "state") as net:
+        yield net
+
+
+def restart(net):
+    net.stop_controller()
+    net.start_controller()
+
+
+def routes(net):
+    return {flow.id: (flow.status, flow.routes) for flow in net.client.flows()}
+
+
+def test_a_restart_and_a_reconnect_rewrite_no_rule_and_lose_no_flow(net):
+    net.client.add_flow("h1", "h4", 2, police=True, symmetric=True, exclude=["E"])
+    net.client.add_flow("B", "G", 1, exclude=["C"])
+    net.client.update_link("C-D", weight=5, capacity_mbps=7)
+    net.wait_until_ready()
+    flows, topology, sent = routes(net), net.client.topology(), net.modifications()
+    restart(net)
+    net.reconnect("B")
+    net.wait_until_ready()
+    assert (routes(net), net.client.topology(), net.modifications()) == (flows, topology, sent)
+
+
+@pytest.mark.parametrize("reconnecting", [True, False])
+def test_a_switch_that_lost_its_tables_gets_them_back(net, reconnecting):
+    net.client.add_flow("h1", "h4", 2, police=True)
+    tables, switch = net.contents(), net.switches["A"]
+    if reconnecting:
+        net.reconnect("A", blank=True)
+    else:
+        net.call(lambda: switch.report_removed([switch.remove(x) for x in switch.rules()]))
+    eventually(lambda: net.contents() == tables)
+
+
+def test_other_applications_entries_stay_and_our_own_strays_go(net):
+    switch, stray = net.switches["A"], Rule(3, 7, match(eth_type=0x0800))
+    net.stop_controller()
+    net.call(switch.modify, *messages.add_rule(Rule(0, 999, match(eth_type=0x86DD)), cookie=42))
+    net.call(switch.modify, *messages.write(Group(1, "split", (Bucket((), 1),)), exists=False))
+    tables = net.contents()
+    net.call(switch.modify, *messages.add_rule(stray, messages.cookie_of(stray)))
+    net.start_controller()
+    assert net.contents() == tables
+
+
+def test_a_cut_is_bypassed_without_the_controller_and_rerouted_with_it(net):
+    flow = net.client.add_flow("h2", "h4", 3, exclude=["E-D"])
+    net.client.add_flow("h2", "h3", 1, algorithm="shortest")
+    net.stop_controller()
+    net.cut("B-C")
+    journey = net.send("h2", "h3")
+    assert journey.delivered_to and any(journey.tags)
+    net.start_controller()
+    journey = net.send("h2", "h3")
+    assert journey.links == ["B-E", "E-D", "D-C"] and not any(journey.tags)
+    down = net.client.flow(flow.id)
+    assert (down.status, down.reason) == (
+        "down",
+        "no path from B to D within 3 segments avoids E-D",
+    )
+
+
+def test_a_flow_without_a_route_is_down_and_returns_by_itself(net):
+    flow, tables = net.client.add_flow("h3", "h7", 3), net.contents()
+    net.cut("D-G")
+    eventually(lambda: net.client.flow(flow.id).reason == "there is no path from C to G")
+    assert not any(link.reserved_mbps for link in net.client.utilization().links)
+    net.restore("D-G")
+    eventually(lambda: net.client.flow(flow.id).status == "active")
+    eventually(lambda: net.contents() == tables)
+
+
+def test_traffic_goes_round_a_switch_that_is_gone_whose_rules_stand_when_it_returns(net):
+    flow, sent = net.client.add_flow("h2", "h4", 3), net.modifications()
+    middle = flow.routes[0].path[1]
+    net.unplugged.add(middle)
+    net.reconnect(middle)
+    eventually(lambda: middle not in net.client.flow(flow.id).routes[0].path)
+    net.unplugged.clear()
+    net.wait_until_ready()
+    assert net.modifications()[middle] == sent[middle]
+
+
+def test_every_step_of_a_drain_or_a_change_of_weight_delivers_every_packet(net):
+    net.client.add_flow("h1", "h4", 1, exclude=["E"])
+    net.client.add_flow("h6", "h3", 1)
+    pairs, lost = [(a, b) for a in "ACF" for b in "ABCDEF" if a != b], []
+
+    def check_all(kind, _body):
+        if kind in (14, 15):
+            lost.extend(ends for ends in pairs if not net.wiring.send(*ends).delivered_to)
+        return False
+
+    for switch in net.switches.values():
+        switch.refuse = check_all
+    for link, change in [
+        ("A-B", {"drain": True}),
+        ("C-D", {"weight": 9}),
+        ("A-B", {"drain": False}),
+    ]:
+        net.client.update_link(link, **change)
+    net.wait_until_ready()
+    assert lost == [] and net.client.health().warnings == []
+
+
+def test_a_drain_that_strands_a_flow_needs_force(net):
+    flow = net.client.add_flow("h1", "h7", 1)
+    with pytest.raises(ApiError, match=f"would leave {flow.id} without a route"):
+        net.client.update_link("G-D", drain=True)
+    assert net.client.flow(flow.id).status == "active"
+    assert net.client.update_link("G-D", drain=True, force=True).status == "drained"
+    assert net.client.flow(flow.id).status == "down"
+
+
+def test_a_setting_outlives_a_restart_unless_its_flag_changes(net):
+    net.client.update_settings(algorithm="Shortest", max_segments=5)
+    net.options = replace(net.options, settings=Settings(max_segments=2))
+    restart(net)
+    settings = net.client.settings()
+    assert (settings.algorithm, settings.max_segments, settings.rebalance) == ("shortest", 2, False)
+
+
+def test_a_failing_store_refuses_changes_while_failures_are_still_routed_round(net, monkeypatch):
+    flow = net.client.add_flow("h2", "h3", 1)
+    tables = net.contents()
+
+    def full(_store, _changes):
+        raise StoreError("the disk is full")
+
+    monkeypatch.setattr(SqliteStore, "write", full)
+    for change in (
+        lambda: net.client.add_flow("h1", "h4", 1),
+        lambda: net.client.update_flow(flow.id, exclude=["B-C"]),
+        lambda: net.client.remove_flow(flow.id),
+        lambda: net.client.update_link("B-C", drain=True),
+    ):
+        with pytest.raises(ApiError, match="the disk is full"):
+            change()
+    assert (net.contents(), routes(net)) == (tables, {flow.id: ("active", flow.routes)})
+    net.cut("B-C")
+    eventually(lambda: net.send("h2", "h3").tags == [(), (), ()])
+    assert net.client.health().warnings == ["the disk is full"]
+
+    monkeypatch.undo()
+    eventually(lambda: not net.client.health().warnings)
+    rerouted = routes(net)
+    restart(net)
+    assert routes(net) == rerouted
+
+
+def test_a_thousand_random_events_end_in_the_state_that_is_computed_afresh(net):
+    draw, client, names = random.Random(3), net.client, "ABCDEFG"
+    links, ours = [link.id for link in MESH.links], set()
+
+    def terms():
+        return {
+            "rate_mbps": draw.uniform(0, 1.5),
+            "exclude": draw.sample(links, draw.randint(0, 3)),
+            "max_segments": draw.randint(1, 6),
+            "police": draw.random() < 0.3,
+            "symmetric": draw.random() < 0.3,
+            "algorithm": draw.choice(["balance", "shortest", "round-robin"]),
+        }
+
+    for link in ("B-C", "E-F", "C-D", "D-E", "A-F"):  # Heavy links make for long segment lists.
+        client.update_link(link, weight=9)
+    for step in range(1000):
+        roll, link, switch = draw.random(), draw.choice(links), draw.choice(names)
+        ends, fields, victim = draw.sample(names, 2), terms(), draw.random()
+        chosen = sorted(ours)[int(victim * len(ours))] if ours else None
+        with suppress(ApiError):
+            if roll < 0.45 or not ours:
+                ours.add(client.add_flow(*ends, destination_port=step + 1, **fields).id)
+            elif roll < 0.70:
+                client.remove_flow(chosen)
+                ours.remove(chosen)
+            elif roll < 0.82:
+                client.update_flow(chosen, **fields)
+            elif roll < 0.94:
+                net.restore(min(net.cut_links)) if len(net.cut_links) > 2 else net.cut(link)
+            elif roll < 0.99:
+                net.reconnect(switch, blank=victim < 0.3)
+            else:
+                net.stop_controller()
+                net.start_controller(wait=False)
+    for link in sorted(net.cut_links):
+        net.restore(link)
+    net.wait_until_ready()
+    for flow in client.flows():
+        if flow.status == "down":  # It might return while we compare.
+            client.remove_flow(flow.id)
+            ours.remove(flow.id)
+    net.wait_until_ready()
+
+    flows, tables = client.flows(), net.contents()
+    assert {flow.id for flow in flows} == ours
+    expected = dict.fromkeys(links, 0.0)
+    for flow in (flow for flow in flows if flow.status == "active"):
+        journey = net.send(flow.source, flow.destination, ports=(9999, flow.destination_port))
+        assert journey.links in [route.links for route in flow.routes] and journey.delivered_to
+        for route in flow.routes:
+            for link in route.links:
+                for way in [link, MESH.opposite[link]][: 1 + flow.symmetric]:
+                    expected[way] += flow.rate_mbps * route.share
+    assert {x.id: x.reserved_mbps for x in client.utilization().links} == pytest.approx(expected)
+
+    net.stop_controller()
+    for name in names:
+        net.reconnect(name, blank=True)
+    net.start_controller()
+    assert net.contents() == tables

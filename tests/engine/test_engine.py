@@ -1,0 +1,130 @@
+import random
+from dataclasses import replace
+
+import pytest
+
+from sidestep.algorithms.base import Algorithm, Refusal
+from sidestep.algorithms.shortest import Shortest
+from sidestep.engine.engine import Engine
+from sidestep.model import FlowRequest, InputError, Route
+from tests.networks import network_of
+
+SQUARE = network_of("A-B B-D A-C C-D", capacity_mbps=10, delay_ms=2)
+
+
+def answering(answer):
+    class Mine(Algorithm):
+        def route(self, request, view):
+            return answer() if callable(answer) else answer
+
+    return Engine(SQUARE, Mine())
+
+
+def over(links, share=1.0):
+    return Route((), tuple(links.split()), (), share)
+
+
+def load(engine, link):
+    return engine.load.total[engine.network.link_index[link]]
+
+
+@pytest.mark.parametrize(
+    ("answer", "fields", "cause"),
+    [
+        (over("A-B C-D"), {}, "do not lead from A to D"),
+        (over("A-B"), {}, "do not lead from A to D"),
+        (over("A-X"), {}, 'no link "A-X"'),
+        (over("A-B B-A A-C C-D"), {}, "visits a node twice"),
+        ([over("A-B B-D", 0.5), over("A-C C-D", 0.4)], {}, "add up to 1"),
+        ([over("A-B B-D", 2), over("A-C C-D", -1)], {}, "must be positive"),
+        (["A", "B", "D"], {}, "not a Route"),
+        (over("A-C C-D"), {"max_segments": 1}, "needs 2 segments and the limit is 1"),
+        (over("A-C C-D"), {"exclude": ("C",)}, "may not use A-C"),
+        (over("A-C C-D"), {"max_delay_ms": 3}, "takes 4 ms and the bound is 3"),
+        (over("A-C C-D"), {"rate_mbps": 11}, "needs 11 Mb/s on A-C, which has 10 free"),
+        (lambda: 1 / 0, {}, "mine failed: ZeroDivisionError"),
+        (Refusal("not today"), {}, "not today"),
+        (None, {"max_delay_ms": 3}, "the fastest path with room within 3 segments takes 4"),
+        (None, {"exclude": ("B", "C-D")}, "no path from A to D within 3 segments avoids B, C-D"),
+    ],
+)
+def test_a_faulty_answer_is_rejected_with_its_cause_and_changes_nothing(answer, fields, cause):
+    engine = answering(answer)
+    flow = engine.admit(replace(FlowRequest("A", "D", 1), **fields))
+    assert flow.status == "rejected" and cause in flow.reason
+    assert not engine.flows and not engine.load.total.any()
+
+
+def test_a_split_needs_room_only_for_each_share():
+    engine = answering([over("A-B B-D", 0.6), over("A-C C-D", 0.4)])
+    assert engine.admit(FlowRequest("A", "D", 15)).status == "active"
+    assert (load(engine, "A-B"), load(engine, "C-D")) == (9, 6)
+
+
+def test_an_unknown_node_is_bad_input():
+    with pytest.raises(InputError, match='no node "a"; did you mean "A"'):
+        Engine(SQUARE, Shortest()).admit(FlowRequest("a", "D", 1))
+
+
+def test_releasing_flows_in_any_order_restores_the_load_to_the_last_bit():
+    engine, draw = Engine(SQUARE, Shortest()), random.Random(0)
+    engine.admit(FlowRequest("A", "D", 0.1))
+    before = engine.load.total.tolist()
+    ids = [engine.admit(FlowRequest("A", "D", draw.random() / 50)).id for _ in range(200)]
+    for flow_id in draw.sample(ids, len(ids)):
+        engine.release(flow_id)
+    assert engine.load.total.tolist() == before
+
+
+@pytest.mark.parametrize(
+    ("sent", "on_link", "police", "expected"),
+    [(1, 1, False, 3), (5, 5, False, 5), (1, 3, False, 5), (5, 7, False, 7), (6, 3, True, 3)],
+)
+def test_load_counts_each_flow_once_and_adds_traffic_that_nobody_requested(
+    sent, on_link, police, expected
+):
+    engine = Engine(SQUARE, Shortest())
+    flow = engine.admit(FlowRequest("A", "B", 3, police=police))
+    engine.measure({"A-B": on_link}, {flow.id: sent})
+    assert load(engine, "A-B") == expected
+
+
+def test_the_last_sample_of_a_departed_flow_is_not_taken_for_new_traffic():
+    engine = Engine(SQUARE, Shortest())
+    flow = engine.admit(FlowRequest("A", "B", 3))
+    engine.measure({"A-B": 3}, {flow.id: 3})
+    engine.release(flow.id)
+    engine.measure({"A-B": 2}, {})
+    assert load(engine, "A-B") == 0
+    engine.measure({"A-B": 2}, {})
+    assert load(engine, "A-B") == 2
+
+
+def test_a_flow_is_not_kept_down_by_its_own_traffic_on_the_way_round():
+    engine = Engine(SQUARE, Shortest())
+    flow = engine.admit(FlowRequest("A", "D", 8))
+    engine.measure({"A-C": 8, "C-D": 8}, {flow.id: 8})
+    engine.set_network(network_of("A-C C-D B-D", capacity_mbps=10))
+    assert engine.flows[flow.id].routes[0].path == ("A", "C", "D")
+
+
+def test_a_change_of_weights_keeps_a_flows_path_with_new_segments():
+    engine = Engine(SQUARE, Shortest())
+    (before,) = engine.admit(FlowRequest("A", "D", 1, id="f")).routes
+    engine.set_network(
+        replace(SQUARE, links=(replace(SQUARE.links[0], weight=2), *SQUARE.links[1:]))
+    )
+    (after,) = engine.flows["f"].routes
+    assert after.links == before.links and (len(before.segments), len(after.segments)) == (1, 2)
+
+
+def test_greedy_grants_are_cut_to_what_the_links_have():
+    class Greedy(Shortest):
+        elastic = True
+
+    engine = Engine(SQUARE, Greedy())
+    engine.admit(FlowRequest("A", "B", 4, algorithm="shortest"))
+    first, second = (engine.admit(FlowRequest("A", "B", 6)).id for _ in range(2))
+    assert [engine.flows[name].granted_mbps for name in (first, second)] == [3, 3]
+    engine.release(first)
+    assert engine.flows[second].granted_mbps == 6

@@ -1,0 +1,111 @@
+import random
+
+import pytest
+
+from sidestep.model import Host
+from sidestep.openflow.discovery import Discovery
+from sidestep.openflow.fabric import Port
+from sidestep.openflow.frames import Frames, Probe
+from sidestep.openflow.replies import PortState
+from tests.fake_datapath import arp_frame, datagram
+
+A, B, C = Port(1, 1), Port(2, 1), Port(3, 1)
+
+
+@pytest.fixture
+def discovery():
+    discovery = Discovery()
+    for dpid in (1, 2, 3):
+        discovery.switch_connected(dpid, "", True, now=0)
+        discovery.ports_are(dpid, {1: PortState(1, "eth1", True, 100)})
+    return discovery
+
+
+def probe(discovery, wires, now, full_size=True, seconds=0.001):
+    for origin, arrivals in wires.items():
+        for sent in discovery.probes_from(origin, now):
+            for arrival in arrivals if full_size or not sent.full_size else ():
+                discovery.probe_heard(sent, arrival, now + seconds, channel_seconds=0.001)
+
+
+def cables(discovery):
+    return [cable.ends for cable in discovery.all_cables() if cable.up]
+
+
+def test_a_cable_needs_a_probe_in_each_direction(discovery):
+    probe(discovery, {A: [B]}, 1)
+    assert cables(discovery) == []
+    probe(discovery, {B: [A]}, 2)
+    assert cables(discovery) == [(A, B)]
+
+
+def test_flooded_probes_invent_no_link(discovery):
+    for now in range(1, 5):
+        probe(discovery, {A: [B, C], B: [A, C], C: [A, B]}, now)
+        assert cables(discovery) == []
+
+
+def test_hosts_that_pass_probes_to_each_other_invent_no_link(discovery):
+    discovery.host_spoke(A, now=3)
+    probe(discovery, {A: [B], B: [A]}, 4)
+    assert cables(discovery) == []
+
+
+def test_a_replayed_probe_is_ignored(discovery):
+    discovery.probe_heard(Probe(A, 1.0), B, 60.0, 0)
+    discovery.probe_heard(Probe(B, 1.0), A, 60.0, 0)
+    assert cables(discovery) == []
+
+
+def test_recabling_replaces_the_link(discovery):
+    probe(discovery, {A: [B], B: [A]}, 1)
+    probe(discovery, {A: [C], C: [A]}, 2)
+    assert cables(discovery) == [(A, C)]
+
+
+@pytest.mark.parametrize("congested", [False, True])
+def test_a_link_that_loses_its_probes_is_down_unless_traffic_crosses_it(discovery, congested):
+    probe(discovery, {A: [B], B: [A]}, 1)
+    for now in range(2, 9):
+        probe(discovery, {A: [], B: [A]}, now)
+        if congested:
+            discovery.traffic_arrived(B)
+    assert bool(cables(discovery)) == congested
+
+
+def test_delay_leaves_out_the_control_channel_and_one_late_probe(discovery):
+    for now, seconds in enumerate([0.5, 0.5, 0.021, 0.3, 0.021], 1):
+        probe(discovery, {A: [B], B: [A]}, now, seconds=seconds)
+    assert discovery.delay_ms(A) == pytest.approx(20)
+
+
+@pytest.mark.parametrize("roomy", [False, True])
+def test_a_link_with_no_room_for_labels_is_noticed(discovery, roomy):
+    for now in range(1, 9):
+        probe(discovery, {A: [B], B: [A]}, now, full_size=roomy)
+    assert discovery.drops_full_size(A) != roomy
+
+
+def test_only_our_own_unaltered_probes_are_read():
+    frames, sent = Frames(), Probe(A, 12.5)
+    frame = frames.write(sent)
+    assert frames.read(frame) == sent
+    assert frames.read(Frames().write(sent)) is None
+    assert frames.read(frame.replace(b"0000000000000001", b"0000000000000002")) is None
+
+
+def test_truncated_and_corrupted_frames_are_read_without_raising():
+    frames, draw = Frames(), random.Random(0)
+    host = Host("h", "10.0.0.1", "A", "02:00:00:00:00:01")
+    for whole in (
+        frames.write(Probe(A, 1)),
+        arp_frame(host, "10.0.0.2"),
+        datagram(host, host, 6, (1, 2)),
+    ):
+        assert frames.read(whole) is not None
+        assert all(frames.read(whole[:length]) is None for length in range(34))
+        for _ in range(500):
+            frame = bytearray(whole[: draw.randint(15, len(whole))])
+            frame[draw.randrange(14, len(frame))] = draw.randrange(256)
+            read = frames.read(bytes(frame))
+            assert not isinstance(read, Probe) or read == Probe(A, 1)
