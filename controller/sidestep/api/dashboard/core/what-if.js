@@ -2,18 +2,19 @@
 
 import { call } from "./api.js";
 import { cableOf } from "./links.js";
-import { state, update } from "./state.js";
+import { state, update, watch } from "./state.js";
 
 const NOTHING_WRONG = { fail: [], scale: 1, prediction: null, ranking: null };
 
+// The controller stops ranking when its asker hangs up.
 let asking = new AbortController();
+watch(["whatIf"], () => state.whatIf || asking.abort());
 
 /** Changes `fail` or `scale` and predicts afresh. With `rank`, also ranks every further failure. */
 export async function predict(changes = {}, rank = false) {
   const question = { ...(state.whatIf ?? NOTHING_WRONG), ...changes, error: null };
   const waiting = { ...question, busy: true };
   update({ whatIf: waiting, chosen: null, flow: null });
-  // The controller stops ranking when its asker hangs up.
   asking.abort();
   asking = new AbortController();
   const { fail, scale } = question;

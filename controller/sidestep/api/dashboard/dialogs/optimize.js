@@ -9,7 +9,10 @@ import { openDialog } from "./dialog.js";
 const MOST_LISTED = 50;
 
 export async function optimize() {
-  const dialog = openDialog({ title: "Optimise", body: h("p.quiet", {}, "Looking for better routes…") });
+  const dialog = openDialog({
+    title: "Optimise",
+    body: h("p.quiet", {}, "Looking for better routes…"),
+  });
   try {
     const proposal = await call("POST", "optimize", { dry_run: true });
     const action = `Move ${counted(proposal.moves.length, "flow")}`;

@@ -9,7 +9,11 @@ import { openDialog } from "./dialog.js";
 export function removeFlow({ id, source, destination }) {
   openDialog({
     title: `Remove flow ${id}?`,
-    body: h("p", {}, `Its packets, from ${source} to ${destination}, go back to the shortest path.`),
+    body: h(
+      "p",
+      {},
+      `Its packets, from ${source} to ${destination}, go back to the shortest path.`,
+    ),
     action: "Remove",
     submit() {
       chooseNothing();

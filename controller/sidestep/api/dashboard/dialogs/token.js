@@ -7,11 +7,20 @@ import { field, openDialog } from "./dialog.js";
 const WHAT_A_HEADER_CAN_HOLD = "[\\x20-\\xFF]+";
 
 export function askForToken() {
-  const token = { name: "token", type: "password", required: true, pattern: WHAT_A_HEADER_CAN_HOLD };
+  const token = {
+    name: "token",
+    type: "password",
+    required: true,
+    pattern: WHAT_A_HEADER_CAN_HOLD,
+  };
   return openDialog({
     title: "This controller needs its token",
     body: [
-      h("p.quiet", {}, "It was given as SIDESTEP_TOKEN or in --token-file. Only this tab keeps it."),
+      h(
+        "p.quiet",
+        {},
+        "It was given as SIDESTEP_TOKEN or in --token-file. Only this tab keeps it.",
+      ),
       field("Token", token),
     ],
     error: hasToken() && "The controller refused that token.",

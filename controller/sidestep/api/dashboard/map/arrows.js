@@ -5,8 +5,9 @@ import { h } from "../core/dom.js";
 import { percent } from "../core/format.js";
 import { bandOf, describeLoad, linkName } from "../core/links.js";
 import { isChosen } from "../core/state.js";
+import { textWidth } from "../core/text-width.js";
 import { xy } from "./curves.js";
-import { boxesAround, textWidth } from "./space.js";
+import { boxesAround } from "./space.js";
 
 const SHORTEST_WITH_FIGURE = 54;
 const SHORTEST_WITH_HEAD = 16;

@@ -29,8 +29,12 @@ export class Camera {
     this.#screen = { width, height };
   }
 
+  get scale() {
+    return this.#view.zoom * this.#scaleToFit(this.#world);
+  }
+
   toScreen({ x, y }) {
-    const scale = this.#scale();
+    const { scale } = this;
     return {
       x: (x - this.#view.x) * scale + this.#screen.width / 2,
       y: (y - this.#view.y) * scale + this.#screen.height / 2,
@@ -43,14 +47,14 @@ export class Camera {
 
   pan(dx, dy) {
     const { x, y, zoom } = this.#view;
-    this.#move({ x: x - dx / this.#scale(), y: y - dy / this.#scale(), zoom });
+    this.#move({ x: x - dx / this.scale, y: y - dy / this.scale, zoom });
   }
 
   /** The point `about`, in pixels from the middle of the screen, stays where it is. */
   zoom(factor, about = { x: 0, y: 0 }) {
     const { x, y, zoom: before } = this.#view;
     const zoom = Math.min(MOST_ZOOM, Math.max(LEAST_ZOOM, before * factor));
-    const shift = (1 - before / zoom) / this.#scale();
+    const shift = (1 - before / zoom) / this.scale;
     this.#move({ x: x + about.x * shift, y: y + about.y * shift, zoom });
   }
 
@@ -59,9 +63,8 @@ export class Camera {
     const own = this.#borrowed ?? this.#view;
     const bounds = boundsOf(points);
     const zoom = (FRAMED_SHARE * this.#scaleToFit(bounds)) / this.#scaleToFit(this.#world);
-    this.#move(
-      zoom > 1 ? { ...bounds, zoom: Math.min(MOST_FRAMING_ZOOM, zoom) } : { ...this.#world, zoom: 1 },
-    );
+    if (zoom > 1) this.#move({ ...bounds, zoom: Math.min(MOST_FRAMING_ZOOM, zoom) });
+    else this.fit();
     this.#borrowed = own;
   }
 
@@ -73,10 +76,6 @@ export class Camera {
     this.#view = view;
     this.#borrowed = null;
     this.#onMove();
-  }
-
-  #scale() {
-    return this.#view.zoom * this.#scaleToFit(this.#world);
   }
 
   #scaleToFit({ width, height }) {

@@ -36,7 +36,8 @@ function signsInUse() {
   if (state.topology.nodes.some((node) => node.ip_only)) used.add("IP only");
   if (state.flow?.routes.length) used.add("segment end");
   return Object.entries(SIGNS).map(
-    ([text, sign]) => used.has(text) && h("span", {}, h("svg", { width: 16, height: 16 }, sign), text),
+    ([text, sign]) =>
+      used.has(text) && h("span", {}, h("svg", { width: 16, height: 16 }, sign), text),
   );
 }
 

@@ -1,25 +1,25 @@
 // Puts the map together, layer by layer.
 
 import { byId, drawToSize, h, render } from "../core/dom.js";
-import { NETWORK_KEYS, cablesOf, shownLinks, shownNodes } from "../core/links.js";
+import { NETWORK_KEYS, bandOf, cablesOf, shownLinks, shownNodes } from "../core/links.js";
 import { choose, isChosen, state, watch } from "../core/state.js";
 import { toggleFailure } from "../core/what-if.js";
 import { drawArrow, drawFigures } from "./arrows.js";
 import { Camera } from "./camera.js";
 import { curvesOf } from "./curves.js";
 import { steer } from "./gestures.js";
-import { positionsOf } from "./positions.js";
+import { positionsOf, spacingOf } from "./positions.js";
 import { drawRoutes, drawSegmentEnds, drawStacks } from "./route.js";
 import { Space } from "./space.js";
 import { drawNames, drawSwitch } from "./switches.js";
 
 const MOST_SEEN_AT_A_GLANCE = 30;
-const ROOMY_LINK_PIXELS = 80;
+const ROOMY_SPACING_PIXELS = 58;
 
 const svg = byId("map");
 const camera = new Camera(drawSoon);
 const redraw = drawToSize(svg, draw);
-let layout = { topology: null, shape: "", positions: new Map() };
+const layout = { topology: null, shape: "", positions: new Map(), spacing: Infinity };
 let framed = null;
 let frame;
 
@@ -54,23 +54,23 @@ function draw(width, height) {
     flow ? drawStacks(flow, scene) : [],
     drawNames(rest, scene, scene.lit !== null),
   ];
-  render(
-    svg,
-    h("g", {}, flow && drawRoutes(flow, scene)),
-    h("g", {}, links.map((link) => drawArrow(link, scene))),
-    h("g", {}, nodes.map((node) => drawSwitch(node, scene))),
-    h("g", {}, flow && drawSegmentEnds(flow, links, scene)),
-    text.map((layer) => h("g", {}, layer)),
-  );
+  const busiestLast = links.toSorted((x, y) => bandOf(x.utilization) - bandOf(y.utilization));
+  const layers = [
+    flow && drawRoutes(flow, scene),
+    busiestLast.map((link) => drawArrow(link, scene)),
+    nodes.map((node) => drawSwitch(node, scene)),
+    flow && drawSegmentEnds(flow, links, scene),
+    ...text,
+  ].map((layer) => h("g", {}, layer));
+  render(svg, layers);
 }
 
 /** What every layer needs. `size` shrinks from 1 as the map gets crowded; `lit` is the flow's. */
 function sceneOf(links, width, height) {
   const at = new Map([...layout.positions].map(([name, point]) => [name, camera.toScreen(point)]));
   const curves = curvesOf(links, at);
-  const lengths = Float64Array.from(curves.values(), (curve) => curve.length).sort();
-  const typical = lengths[lengths.length >> 1] ?? Infinity;
-  const size = Math.max(0.3, Math.min(1, Math.sqrt(typical / ROOMY_LINK_PIXELS)));
+  const crowding = Math.sqrt((layout.spacing * camera.scale) / ROOMY_SPACING_PIXELS);
+  const size = Math.max(0.3, Math.min(1, crowding || 1));
   const space = new Space(width, height);
   const radius = 1.5 + 5 * size ** 2;
   const lit = litBy(state.flow, links);
@@ -116,9 +116,11 @@ function renewLayout() {
   ]);
   if (shape !== layout.shape) {
     layout.positions = positionsOf(topology);
-    camera.setWorld([...layout.positions.values()]);
+    const points = [...layout.positions.values()];
+    layout.spacing = spacingOf(points);
+    camera.setWorld(points);
   }
-  layout = { ...layout, topology, shape };
+  Object.assign(layout, { topology, shape });
 }
 
 /** On a large map, goes to what was chosen in a list, and back afterwards. */
@@ -128,7 +130,9 @@ function frameChoice() {
   framed = chosen;
   if (!chosen) return camera.release();
   if (chosen.onMap || topology.nodes.length <= MOST_SEEN_AT_A_GLANCE) return;
-  const points = chosenNodes().map((name) => layout.positions.get(name)).filter(Boolean);
+  const points = chosenNodes()
+    .map((name) => layout.positions.get(name))
+    .filter(Boolean);
   if (points.length) camera.frame(points);
 }
 

@@ -28,9 +28,16 @@ export function boundsOf(points) {
   return { x: left + width / 2, y: top + height / 2, width, height };
 }
 
+/** The median distance from a point to the nearest other. */
+export function spacingOf(points) {
+  const distance = (one, other) => Math.hypot(other.x - one.x, other.y - one.y) || Infinity;
+  const nearest = (one) => Math.min(...points.map((other) => distance(one, other)));
+  return Float64Array.from(points, nearest).sort()[points.length >> 1] ?? Infinity;
+}
+
 /** Null for a node without coordinates, and for all of them if only one place is known. */
 function project(nodes) {
-  const located = nodes.filter((node) => node.latitude != null && node.longitude != null);
+  const located = locatedAmong(nodes);
   if (new Set(located.map((node) => `${node.latitude} ${node.longitude}`)).size < 2) {
     return nodes.map(() => null);
   }
@@ -44,6 +51,14 @@ function project(nodes) {
     const east = node.longitude + (node.longitude < west ? 360 : 0);
     return { x: east * narrowing, y: -node.latitude };
   });
+}
+
+/** Some files put unknown places at 0, 0, which is in the ocean, far from their other nodes. */
+function locatedAmong(nodes) {
+  const given = nodes.filter((node) => node.latitude != null && node.longitude != null);
+  const elsewhere = given.filter((node) => node.latitude || node.longitude);
+  const nearZero = elsewhere.some((node) => Math.hypot(node.latitude, node.longitude) < 15);
+  return nearZero ? given : elsewhere;
 }
 
 /** The globe is cut at the widest gap, so that a network across the Pacific stays in one piece. */

@@ -2,8 +2,8 @@
 
 import { h } from "../core/dom.js";
 import { percent } from "../core/format.js";
+import { textWidth } from "../core/text-width.js";
 import { xy } from "./curves.js";
-import { textWidth } from "./space.js";
 
 const LABEL_HEIGHT = 15;
 
@@ -38,7 +38,7 @@ export function drawStacks(flow, { curves, space, size }) {
     .sort((one, other) => changes(other) - changes(one))
     .map((hop) => {
       const showsShare = flow.routes.length > 1 && !hop.labels_in.length;
-      const share = showsShare ? [percent(flow.routes[hop.route]?.share)] : [];
+      const share = showsShare ? [`${percent(flow.routes[hop.route]?.share)} share`] : [];
       const rows = [...share, ...hop.labels.map(String)];
       const width = Math.max(...rows.map((row) => textWidth(row, 10))) + 10;
       const outline = [width + 2, rows.length * LABEL_HEIGHT + 2, 10 * size + 6];

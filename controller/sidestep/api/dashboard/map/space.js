@@ -4,18 +4,6 @@ const CELL = 3;
 const LINE = 1;
 const TAKEN = 2;
 
-const ruler = new OffscreenCanvas(1, 1).getContext("2d");
-const widths = new Map();
-
-/** In the page's font, at this size in pixels. */
-export function textWidth(text, size) {
-  if (!widths.has(text)) {
-    if (!widths.size) ruler.font = `600 100px ${getComputedStyle(document.body).fontFamily}`;
-    widths.set(text, ruler.measureText(text).width / 100);
-  }
-  return widths.get(text) * size;
-}
-
 /** A box is {x, y, width, height}, with x and y at its middle. */
 export class Space {
   #columns;
@@ -81,12 +69,26 @@ export class Space {
   }
 }
 
-const DIRECTIONS = [[0, -1], [0, 1], [1, 0], [-1, 0], [1, -1], [-1, -1], [1, 1], [-1, 1]];
+const DIRECTIONS = [
+  [0, -1],
+  [0, 1],
+  [1, 0],
+  [-1, 0],
+  [1, -1],
+  [-1, -1],
+  [1, 1],
+  [-1, 1],
+];
 
 /** Boxes of this size on every side of a point, `gap` pixels from it. */
 export function boxesAround({ x, y }, width, height, gap) {
   return DIRECTIONS.map(([right, down]) => {
     const reach = right && down ? gap * 0.65 : gap;
-    return { x: x + right * (width / 2 + reach), y: y + down * (height / 2 + reach), width, height };
+    return {
+      x: x + right * (width / 2 + reach),
+      y: y + down * (height / 2 + reach),
+      width,
+      height,
+    };
   });
 }

@@ -85,7 +85,13 @@ function layFlat(points) {
   const mean = (of) => points.reduce((sum, point) => sum + of(point), 0) / points.length;
   const [middleX, middleY] = [mean((p) => p.x), mean((p) => p.y)];
   const spread = mean((p) => (p.x - middleX) ** 2 - (p.y - middleY) ** 2);
-  const angle = Math.atan2(2 * mean((p) => (p.x - middleX) * (p.y - middleY)), spread) / 2;
+  const slant = 2 * mean((p) => (p.x - middleX) * (p.y - middleY));
+  const extent = mean((p) => (p.x - middleX) ** 2 + (p.y - middleY) ** 2);
+  // A round drawing has no long axis.
+  const angle =
+    Math.hypot(spread, slant) > extent / 10
+      ? Math.atan2(slant, spread) / 2
+      : Math.atan2(points[0].y - middleY, points[0].x - middleX);
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   const turned = points.map(({ x, y }) => ({
     x: (x - middleX) * cos + (y - middleY) * sin,

@@ -3,9 +3,10 @@
 import { h } from "../core/dom.js";
 import { shorten } from "../core/format.js";
 import { isChosen } from "../core/state.js";
+import { textWidth } from "../core/text-width.js";
 import { drawSign } from "./arrows.js";
 import { xy } from "./curves.js";
-import { boxesAround, textWidth } from "./space.js";
+import { boxesAround } from "./space.js";
 
 const LONGEST_NAME = 30;
 

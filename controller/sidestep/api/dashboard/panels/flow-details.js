@@ -13,7 +13,11 @@ export function flowDetails(id) {
   if (!flow) return panelHeading(`Flow ${id}`);
   const remove = { onclick: () => removeFlow(flow), disabled: !canChange() };
   return [
-    panelHeading(`Flow ${id}`, statusBadge(flow.status), h("button.small.danger", remove, "Remove")),
+    panelHeading(
+      `Flow ${id}`,
+      statusBadge(flow.status),
+      h("button.small.danger", remove, "Remove"),
+    ),
     h(
       "div.scrolling.padded",
       {},
@@ -26,7 +30,8 @@ export function flowDetails(id) {
 
 function terms(flow) {
   const end = (name, port) => (port ? `${name}:${port}` : name);
-  const ends = `${end(flow.source, flow.source_port)} → ${end(flow.destination, flow.destination_port)}`;
+  const from = end(flow.source, flow.source_port);
+  const ends = `${from} → ${end(flow.destination, flow.destination_port)}`;
   const bound = flow.max_delay_ms && `, at most ${delay(flow.max_delay_ms)} `;
   return facts({
     Traffic: flow.protocol ? `${ends}, ${flow.protocol.toUpperCase()}` : ends,
@@ -57,7 +62,11 @@ function hopRow(hop) {
     { "data-changes": String(hop.labels) !== String(hop.labels_in) },
     h("span.hop-switch", { title: hop.switch }, hop.switch),
     h("small", {}, operation(hop)),
-    h("span.labels", {}, hop.labels.map((label) => h("code", {}, label))),
+    h(
+      "span.labels",
+      {},
+      hop.labels.map((label) => h("code", {}, label)),
+    ),
   );
 }
 

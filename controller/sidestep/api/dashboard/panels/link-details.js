@@ -37,7 +37,10 @@ function direction(link) {
     meter(link.utilization),
     facts({
       Load: `${rate(link.load_mbps)} of ${rate(link.capacity_mbps)}`,
-      Measured: [rate(link.measured_mbps ?? 0), up && link.stale && [" ", statusBadge("stale"), age]],
+      Measured: [
+        rate(link.measured_mbps ?? 0),
+        up && link.stale && [" ", statusBadge("stale"), age],
+      ],
       Reserved: rate(link.reserved_mbps ?? 0),
       Delay: link.probed_delay_ms != null && `${delay(link.probed_delay_ms)} by probe`,
       Weight: link.weight,

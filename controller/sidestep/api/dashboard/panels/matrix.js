@@ -4,7 +4,7 @@ import { byId, drawToSize, h, render } from "../core/dom.js";
 import { percent, shorten } from "../core/format.js";
 import { NETWORK_KEYS, bandOf, describeLoad, shownLinks } from "../core/links.js";
 import { choose, state, watch } from "../core/state.js";
-import { textWidth } from "../map/space.js";
+import { textWidth } from "../core/text-width.js";
 
 const FONT_SIZE = 10;
 const LINE_HEIGHT = 11;
@@ -31,7 +31,9 @@ function draw(width, height) {
   const [wide, high] = [across * names.length, down * names.length];
   const rule = (at) => `M0 ${at * down}H${wide}M${at * across} 0V${high}`;
   const rows = labelled(cells, "row", names.length, LINE_HEIGHT / down);
-  const columns = roomy ? labelled(cells, "column", names.length, (1.5 * LINE_HEIGHT) / across) : [];
+  const columns = roomy
+    ? labelled(cells, "column", names.length, (1.5 * LINE_HEIGHT) / across)
+    : [];
   render(
     byId("matrix"),
     h(
@@ -40,7 +42,11 @@ function draw(width, height) {
       h("rect.ground", { width: wide, height: high, rx: 2 }),
       down >= 8 && h("path.rules", { d: names.map((_, at) => rule(at)).join("") }),
       h("path.diagonal", { d: `M0 0L${wide} ${high}` }),
-      h("g", {}, cells.map((cell) => drawCell(cell, across, down))),
+      h(
+        "g",
+        {},
+        cells.map((cell) => drawCell(cell, across, down)),
+      ),
       rows.map((at) => h("text.row", { x: -5, y: (at + 0.5) * down }, labels[at])),
       columns.map((at) =>
         h("text", { transform: `translate(${(at + 0.5) * across} -6) rotate(-45)` }, labels[at]),

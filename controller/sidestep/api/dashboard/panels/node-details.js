@@ -14,7 +14,8 @@ export function nodeDetails(name) {
   const about = facts({
     "Datapath id": Number.isSafeInteger(node.dpid) && node.dpid,
     Forwards: node.ip_only ? "by IP destination only" : "by label",
-    Position: node.latitude == null ? "drawn from its links" : `${node.latitude}, ${node.longitude}`,
+    Position:
+      node.latitude == null ? "drawn from its links" : `${node.latitude}, ${node.longitude}`,
   });
   const links = shownLinks().filter((link) => link.source === name);
   return [

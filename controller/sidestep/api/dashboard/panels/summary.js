@@ -21,7 +21,11 @@ export function showSummary() {
       h("span.network", {}, topology.name),
       h("dl", {}, health && settings && figures(health, settings, topology)),
       h("span.connection", { "data-tip": health && `Sidestep ${health.version}` }, status()),
-      h("button", { onclick: () => predict(), disabled: empty || connection !== "live" }, "What if"),
+      h(
+        "button",
+        { onclick: () => predict(), disabled: empty || connection !== "live" },
+        "What if",
+      ),
       h("button", { onclick: optimize, disabled: locked }, "Optimise"),
       h("button.primary", { onclick: () => addFlow(), disabled: locked }, "Add flow"),
     );
@@ -35,7 +39,8 @@ function status() {
 
 function figures(health, settings, { nodes, links }) {
   const figure = (name, value) => h("div", {}, h("dt", {}, name), h("dd", {}, value));
-  const outOf = (up, all) => (up < all ? h("span.bad", {}, `${count(up)} of ${count(all)}`) : count(up));
+  const outOf = (up, all) =>
+    up < all ? h("span.bad", {}, `${count(up)} of ${count(all)}`) : count(up);
   return [
     figure("Switches", outOf(health.switches, nodes.length)),
     figure("Links", outOf(health.links, links.length)),

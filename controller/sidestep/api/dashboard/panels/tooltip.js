@@ -13,7 +13,8 @@ export function showTooltips() {
     tooltip.hidden = !text;
     if (!text) return;
     tooltip.textContent = text;
-    const beside = (at, size, room) => (at + OFFSET + size < room ? at + OFFSET : at - OFFSET - size);
+    const beside = (at, size, room) =>
+      at + OFFSET + size < room ? at + OFFSET : at - OFFSET - size;
     const x = beside(pointer.x, tooltip.offsetWidth, innerWidth);
     const y = beside(pointer.y, tooltip.offsetHeight, innerHeight);
     tooltip.style.translate = `${Math.max(0, x)}px ${y}px`;
