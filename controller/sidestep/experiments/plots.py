@@ -18,6 +18,7 @@ _MARKERS = "osD^vP*X<>"
 _MARKED_POINTS = 25
 _MOST_ACROSS = 3
 _DPI = 110
+_LETTERS_PER_INCH = 12
 
 
 def draw(figure: Figure, path: Path) -> None:
@@ -30,12 +31,13 @@ def draw(figure: Figure, path: Path) -> None:
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        canvas = Canvas((max(4.2 * across, 7.5), 3.1 * down + 0.8), layout="constrained")
+        inches = max(4.2 * across, 7.5)
+        canvas = Canvas((inches, 3.1 * down + 0.8), layout="constrained")
         canvas.suptitle(figure.title, fontweight="bold", wrap=True)
         handles: dict[str, Artist] = {}
         for at, panel in enumerate(figure.panels, start=1):
             axes = canvas.add_subplot(down, across, at)
-            _draw_panel(axes, panel, names)
+            _draw_panel(axes, panel, names, inches / across)
             drawn, labels = axes.get_legend_handles_labels()
             handles |= dict(zip(labels, drawn, strict=True))
         if len(handles) > 1:
@@ -49,7 +51,7 @@ def draw(figure: Figure, path: Path) -> None:
         canvas.savefig(path, dpi=_DPI)
 
 
-def _draw_panel(axes: Axes, panel: Panel, names: list[str]) -> None:
+def _draw_panel(axes: Axes, panel: Panel, names: list[str], inches: float) -> None:
     xs = list(dict.fromkeys(x for values in panel.series.values() for x in values))
     bars = any(isinstance(x, str) for x in xs)
     width = 0.8 / max(len(panel.series), 1)
@@ -69,7 +71,7 @@ def _draw_panel(axes: Axes, panel: Panel, names: list[str]) -> None:
             band = means - margins, means + margins
             axes.fill_between(list(values), *band, color=color, alpha=0.12, linewidth=0)
     if bars:
-        crowded = sum(len(str(x)) + 2 for x in xs) > 42
+        crowded = max(len(str(x)) + 1 for x in xs) * len(xs) > _LETTERS_PER_INCH * inches
         slant, side = (45, "right") if crowded else (0, "center")
         axes.set_xticks(
             range(len(xs)), map(str, xs), rotation=slant, ha=side, rotation_mode="anchor"

@@ -7,7 +7,8 @@ from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass
-from multiprocessing import get_context
+from multiprocessing import get_context, parent_process
+from threading import Thread
 from typing import Any, TypeVar
 
 from sidestep.model import SidestepError
@@ -59,12 +60,21 @@ def workers(count: int | None, progress: Callable[[str], None]) -> Iterator[Work
     if count == 1:
         yield Workers(None, progress)
         return
-    # Forking would copy the locks of the progress display's and the solvers' threads. On Ctrl-C a
-    # worker ends at once, without a traceback of its own.
-    pool = ProcessPoolExecutor(
-        count, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_DFL)
-    )
+    # Forking would copy the locks of the progress display's and the solvers' threads.
+    pool = ProcessPoolExecutor(count, get_context("spawn"), _end_with_parent)
     try:
         yield Workers(pool, progress)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _end_with_parent() -> None:
+    """A worker ends quietly on Ctrl-C, and does not outlive a parent that is killed."""
+
+    def watch() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    Thread(target=watch, daemon=True).start()

@@ -25,7 +25,7 @@ _BASELINES = ("shortest", "ofload", "d-lbah")
 _PROPOSED = ("lba-dr", "iaco")
 _ONE_BY_ONE = (*_BASELINES, *_PROPOSED, "balance")
 _ALL = (*_ONE_BY_ONE, "optimal")
-_PEAK = "Peak utilisation"
+_PEAK = "Peak utilization"
 _GAIN = "Peak below shortest paths"
 
 Findings = Iterator[Table | Figure | Claim | Note]
@@ -66,22 +66,21 @@ def six_networks(bench: Bench) -> Findings:
     columns = {"Network": "", "Algorithm": "", "Peak": ".1%", "Below shortest": ".1%"}
     columns |= {"Drn": ".2f", "Segments": ".2f", "Accepted": ".0%", "CPU ms": ".0f"}
     yield Table("peaks", "Figures 3 and 4: 25 flows, delta 7", columns, rows)
-    gaps = [
-        1 - (run.lower_bound or 0) / run.measures.peak
-        for name in names
-        for run in runs[Setup(name, "optimal")]
-    ]
-    yield Note(
-        f"optimal knows all flows in advance and has no label limit. With {OPTIMAL_SECONDS:g} s "
-        f"each, it was within {fmean(gaps):.2%} of its proven bound on average, and "
-        f"{max(gaps):.2%} at worst."
-    )
+    yield _proofs([run for name in names for run in runs[Setup(name, "optimal")]])
     bars = {one: {name: estimate(peaks[name, one]) for name in names} for one in _ALL}
     panel = Panel("Network", _PEAK, bars, percent=True)
-    yield Figure("peaks", "Peak utilisation with 25 flows (Figure 3)", [panel])
+    yield Figure("peaks", "Peak utilization with 25 flows (Figure 3)", [panel])
     yield from _peak_claims(names, peaks)
     yield from _cpu(
         {one: runs[Setup("Bellsouth", one)] for one in (*_PROPOSED, "balance", "optimal")}
+    )
+
+
+def _proofs(runs: Sequence[Run]) -> Note:
+    close = sum(run.measures.peak <= 1.01 * (run.lower_bound or 0) for run in runs)
+    return Note(
+        f"optimal knows all flows in advance and has no label limit. In {OPTIMAL_SECONDS:g} s it "
+        f"proved its peak to be within 1% of the best in {close} of {len(runs)} runs."
     )
 
 
@@ -139,7 +138,7 @@ def more_flows(bench: Bench) -> Findings:
     }
     yield Table(
         "flows",
-        "Figures 5 to 7: peak utilisation as flows are added",
+        "Figures 5 to 7: peak utilization as flows are added",
         {"Network": "", "Flows": "d", **dict.fromkeys(_ONE_BY_ONE, ".1%")},
         [
             (name, count, *(estimate(peaks[name, one, count]) for one in _ONE_BY_ONE))
@@ -150,7 +149,7 @@ def more_flows(bench: Bench) -> Findings:
     for name in names:
         lines = {one: {n: estimate(peaks[name, one, n]) for n in counts} for one in _ONE_BY_ONE}
         panels.append(Panel("Flows", _PEAK, lines, f"{name}, delta {deltas[name]}", percent=True))
-    yield Figure("flows", "Peak utilisation as flows are added (Figures 5 to 7)", panels)
+    yield Figure("flows", "Peak utilization as flows are added (Figures 5 to 7)", panels)
 
     rise = {
         key: [run.peaks[29] - run.peaks[9] for run in runs[setup]] for key, setup in setups.items()
