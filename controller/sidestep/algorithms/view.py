@@ -9,7 +9,7 @@ import numpy as np
 from sidestep.model import Flow, FlowRequest, Link, Network, Route
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 from sidestep.segments.encoding import route_along
-from sidestep.segments.hybrid import labelled_stretch
+from sidestep.segments.hybrid import labelled_stretch, passable_links
 from sidestep.segments.search import DelayBound, cheapest_path
 from sidestep.segments.shortest_paths import NO_LINK, Floats, Mask, ShortestPaths
 from sidestep.segments.simple_paths import simple_paths
@@ -139,6 +139,11 @@ class NetworkView:
         bound = None
         if request.max_delay_ms is not None:
             bound = DelayBound(self.delay_ms, request.max_delay_ms * SLACK)
+        if self.network.hybrid:
+            source, target = self.ends(request)
+            open_links = open_links & passable_links(self.paths, target)
+            if request.symmetric:
+                open_links &= passable_links(self.paths, source)[self.paths.opposite]
         cost = np.where(open_links, cost, np.inf)
         links = cheapest_path(self.paths, *self.ends(request), cost, segment_limit(request), bound)
         if links is None:

@@ -2,7 +2,17 @@
 
 from collections.abc import Sequence
 
-from sidestep.segments.shortest_paths import ShortestPaths
+import numpy as np
+
+from sidestep.segments.shortest_paths import Mask, ShortestPaths
+
+
+def passable_links(paths: ShortestPaths, target: int) -> Mask:
+    """The links that a packet for `target` can cross at all: with labels, or as plain IP."""
+    capable = np.array([not node.ip_only for node in paths.network.nodes])
+    forwarding = paths.next_link[paths.tail, target] == np.arange(len(paths.tail))
+    passable: Mask = forwarding | (capable[paths.tail] & capable[paths.head])
+    return passable
 
 
 def labelled_stretch(paths: ShortestPaths, links: Sequence[int]) -> range | None:
