@@ -25,6 +25,8 @@ from sidestep.segments.shortest_paths import Floats
 
 _ROUTINGS_SETTLED = 4
 _TRIALS_PER_REQUEST = 4
+_PATHS_PER_PLAN = 400_000
+"""Shared out among the flows, which bounds the memory that a large matrix takes."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +55,7 @@ class Utility(Algorithm):
 
     def route(self, request: FlowRequest, view: NetworkView) -> Answer:
         """The path that adds the most utility. Other flows keep their paths, not their rates."""
-        allowable = self._allowable(request, view)
+        allowable = self._allowable(request, view, self.paths)
         if not allowable:
             return None
         free = [view.free[list(loaded_links(view.paths, request, way))].min() for way in allowable]
@@ -99,7 +101,8 @@ class Utility(Algorithm):
         def past(share: float) -> bool:
             return time.monotonic() > started + share * seconds
 
-        allowable = [self._allowable(request, view, hurry=past(0.6)) for request in requests]
+        most = min(self.paths, max(_PATHS_PER_PLAN // (len(requests) or 1), 2))
+        allowable = [self._allowable(one, view, 1 if past(0.6) else most) for one in requests]
         routable = [number for number, found in enumerate(allowable) if found]
         paths: list[Path] = [()] * len(requests)
         if not routable:
@@ -119,11 +122,8 @@ class Utility(Algorithm):
         bound = market.bound(best.prices, market.offers(best.prices)[1])
         return Solution(paths, best.utility, min(bound, *[one.bound for one in rounds]), rounds)
 
-    def _allowable(
-        self, request: FlowRequest, view: NetworkView, hurry: bool = False
-    ) -> list[Path]:
+    def _allowable(self, request: FlowRequest, view: NetworkView, most: int) -> list[Path]:
         """In order of the paper's cost, the sum of 1 / capacity, which decides between equals."""
-        most = 1 if hurry else self.paths
         found = allowable_paths(view, request, view.permitted(request), self.extra_hops, most)
         cost = (1 / view.capacity).tolist()
         return sorted(found, key=lambda path: math.fsum([cost[link] for link in path]))

@@ -34,7 +34,6 @@ class Balanced:
     link_cost: Floats
     """What a Mb/s costs on each link, in units of r. A cable's two add up to M + 2r."""
     objective: float
-    converged: bool
 
 
 def balance_traffic(
@@ -53,7 +52,7 @@ def balance_traffic(
     probabilities = [{path: 1.0} if path else {} for path in first]
     numbers = [number for number, path in enumerate(first) if path and demands[number].volume]
     if not numbers:
-        return Balanced(probabilities, cost, float(view.utilization.max(initial=0.0)), True)
+        return Balanced(probabilities, cost, float(view.utilization.max(initial=0.0)))
     loaded = [demands[number] for number in numbers]
     programme = Programme(view, loaded, detour_penalty)
     for row, number in enumerate(numbers):
@@ -61,12 +60,16 @@ def balance_traffic(
     while True:
         cost, paid = programme.solve()
         rounds -= 1
-        stopped = rounds <= 0 or time.monotonic() > deadline
-        if stopped or not _offer_cheaper_paths(programme, searching, loaded, cost, paid):
+        if rounds <= 0 or time.monotonic() > deadline:
+            break
+        if not _offer_cheaper_paths(programme, searching, loaded, cost, paid):
             break
     for number, traffic in zip(numbers, programme.traffic(), strict=True):
-        probabilities[number] = _shares(traffic) or probabilities[number]
-    return Balanced(probabilities, cost, programme.objective, not stopped)
+        if shares := _shares(traffic):
+            probabilities[number] = shares
+        elif path := demands[number].cheapest(searching, cost):
+            probabilities[number] = {path: 1.0}  # The demand was below the solver's tolerance.
+    return Balanced(probabilities, cost, programme.objective)
 
 
 def _offer_cheaper_paths(

@@ -4,6 +4,8 @@ A route's share is the paper's selection probability p_n, and `detour_penalty` i
 largest link's capacity.
 """
 
+import math
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Annotated
@@ -21,7 +23,7 @@ from sidestep.segments.shortest_paths import NO_LINK
 DETOUR_PENALTY = 0.01
 """The paper's r = 0.001 per Gb/s, on its links of 10 Gb/s."""
 
-_PLAN_SECONDS = 60.0
+_ROUNDS_PER_PLAN = 500
 _ROUNDS_PER_REQUEST = 12
 
 Split = dict[Path, float]
@@ -45,9 +47,12 @@ class Symmetric(Algorithm):
     def plan(
         self, requests: Sequence[FlowRequest], view: NetworkView, options: PlanOptions
     ) -> Plan:
+        started = time.monotonic()
         demands = gather(requests, replace(view, admission=False))
-        seconds = _PLAN_SECONDS if options.time_limit is None else options.time_limit
-        balanced = balance_traffic(view, list(demands), self.detour_penalty, seconds=seconds)
+        seconds = (options.time_limit or math.inf) - (time.monotonic() - started)
+        balanced = balance_traffic(
+            view, list(demands), self.detour_penalty, seconds=seconds, rounds=_ROUNDS_PER_PLAN
+        )
         answers: list[Answer] = [None] * len(requests)
         for (demand, numbers), split in zip(demands.items(), balanced.probabilities, strict=True):
             for number in numbers:
