@@ -15,7 +15,7 @@ import numpy as np
 from sidestep.algorithms.base import About, Algorithm, Answer, Plan, PlanOptions
 from sidestep.algorithms.hop_limited import Path
 from sidestep.algorithms.symmetric.balancing import balance_traffic
-from sidestep.algorithms.symmetric.demands import Demand, gather, mirror, routing_terms, turned
+from sidestep.algorithms.symmetric.demands import Demand, gather, mirror, routing_terms
 from sidestep.algorithms.view import SLACK, NetworkView
 from sidestep.model import FlowRequest
 from sidestep.segments.shortest_paths import NO_LINK
@@ -79,15 +79,15 @@ class Symmetric(Algorithm):
 
     def _mirror_of_partner(self, request: FlowRequest, view: NetworkView) -> Split:
         """The n-th one-way flow from B to A retraces the n-th from A to B, if it may."""
-        ends, back = (request.source, request.destination), turned(request)
+        ends = {request.source, request.destination}
         peers = [
             flow
             for flow in view.flows.values()
-            if flow.request.source in ends and flow.request.destination in ends
+            if {flow.request.source, flow.request.destination} == ends
             if flow.routes and flow.id != request.id
             if flow.request.algorithm == self.name and not flow.request.symmetric
         ]
-        partners = [flow for flow in peers if flow.request.source == back.source]
+        partners = [flow for flow in peers if flow.request.source == request.destination]
         earlier = len(peers) - len(partners)
         if earlier >= len(partners):
             return {}
@@ -96,7 +96,7 @@ class Symmetric(Algorithm):
             for route in partners[earlier].routes
         }
         for path in split:
-            if not path or NO_LINK in path or view.objection(request, view.along(path)):
+            if NO_LINK in path or view.objection(request, view.along(path)):
                 return {}
         return split
 
