@@ -1,0 +1,16 @@
+import subprocess
+
+
+def self_signed(folder, name="test"):
+    """The certificate and key files for 127.0.0.1.
+
+    It has no common name, which etcd's gateway would refuse once passwords are on.
+    """
+    certificate, key = folder / f"{name}.pem", folder / f"{name}.key"
+    command = (
+        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1 "
+        f"-subj /O={name} -addext subjectAltName=IP:127.0.0.1"
+    )
+    files = ["-out", certificate, "-keyout", key]
+    subprocess.run([*command.split(), *files], check=True, capture_output=True)
+    return certificate, key

@@ -1,0 +1,113 @@
+"""Cut links, restarted switches and crashed controllers, under real traffic."""
+
+import signal
+import time
+
+import pytest
+
+from sidestep import Lab
+from tests.fake_network import eventually
+from tests.live.switches import entries, tables, youngest_entry
+from tests.live.test_steering import RIM, WHEEL
+
+FRAME_BYTES = 250
+THOUSAND_PER_SECOND = FRAME_BYTES * 8 * 1000 / 1e6
+
+
+@pytest.fixture(scope="module")
+def wheel():
+    with Lab(WHEEL) as lab:
+        yield lab
+
+
+@pytest.fixture
+def lab(wheel):
+    yield wheel
+    for flow in wheel.client.flows():
+        wheel.client.remove_flow(flow.id)
+
+
+def running_flow(lab, seconds, **fields):
+    flow = lab.client.add_flow("A", "H", THOUSAND_PER_SECOND, destination_port=5001, **fields)
+    traffic = lab.start_iperf([flow], seconds, frame_bytes=FRAME_BYTES)
+    time.sleep(0.7)
+    return flow, traffic
+
+
+def lost(traffic, seconds):
+    assert traffic.running, "the traffic ended before what it was to witness"
+    (transfer,) = traffic.results()
+    assert transfer.packets == pytest.approx(1000 * seconds, rel=0.05)
+    return transfer.lost
+
+
+def test_without_a_controller_a_cut_under_three_labels_loses_at_most_fifty_packets(lab):
+    flow, traffic = running_flow(lab, 3, **RIM)
+    lab.stop_controller(signal.SIGKILL)
+    with lab.capture("hub-D") as frames:
+        lab.cut("C-D")
+        assert lost(traffic, 3) <= 50
+    assert {(len(x.labels), len(x.vlans)) for x in frames if x.protocol == "udp"} == {(3, 1)}
+
+    lab.start_controller()
+    assert lab.client.flow(flow.id).status == "down"
+    lab.restore("C-D")
+    eventually(lambda: lab.client.flow(flow.id).status == "active")
+    assert lab.client.flow(flow.id).routes[0].links == flow.routes[0].links
+
+
+def test_after_a_cut_the_controller_takes_the_flow_off_the_bypass(lab):
+    flow, traffic = running_flow(lab, 3, algorithm="shortest")
+    lab.cut("hub-H")
+    eventually(lambda: "hub-H" not in lab.client.flow(flow.id).routes[0].links)
+    lab.wait_until_ready()
+    time.sleep(0.1)
+    with lab.capture("G-H") as frames:
+        time.sleep(0.2)
+    assert {frame.vlans for frame in frames if frame.protocol == "udp"} == {()}
+    lab.restore("hub-H")
+    assert lost(traffic, 3) <= 50
+    lab.wait_until_ready()
+
+
+def test_kill_and_restart_lose_no_packet_and_no_flow_and_rewrite_no_rule(lab):
+    lab.client.add_flow("B", "D", 1, police=True, symmetric=True)
+    flow, traffic = running_flow(lab, 14, **RIM)
+    lab.wait_until_ready()
+    flows, before, killed = lab.client.flows(), tables(lab), time.monotonic()
+    lab.stop_controller(signal.SIGKILL)
+    lab.start_controller()
+    assert time.monotonic() - killed < youngest_entry(lab)
+    assert tables(lab) == before
+    assert [(x.id, x.routes) for x in lab.client.flows()] == [(x.id, x.routes) for x in flows]
+    assert lab.client.flow(flow.id).status == "active" and lost(traffic, 14) == 0
+
+
+def test_a_switch_that_lost_its_tables_gets_them_back_and_others_rules_stay(lab):
+    lab.client.add_flow("A", "H", 1, police=True, **RIM)
+    lab.wait_until_ready()
+    before = entries(lab, "A")
+    lab.restart_switch("A")
+    assert eventually(lambda: lab.ping("A", "H", count=1))
+    eventually(lambda: entries(lab, "A") == before)
+
+    ofctl = "ovs-ofctl", "-OOpenFlow13"
+    lab.run(*ofctl, "add-flow", lab.bridge("A"), "cookie=7,priority=999,ipv6,actions=drop")
+    before = entries(lab, "A")
+    lab.run(*ofctl, "del-flows", lab.bridge("A"), "table=3")
+    eventually(lambda: entries(lab, "A") == before)
+    lab.wait_until_ready()
+    assert entries(lab, "A") == before
+
+
+def test_a_hundred_reroutes_and_a_drain_lose_no_packet(lab):
+    flow, traffic = running_flow(lab, 6, max_segments=7)
+    detours, paths = [["hub"], ["A-B"], ["A-hub", "B-hub"], ["A-hub", "hub-H", "E-hub"]], []
+    for turn in range(100):
+        paths.append(lab.client.update_flow(flow.id, exclude=detours[turn % 4]).routes[0].path)
+    assert all(one != other for one, other in zip(paths, paths[1:], strict=False))
+    lab.client.update_flow(flow.id, exclude=[], algorithm="shortest")
+    lab.client.update_link("hub-H", drain=True)
+    assert "hub-H" not in lab.client.flow(flow.id).routes[0].links
+    lab.client.update_link("hub-H", drain=False)
+    assert lost(traffic, 6) == 0

@@ -1,0 +1,89 @@
+"""A user's own Mininet against `sidestep serve`, with no topology file."""
+
+import json
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from sidestep import Client, FlowRequest, Lab
+from sidestep.lab.controller import ControllerProcess
+from sidestep.lab.sandbox import Sandbox
+from tests.fake_network import eventually
+from tests.networks import network_of
+
+SCRIPT = Path(__file__).with_name("plain_mininet.py")
+SHAPES = ("ring", "torus", "fat_tree", "parallel")
+
+
+def run_plain_script(sandbox, shape):
+    """Its network stays up until the script is sent a line."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    script = sandbox.popen(sys.executable, SCRIPT, shape, **pipes)
+    return script, json.loads(script.stdout.readline())
+
+
+def test_plain_scripts_pass_pingall_one_after_another_and_no_link_is_invented():
+    with Sandbox() as sandbox, closing(ControllerProcess(sandbox, [], 0)) as controller:
+        controller.start()
+        client = Client(controller.url)
+        for shape in SHAPES:
+            script, report = run_plain_script(sandbox, shape)
+            assert (shape, report["loss"]) == (shape, 0)
+            cables = [tuple(map(tuple, cable)) for cable in report["cables"]]
+            found = [
+                ((x.source, x.source_port), (x.destination, x.destination_port))
+                for x in client.topology().links
+            ]
+            assert sorted(found) == sorted(cables + [cable[::-1] for cable in cables])
+            if shape == "ring":
+                eventually(lambda: any("MTU" in text for text in client.health().warnings))
+                assert any("--capacity" in text for text in client.health().warnings)
+            script.communicate("\n")
+
+
+@pytest.fixture(scope="module")
+def reactive():
+    arguments = ["--reactive", "--idle-timeout", "2"]
+    with Lab(network_of("A-B B-D A-C C-D"), serve_arguments=arguments) as lab:
+        yield lab
+
+
+def test_a_connection_becomes_a_flow_loses_nothing_and_expires(reactive):
+    traffic = reactive.start_iperf([FlowRequest("A", "D", 4, destination_port=5001)], 4)
+    time.sleep(3)
+    (flow,) = [
+        x for x in reactive.client.flows() if (x.protocol, x.destination_port) == ("udp", 5001)
+    ]
+    assert flow.reactive and flow.measured_mbps == pytest.approx(4, rel=0.15)
+    with reactive.capture(flow.routes[0].links[0]) as frames:
+        time.sleep(0.1)
+    assert {x.labels for x in frames if x.protocol == "udp"} == {tuple(flow.routes[0].labels)}
+    assert traffic.results()[0].lost == 0
+    eventually(lambda: not reactive.client.flows())
+
+
+def test_a_flood_of_new_connections_is_rate_limited_and_still_delivered(reactive):
+    flood = (
+        "import socket, time; s = socket.socket(type=socket.SOCK_DGRAM); began = time.time()\n"
+        "for port in range(2000, 3500): s.sendto(b'x', ('10.0.0.3', port)); time.sleep(0.0005)\n"
+        "print(time.time() - began)"
+    )
+    assert reactive.ping("A", "D")
+    before = reactive.counters()
+    seconds = float(reactive.run("python3", "-c", flood, host="A"))
+    flows = len(reactive.client.flows())
+    arrived = [reactive.counters().packets[x] - before.packets[x] for x in ("B-D", "C-D")]
+    assert 100 < flows <= 200 * (1.1 + seconds) and sum(arrived) >= 1500
+
+
+def test_a_host_that_moves_keeps_its_flow(reactive):
+    lab, port = reactive, f"{reactive.bridge('D')}-eth{reactive.host('D').port}"
+    flow = lab.client.add_flow(lab.host("A").name, lab.host("D").name, 1)
+    assert lab.ping("A", "D")
+    lab.run("ovs-vsctl", "del-port", port, "--", "add-port", lab.bridge("C"), port)
+    eventually(lambda: lab.ping("A", "D", count=1))
+    eventually(lambda: lab.client.flow(flow.id).routes[0].path[-1] == "C")

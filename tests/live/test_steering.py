@@ -1,0 +1,154 @@
+"""Label stacks, measurement and the closed loop, on real Open vSwitch."""
+
+import time
+
+import pytest
+
+from sidestep import FlowRequest, Lab
+from tests.fake_network import eventually
+from tests.live.switches import reservations, tables
+from tests.networks import network_of
+
+# Every pair's shortest path is through the hub, so the rim takes one segment per link.
+WHEEL = network_of(
+    [(one, other, {"weight": 9}) for one, other in zip("ABCDEFG", "BCDEFGH", strict=True)]
+    + [(node, "hub", {}) for node in "ABCDEFGH"]
+)
+RIM = {"exclude": ["hub"], "max_segments": 7}
+
+
+@pytest.fixture(scope="module")
+def wheel():
+    with Lab(WHEEL) as lab:
+        yield lab
+
+
+@pytest.fixture
+def lab(wheel):
+    wheel.client.update_settings(rebalance=False)
+    eventually(lambda: wheel.client.utilization().max_utilization < 0.01)
+    yield wheel
+    for flow in wheel.client.flows():
+        wheel.client.remove_flow(flow.id)
+
+
+def use_of(lab, link_id):
+    return next(link for link in lab.client.utilization().links if link.id == link_id)
+
+
+def stacks_on(lab, link, source, destination):
+    with lab.capture(link) as frames:
+        assert len(lab.ping(source, destination, count=2, interval=0.01)) == 2
+    return {frame.labels for frame in frames if frame.protocol == "icmp"}
+
+
+def test_a_capture_shows_the_labels_that_the_api_reports(lab):
+    (route,) = lab.client.add_flow("A", "D", 1, exclude=["hub"]).routes
+    assert len(route.labels) == 3
+    assert stacks_on(lab, route.links[0], "A", "D") == {tuple(route.labels)}
+
+
+def test_seven_segments_deliver_with_never_more_than_three_labels(lab):
+    flow = lab.client.add_flow("A", "H", 1, **RIM)
+    assert len(flow.routes[0].segments) == 7
+    for hop in lab.client.trace(flow.id)[:-1]:
+        assert stacks_on(lab, hop.link, "A", "H") == {tuple(hop.labels)}
+        assert 1 <= len(hop.labels) <= 3
+
+
+def test_tcp_with_full_size_packets_passes_a_steered_route(lab):
+    flow = lab.client.add_flow("A", "H", 4, protocol="tcp", destination_port=80, **RIM)
+    with lab.capture("A-B") as frames:
+        (transfer,) = lab.iperf([flow], 2)
+    assert transfer.delivered_mbps == pytest.approx(4, rel=0.15)
+    assert max(len(frame.data) for frame in frames) == 14 + 3 * 4 + 1500
+
+
+def test_a_flow_changes_only_its_ingress_and_deleting_it_restores_everything(lab):
+    lab.wait_until_ready()
+    before, reserved = tables(lab), reservations(lab)
+    flow = lab.client.add_flow("B", "E", 2.2, exclude=["hub"], police=True)
+    assert [switch for switch, held in tables(lab).items() if held != before[switch]] == ["B"]
+    lab.client.remove_flow(flow.id)
+    lab.client.remove_flow(lab.client.add_flow("A", "H", 1, symmetric=True, **RIM).id)
+    assert (tables(lab), reservations(lab)) == (before, reserved)
+
+
+def test_unrequested_traffic_is_measured_and_the_next_request_avoids_it(lab):
+    traffic = lab.start_iperf([FlowRequest("A", "C", 6)], 5)
+    time.sleep(3)
+    measured, matrices = use_of(lab, "A-hub"), lab.client.matrices()
+    flow = lab.client.add_flow("A", "C", 2, destination_port=9)
+    (transfer,) = traffic.results()
+    assert measured.measured_mbps == pytest.approx(transfer.offered_mbps, rel=0.05)
+    assert not measured.stale and measured.reserved_mbps == 0
+    row, column = matrices.nodes.index("A"), matrices.nodes.index("hub")
+    assert matrices.U[row][column] == pytest.approx(0.6, rel=0.05)
+    assert {"A-hub", "hub-C"}.isdisjoint(flow.routes[0].links)
+
+
+def test_a_requested_flow_counts_once(lab):
+    flow = lab.client.add_flow("A", "C", 5, algorithm="shortest", destination_port=9)
+    traffic = lab.start_iperf([flow], 4)
+    time.sleep(3.2)
+    assert use_of(lab, "A-hub").load_mbps == pytest.approx(5, rel=0.15)
+    assert lab.client.flow(flow.id).measured_mbps == pytest.approx(5, rel=0.15)
+    traffic.stop()
+
+
+@pytest.mark.parametrize("header", ["884703e83140", "81000001"], ids=["label", "bypass tag"])
+def test_labelled_and_tagged_frames_from_a_host_are_dropped(lab, header):
+    host, target = lab.host("A"), lab.host("C")
+    assert lab.ping("A", "C")
+    start = (target.mac + host.mac).replace(":", "")
+    packet = "4500001c0000000040fd0000" + "0a000001" + "0a000003" + "00" * 26
+    forged = start + header + ("0800" if header.startswith("81") else "") + packet
+    program = (
+        "import socket, sys; wire = socket.socket(socket.AF_PACKET, socket.SOCK_RAW);"
+        "[wire.sendto(bytes.fromhex(x), (sys.argv[1], 0)) for x in sys.argv[2:]]"
+    )
+    with lab.capture("A-hub") as one, lab.capture("A-B") as other:
+        interface = f"{lab.mininet_host('A')}-eth0"
+        lab.run("python3", "-c", program, interface, forged, start + "0800" + packet, host="A")
+        lab.ping("A", "C")
+    marked = [frame for frame in one + other if b"\x40\xfd" in frame.data[20:32]]
+    assert [(frame.labels, frame.vlans) for frame in marked] == [((), ())]
+
+
+def test_two_flows_that_overload_a_link_are_parted_and_stay_so(lab):
+    lab.client.update_settings(rebalance=True)
+    flows = [
+        lab.client.add_flow("A", "B", 0.1, algorithm="shortest", destination_port=port)
+        for port in (5001, 5002)
+    ]
+
+    def links():
+        return [set(lab.client.flow(flow.id).routes[0].links) for flow in flows]
+
+    assert links()[0] == links()[1]
+    lab.client.optimize(dry_run=True)  # A fresh installation has yet to compile the optimiser.
+    traffic = lab.start_iperf([x.model_copy(update={"rate_mbps": 6.5}) for x in flows], 9)
+    eventually(lambda: set.isdisjoint(*links()))
+    assert traffic.running
+    parted = links()
+    while traffic.running:
+        assert links() == parted
+        time.sleep(0.2)
+    traffic.stop()
+
+
+def test_optimize_lowers_the_peak_of_running_flows_without_loss(lab):
+    flows = [
+        lab.client.add_flow("A", "B", 3, algorithm="shortest", destination_port=port)
+        for port in (5003, 5004)
+    ]
+    assert len(lab.client.optimize(dry_run=True).moves) == 1
+    assert [lab.client.flow(flow.id).routes for flow in flows] == [flow.routes for flow in flows]
+    traffic = lab.start_iperf(flows, 3)
+    time.sleep(0.5)
+    (move,) = lab.client.optimize().moves
+    before = lab.counters()
+    time.sleep(1)
+    carried = lab.counters().mbps_since(before)
+    assert move.after[0].links == ["A-B"] and max(carried.values()) == pytest.approx(3, rel=0.1)
+    assert [transfer.lost for transfer in traffic.results()] == [0, 0]
