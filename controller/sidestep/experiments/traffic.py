@@ -10,7 +10,8 @@ from sidestep.experiments import generators
 from sidestep.model import FlowRequest, InputError, Network
 from sidestep.model.errors import no_such
 
-Draw = Callable[[Network, int, tuple[float, float], int], list[FlowRequest]]
+Range = tuple[float, float]
+Draw = Callable[[Network, int, Range, int], list[FlowRequest]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,8 +20,8 @@ class Traffic:
 
     draw: Draw
     flows: int = 25
-    sizes: tuple[float, float] = 0.03, 0.08
-    rates_mbps: tuple[float, float] | None = None
+    sizes: Range = 0.03, 0.08
+    rates_mbps: Range | None = None
     """Takes the place of `sizes`."""
     holding: float | None = None
     """If set, one flow arrives a second on average, and stays this long on average."""
@@ -32,32 +33,24 @@ class Traffic:
         return generators.poisson(drawn, 1.0, self.holding, seed) if self.holding else drawn
 
 
-def _weighted(
-    network: Network, count: int, rates_mbps: tuple[float, float], seed: int
-) -> list[FlowRequest]:
+def _weighted(network: Network, count: int, rates_mbps: Range, seed: int) -> list[FlowRequest]:
     weights = np.random.default_rng(seed).integers(1, 11, count).tolist()
     demands = generators.uniform(network, count, rates_mbps, seed)
     return [replace(one, utility_weight=a) for one, a in zip(demands, weights, strict=True)]
 
 
-def _delay_bounded(
-    network: Network, count: int, rates_mbps: tuple[float, float], seed: int
-) -> list[FlowRequest]:
+def _delay_bounded(network: Network, count: int, rates_mbps: Range, seed: int) -> list[FlowRequest]:
     bounds = np.random.default_rng(seed).uniform(50, 150, count).tolist()
     demands = generators.uniform(network, count, rates_mbps, seed)
     return [replace(one, max_delay_ms=ms) for one, ms in zip(demands, bounds, strict=True)]
 
 
-def _two_way(
-    network: Network, count: int, rates_mbps: tuple[float, float], seed: int
-) -> list[FlowRequest]:
+def _two_way(network: Network, count: int, rates_mbps: Range, seed: int) -> list[FlowRequest]:
     demands = generators.uniform(network, count, rates_mbps, seed)
     return [replace(one, symmetric=True) for one in demands]
 
 
-def _four_pairs(
-    network: Network, count: int, rates_mbps: tuple[float, float], seed: int
-) -> list[FlowRequest]:
+def _four_pairs(network: Network, count: int, rates_mbps: Range, seed: int) -> list[FlowRequest]:
     # From another seed's stream, or the pairs and the choice among them would be correlated.
     pairs = [
         (one.source, one.destination)
