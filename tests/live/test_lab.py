@@ -18,6 +18,7 @@ import pytest
 from sidestep import FlowRequest, InputError, Lab, SidestepError, load_topology
 from sidestep.lab.controller import ControllerProcess
 from sidestep.lab.sandbox import Sandbox
+from sidestep.lab.trial import measure
 from tests.networks import network_of
 
 SIDESTEP = [sys.executable, "-m", "sidestep"]
@@ -107,6 +108,23 @@ def test_a_cut_link_and_a_restarted_switch_come_back_with_their_capacity(star):
     flows = [FlowRequest(x, "hub", 0, protocol="tcp") for x in "AB"]
     for transfer in star.iperf(flows, 2):
         assert transfer.delivered_mbps == pytest.approx(10, rel=0.15)
+
+
+def test_loss_that_no_queue_explains_is_pointed_out(star):
+    star.run(
+        "ovs-ofctl",
+        "-OOpenFlow13",
+        "add-meter",
+        star.bridge("D"),
+        "meter=1,kbps,band=type=drop,rate=1000",
+    )
+    out = star.network.link("D-hub").source_port
+    add_rules(star, "D", f"udp,udp_dst=7100,actions=meter:1,{out}")
+    throttled = measure(star, [FlowRequest("D", "hub", 5, destination_port=7100)], 2)
+    assert "lost outside the links' queues" in throttled.warnings[0]
+    overloaded = measure(star, [FlowRequest("D", "hub", 14)], 2)
+    assert overloaded.loss > 0.2
+    assert overloaded.warnings == []
 
 
 def test_mistakes_are_named(star):

@@ -135,7 +135,8 @@ class Traffic:
             self._clients[number].wait(max(self._deadline - time.monotonic(), 0))
             report = json.loads((self._folder / str(number)).read_text())
         except subprocess.TimeoutExpired:
-            raise _failure(stream, "it never finished; is there a path both ways?") from None
+            cause = "it never finished: a path is down, or the rates are too high for this machine"
+            raise _failure(stream, cause) from None
         except ValueError:
             raise _failure(stream, "it ended without a report") from None
         if "error" in report:
