@@ -1,0 +1,1 @@
+from tests.diamond import http, net, shared_net  # noqa: F401
