@@ -153,7 +153,7 @@ def sudden_burst(bench: Bench) -> Iterator[Table | Figure | Claim]:
     panels = []
     for scheme, some in runs.items():
         series = {
-            link: {at: estimate(run[at][link] for run in some) for at in some[0]}
+            link: {at: fmean(run[at][link] for run in some) for at in some[0]}
             for link in BURST_LINKS
         }
         panels.append(Panel("Seconds into the burst", "Mb/s of the burst", series, scheme.label))
