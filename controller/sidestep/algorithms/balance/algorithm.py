@@ -10,9 +10,19 @@ from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest
 from sidestep.segments.table import MOST_NODES
 
+_LARGEST_EXPONENT = 500.0  # Sums of such costs stay finite.
+_TRICKLE = 1e-9  # What a request for no rate counts as, of the narrowest link.
+
 
 class Balance(Algorithm):
-    """Avoids the bottleneck without wasting capacity on long detours."""
+    """Avoids the bottleneck without wasting capacity on long detours.
+
+    A link costs the rise in exp(steepness x utilisation / peak) that the request would cause. The
+    peak is the network's, or the least that the request must cause anywhere if that is more, so
+    the choice is the same whatever the unit of rates and however busy the network is overall.
+    """
+
+    supports_ecmp = True
 
     steepness: Annotated[
         float,
@@ -22,14 +32,15 @@ class Balance(Algorithm):
             most=100,
         ),
     ] = 6.0
-
-    supports_ecmp = True
+    adjacency: Annotated[bool, About("whether to steer with adjacency segments too")] = True
 
     def route(self, request: FlowRequest, view: NetworkView) -> Answer:
-        before = view.utilization
-        added = max(request.rate_mbps, 1e-6) / view.capacity
-        slope = self.steepness / max(before.max(), added.min())
-        rise = np.exp(slope * before) * np.expm1(np.minimum(slope * added, 500.0))
+        before, paths = view.utilization, view.paths
+        added = (request.rate_mbps or _TRICKLE * view.capacity.min()) / view.capacity
+        slope = self.steepness / max(before.max(), added.min(), 1e-300)
+        rise = np.exp(slope * before) * np.expm1(np.minimum(slope * added, _LARGEST_EXPONENT))
+        if not self.adjacency:  # Node segments reach only the links that are a shortest path.
+            rise[paths.next_link[paths.tail, paths.head] != np.arange(len(rise))] = np.inf
         return view.cheapest(request, rise)
 
     def plan(
@@ -39,4 +50,4 @@ class Balance(Algorithm):
             return None
         from sidestep.algorithms.balance.matrix import plan_matrix  # It loads Numba.
 
-        return plan_matrix(requests, view, options)
+        return plan_matrix(requests, view, options, self.adjacency)

@@ -19,6 +19,7 @@ class Market:
         self.prices = Prices(
             tail=paths.tail,
             head=paths.head,
+            adjacency=problem.adjacency,
             steps=steps.astype(np.uint32),
             step_shares=table.step_shares.astype(np.float32),
             unreachable=np.where(np.isinf(paths.distance), np.inf, 0).astype(np.float32).ravel(),

@@ -17,7 +17,9 @@ _PATIENCE = 12
 _PATIENCE_WITH_A_TIME_LIMIT = 100
 
 
-def plan_matrix(requests: Sequence[FlowRequest], view: NetworkView, options: PlanOptions) -> Plan:
+def plan_matrix(
+    requests: Sequence[FlowRequest], view: NetworkView, options: PlanOptions, adjacency: bool
+) -> Plan:
     """Every request starts on its shortest path, and counts as moved if it ends elsewhere."""
     if options.ecmp and view.network.hybrid:
         raise InputError("balance cannot plan for ECMP where some nodes are IP-only")
@@ -34,7 +36,7 @@ def plan_matrix(requests: Sequence[FlowRequest], view: NetworkView, options: Pla
     if homes:
         movable = [requests[at] for at in homes]
         rates = [request.rate_mbps for request in movable]
-        problem = Problem(view, table, movable, rates, list(homes.values()), view.load)
+        problem = Problem(view, table, movable, rates, list(homes.values()), view.load, adjacency)
         warm_up()
         if options.time_limit is None:
             clock, patience = Clock.of_work(_WORK_SECONDS), _PATIENCE

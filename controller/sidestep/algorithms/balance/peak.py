@@ -15,7 +15,7 @@ GAP = 4e-4
 
 _GENTLE, _STEEP = 8.0, 3000.0
 _SLOWLY, _QUICKLY = 1.05, 1.5
-_TILT = 0.5
+_TILTS = 0.5, 3.0
 _TOLL = 1e-3
 _ROUNDING = 1e-12
 _WORTH_A_THREAD = 2e-3  # Seconds.
@@ -73,12 +73,12 @@ def _rounds(routing: Routing, clock: Clock) -> Iterator[bool]:
 
     Yields after each round whether a descent has ended.
     """
-    counted, flows = np.isinf(routing.ceiling), len(routing.away)
+    counted, flows, random = np.isinf(routing.ceiling), len(routing.away), routing.random
     rationed = routing.spare_moves + routing.moves < flows
     toll = _TOLL / flows
     for descent in count():
         # Each later descent starts on a landscape of its own, and so ends somewhere else.
-        tilt = routing.random.normal(0.0, _TILT * bool(descent), len(counted))
+        tilt = random.normal(0.0, random.uniform(*_TILTS) * bool(descent), len(counted))
         steepness = _GENTLE
         while steepness < _STEEP:
             utilization = routing.utilization

@@ -39,10 +39,12 @@ class Problem:
         rates: Sequence[float],
         homes: Sequence[Sequence[int]],
         fixed: Floats,
+        adjacency: bool = True,
     ) -> None:
         paths, index = view.paths, view.network.node_index
         self.table = table
         self.fixed = fixed
+        self.adjacency = adjacency
         self._by_link = table.shares.T
         limit = np.array([segment_limit(request) for request in requests], dtype=np.intp)
         limit = np.minimum(limit, paths.size - 1)

@@ -22,6 +22,8 @@ class Prices(NamedTuple):
 
     tail: Ints
     head: Ints
+    adjacency: bool
+    """Whether lists may have adjacency segments."""
     steps: Indices
     """One line for each of the table's steps: its row, its link and the row that remains."""
     step_shares: Costs

@@ -27,8 +27,9 @@ def price_segments(prices: Prices) -> None:
             prices.of_pair[node, stop] = of_row[np.uint32(node * size + stop)]
     for link in range(len(of_link)):
         of_row[size * size + link] = of_link[link]
-        if of_link[link] < prices.of_pair[prices.tail[link], prices.head[link]]:
-            prices.of_pair[prices.tail[link], prices.head[link]] = of_link[link]
+        tail, head = prices.tail[link], prices.head[link]
+        if prices.adjacency and of_link[link] < prices.of_pair[tail, head]:
+            prices.of_pair[tail, head] = of_link[link]
 
 
 @inner
