@@ -55,6 +55,15 @@ def net(tmp_path):
         yield net
 
 
+@pytest.fixture
+def empty_url(tmp_path):
+    """Of a controller that has a token and no switch."""
+    net = FakeNetwork(TRIANGLE, tmp_path, declare=False, listeners={"token": "sesame"})
+    net.start_controller(wait=False)
+    yield net.url
+    net.stop_controller()
+
+
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
@@ -205,11 +214,8 @@ def test_no_switch_or_parallel_link_hides_another_and_the_map_pans_and_zooms(pag
         eventually(lambda: math.dist(*middles(switches)[:2]) > 1.4 * math.dist(west, east))
 
 
-def test_an_empty_controller_asks_for_its_token_and_says_how_to_begin(page, tmp_path, request):
-    net = FakeNetwork(TRIANGLE, tmp_path, declare=False, listeners={"token": "sesame"})
-    net.start_controller(wait=False)
-    request.addfinalizer(net.stop_controller)
-    page.goto(net.url)
+def test_an_empty_controller_asks_for_its_token_and_says_how_to_begin(page, empty_url):
+    page.goto(empty_url)
     for token, answer in [("guess", "refused that token"), ("sesame", "No switch has connected")]:
         page.get_by_label("Token", exact=True).fill(token)
         press(page, "Connect")
@@ -226,8 +232,8 @@ def test_a_standby_links_to_the_leader_and_offers_no_change(page, tmp_path, requ
         expect(page.get_by_role("button", name="Add flow")).to_be_disabled()
 
 
-def test_only_the_dashboards_own_files_are_served_and_never_in_a_frame(net):
-    with httpx.Client(base_url=net.url, trust_env=False) as http:
+def test_only_the_dashboards_own_files_are_served_and_never_in_a_frame(empty_url):
+    with httpx.Client(base_url=empty_url, trust_env=False) as http:
         policy = http.get("/").headers["content-security-policy"]
         assert {"default-src 'none'", "frame-ancestors 'none'"} <= set(policy.split("; "))
         for path in ("", "core", "missing.js", "%2e%2e/guard.py", "%00", "x" * 5000):
@@ -246,13 +252,14 @@ def test_the_colours_stay_apart_with_each_kind_of_colour_blindness(page, net):
     page.goto(net.url)
     expect(page.locator("#map .link")).to_have_count(6)
     swatches = middles(page.locator("#legend .swatch"))
+    strip = {"x": 0, "y": int(swatches[0][1]), "width": 500, "height": 1}
     tools, seen = page.context.new_cdp_session(page), {}
     for scheme in ("light", "dark"):
         page.emulate_media(color_scheme=scheme)
         for vision in ("none", "protanopia", "deuteranopia", "tritanopia"):
             tools.send("Emulation.setEmulatedVisionDeficiency", {"type": vision})
-            picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-            colours = cielab([picture.getpixel((int(x), int(y))) for x, y in swatches])
+            picture = Image.open(io.BytesIO(page.screenshot(clip=strip))).convert("RGB")
+            colours = cielab([picture.getpixel((int(x), 0)) for x, _ in swatches])
             seen[scheme, vision] = min(math.dist(*pair) for pair in combinations(colours, 2))
     assert len(set(seen.values())) == 8, "the simulation changed nothing"
     assert min(seen.values()) > 18, seen

@@ -13,7 +13,7 @@ export const delay = (ms) => `${threeDigits.format(ms)} ms`;
 
 export function rate(mbps) {
   if (mbps >= 1000) return `${threeDigits.format(mbps / 1000)} Gb/s`;
-  if (mbps > 0 && mbps < 0.1) return `${threeDigits.format(mbps * 1000)} kb/s`;
+  if (mbps > 0 && mbps < 0.9995) return `${threeDigits.format(mbps * 1000)} kb/s`;
   return `${threeDigits.format(mbps)} Mb/s`;
 }
 

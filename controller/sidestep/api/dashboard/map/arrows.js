@@ -13,6 +13,11 @@ const SHORTEST_WITH_FIGURE = 54;
 const SHORTEST_WITH_HEAD = 16;
 const FIRST_HOT_BAND = 4;
 
+const isHot = (link) => bandOf(link.utilization) >= FIRST_HOT_BAND;
+
+/** Hot links stay in sight beside a chosen flow, since they are what it steps around. */
+const isDim = (link, lit) => lit && !lit.links.has(link.id) && !isHot(link);
+
 const extentOf = (link, lit) => (lit?.whole.has(link.id) ? 1 : 0.5);
 
 export function drawArrow(link, { curves, size, radius, lit }) {
@@ -32,7 +37,7 @@ export function drawArrow(link, { curves, size, radius, lit }) {
       "data-band": bandOf(link.utilization),
       "data-condition": link.condition,
       "data-chosen": isChosen("link", link.id),
-      "data-dim": lit && !lit.links.has(link.id),
+      "data-dim": isDim(link, lit),
       "data-tip": `${linkName(link)}\n${describeLoad(link)}`,
     },
     h("path.reach", { d: upTo(extent), "stroke-width": width + 10 * size }),
@@ -46,7 +51,7 @@ export function drawArrow(link, { curves, size, radius, lit }) {
 export function drawFigures(links, { curves, space, lit }) {
   return links
     .filter((link) => link.status === "up" && bandOf(link.utilization) > 0)
-    .filter((link) => !lit || lit.links.has(link.id))
+    .filter((link) => !isDim(link, lit) && !lit?.hidden.has(link.id))
     .sort((one, other) => other.utilization - one.utilization)
     .map((link) => {
       const text = percent(link.utilization);
@@ -54,7 +59,7 @@ export function drawFigures(links, { curves, space, lit }) {
       const [curve, extent] = [curves.get(link.id), extentOf(link, lit)];
       const middle = curve.point(extent / 2);
       const fits = curve.length * extent > SHORTEST_WITH_FIGURE;
-      if (!fits && bandOf(link.utilization) < FIRST_HOT_BAND) return null;
+      if (!fits && !isHot(link)) return null;
       const beside = (gap) => boxesAround(middle, width, height, gap);
       const box = space.takeBest(fits ? [{ ...middle, width, height }] : [8, 18].flatMap(beside));
       if (!box) return null;
