@@ -2,6 +2,7 @@
 
 import signal
 import time
+from itertools import pairwise
 
 import pytest
 
@@ -105,7 +106,7 @@ def test_a_hundred_reroutes_and_a_drain_lose_no_packet(lab):
     detours, paths = [["hub"], ["A-B"], ["A-hub", "B-hub"], ["A-hub", "hub-H", "E-hub"]], []
     for turn in range(100):
         paths.append(lab.client.update_flow(flow.id, exclude=detours[turn % 4]).routes[0].path)
-    assert all(one != other for one, other in zip(paths, paths[1:], strict=False))
+    assert all(one != other for one, other in pairwise(paths))
     lab.client.update_flow(flow.id, exclude=[], algorithm="shortest")
     lab.client.update_link("hub-H", drain=True)
     assert "hub-H" not in lab.client.flow(flow.id).routes[0].links

@@ -218,10 +218,11 @@ class Client:
         request = self._http.build_request(method, f"{url}/api/v1/{path}", content=content)
         response = self._http.send(request, stream=stream)
         if response.status_code == httpx.codes.TEMPORARY_REDIRECT:
+            location = response.headers["location"]
+            # Reading from the leader from now on shows this change, which a standby may not yet.
+            self._urls = sorted(self._urls, key=lambda x: not location.startswith(f"{x}/"))
             # httpx would drop the token on its way to the leader.
-            request = self._http.build_request(
-                method, response.headers["location"], content=content
-            )
+            request = self._http.build_request(method, location, content=content)
             response = self._http.send(request, stream=stream)
         if response.is_success:
             return response

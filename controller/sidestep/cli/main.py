@@ -6,7 +6,6 @@ Command files import the rest of the package inside their functions, which keeps
 import io
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -29,8 +28,6 @@ def build() -> typer.Typer:
     )
     for panel, names in _PANELS.items():
         for name in names:
-            if not find_spec(f"sidestep.cli.{name.replace('-', '_')}"):
-                continue
             command = import_module(f"sidestep.cli.{name.replace('-', '_')}").command
             if isinstance(command, typer.Typer):
                 app.add_typer(command, name=name, rich_help_panel=panel)

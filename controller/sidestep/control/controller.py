@@ -16,7 +16,6 @@ from sidestep.control.leader import Leader
 from sidestep.control.monitor import Monitor
 from sidestep.control.settings import Options
 from sidestep.control.state import State
-from sidestep.model import SidestepError
 from sidestep.openflow import roles
 from sidestep.openflow.channel import Channel, SwitchError
 from sidestep.openflow.guests import Guests
@@ -95,10 +94,10 @@ class Controller:
         if not (leader := self.leader):
             raise UnavailableError(self.term.problem or "this controller does not lead")
 
-        async def outcome() -> Result | SidestepError:
+        async def outcome() -> Result | Exception:
             try:
                 return await command(leader)
-            except SidestepError as error:
+            except Exception as error:  # It is the caller's to report, and must not end the term.
                 return error
 
         task = self.state.tasks.create_task(outcome())
@@ -108,7 +107,7 @@ class Controller:
                 f"{self.term.problem or 'this controller has stopped leading'}. The change may or "
                 "may not have been stored; repeat it"
             )
-        if isinstance(result := task.result(), SidestepError):
+        if isinstance(result := task.result(), Exception):
             raise result
         return result
 

@@ -110,13 +110,9 @@ class FlowRequests:
         state = self._state
         flow_ids = self._book.render(state.site, state.fabric)
         saved = state.journal.note(self._book.records(flow_ids))
-        errors: dict[str, SidestepError] = {
-            name: UnavailableError(self._engine.flows[name].reason)
-            for name in earlier
-            if name not in self._book.rules
-        }
 
         async def finish() -> dict[str, SidestepError]:
+            errors: dict[str, SidestepError] = {}
             if error := await saved:
                 errors.update(dict.fromkeys(earlier, error))
             else:
@@ -124,6 +120,8 @@ class FlowRequests:
                 await self._switchboard.wait_for({dpid for slots in wanted for dpid, _ in slots})
                 for owner, failure in (await state.install(flow_ids, {})).failures.items():
                     errors[str(owner.name)] = UnavailableError(state.complaint(*failure))
+                for name in earlier.keys() - self._book.rules.keys() - errors.keys():
+                    errors[name] = UnavailableError(self._engine.flows[name].reason)
             if errors or error:
                 await self._undo(earlier, errors, flow_ids)
             return errors

@@ -3,11 +3,13 @@
 import time
 
 from sidestep.control.flow_requests import FlowRequests
+from sidestep.control.settings import MOST_FLOWS
 from sidestep.control.state import State
 from sidestep.model import FlowRequest, InputError
 from sidestep.openflow.frames import Datagram
 
 _RETRY_SECONDS = 2.0
+_MOST_FLOWS = MOST_FLOWS // 2  # A flood of connections leaves room for requested flows.
 
 
 class Reactive:
@@ -29,7 +31,8 @@ class Reactive:
         source_port, destination_port = packet.ports
         ends = f"{packet.source}:{source_port}-{packet.destination}:{destination_port}"
         name = f"{packet.protocol}:{ends}"
-        if source.switch == destination.switch or name in self._asked_at:
+        crowded = len(self._state.book.bookings) >= _MOST_FLOWS
+        if crowded or source.switch == destination.switch or name in self._asked_at:
             return
         self._asked_at[name] = time.monotonic()
         request = FlowRequest(

@@ -70,7 +70,11 @@ class Rebalancer:
         async with self._searching:
             now = time.monotonic()
             self._moved_at = {x: at for x, at in self._moved_at.items() if now < at + _REST_SECONDS}
-            proposal = await self._search(_SEARCH_SECONDS, None, target)
+            try:
+                proposal = await self._search(_SEARCH_SECONDS, None, target)
+            except Exception:  # It worked on a snapshot, so nothing is harmed.
+                log.exception("The search for moves failed")
+                return
             if moves := await self._carry_out(proposal, self._worthwhile):
                 names = [move.new.id for move in moves]
                 log.info("Moved %s to relieve %s", ", ".join(names), ", ".join(sorted(self._hot)))

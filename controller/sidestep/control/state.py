@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from ipaddress import IPv4Address
 
 from sidestep.algorithms.parameters import afresh
 from sidestep.control.bookings import FLOW_PREFIX
@@ -50,8 +51,8 @@ class State:
             key for key in earlier.keys() | records.keys() if earlier.get(key) != records.get(key)
         }
         try:
-            if any(not key.startswith(FLOW_PREFIX) for key in changed):
-                self._follow_site(records)
+            about_site = any(not key.startswith(FLOW_PREFIX) for key in changed)
+            if about_site and self._follow_site(records):
                 changed |= records.keys()
             flows = {key: records.get(key) for key in changed if key.startswith(FLOW_PREFIX)}
             for key in flows.keys() - records.keys():
@@ -130,8 +131,11 @@ class State:
         """Move the flows of hosts that moved, and return those hosts' rules."""
         macs, self.site.hosts.changed = self.site.hosts.changed, set()
         self.journal.note(self.site.host_records(macs))
-        for flow_id, booking in list(self.book.bookings.items()) if macs else ():
-            if not (booking.traffic.source or booking.traffic.destination):
+        stations = filter(None, map(self.site.hosts.by_mac.get, macs))
+        seen = [IPv4Address(address) for station in stations for address in station.addresses]
+        for flow_id, booking in list(self.book.bookings.items()) if seen else ():
+            prefixes = filter(None, (booking.traffic.source, booking.traffic.destination))
+            if not any(address in prefix for prefix in prefixes for address in seen):
                 continue
             try:
                 ends, _ = resolve(booking.asked, self.site)
@@ -146,15 +150,18 @@ class State:
         self.events.publish(Event("topology"))
         return self.site.wanted_for_hosts(self.fabric, macs)
 
-    def _follow_site(self, records: Records) -> None:
-        self.site = Site(self.options, records)
-        self.engine.set_network(self.site.layout.working())
+    def _follow_site(self, records: Records) -> bool:
+        """Returns whether the flows' rules may differ for it."""
+        self.site, earlier = Site(self.options, records), self.fabric
+        if (working := self.site.layout.working()) != self.engine.network:
+            self.engine.set_network(working)
         self.fabric = self.site.fabric(self.engine.paths)
         try:
             self.use(self.options.settings.amended_by(records.get("settings", {})))
         except InputError as error:
             log.warning("The stored settings are set aside: %s", error)
         self.events.publish(Event("topology"))
+        return self.fabric != earlier or working.hybrid
 
     async def _take_down_failed(self, installed: asyncio.Future[Outcome]) -> Outcome:
         outcome = await installed

@@ -1,11 +1,11 @@
 """Entries as OpenFlow 1.3 messages.
 
-os-ken serialises each distinct match and instruction list once. A network's tables repeat the
-same few thousand on every switch, so the cache is what lets a large network start in seconds.
+os-ken serialises each distinct field and action once. All rules are made of the same few thousand,
+so the cache is what lets a large network start in seconds.
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from functools import lru_cache
 from hashlib import blake2b
 from typing import Any, NamedTuple
@@ -22,6 +22,7 @@ PROTOCOL = ProtocolDesc(ofp.OFP_VERSION)
 """Stands in for the datapath that every os-ken message asks for."""
 
 _FLOW_MOD = struct.Struct(ofp.OFP_FLOW_MOD_PACK_STR0)
+_TYPE_AND_LENGTH = struct.Struct("!HH")
 _ALL_BITS = 2**64 - 1
 _VLAN = 0x8100
 _SIXTEEN_BITS = nicira_ext.ofs_nbits(0, 15)
@@ -115,33 +116,50 @@ def _content(rule: Rule) -> bytes:
     return _match(rule.match) + _instructions(rule.actions, rule.goto, rule.metadata, rule.meter)
 
 
-@lru_cache(maxsize=1 << 15)
 def _match(fields: Match) -> bytes:
+    """The fields go in the order given, so each must follow those that it presupposes."""
+    content = b"".join(map(_field, fields))
+    length = _TYPE_AND_LENGTH.size + len(content)
+    return _TYPE_AND_LENGTH.pack(ofp.OFPMT_OXM, length) + content + bytes(-length % 8)
+
+
+@lru_cache(maxsize=1 << 14)
+def _field(field: tuple[str, Hashable]) -> bytes:
     buffer = bytearray()
-    parser.OFPMatch(**dict(fields)).serialize(buffer, 0)
+    ofp.oxm_serialize(*ofp.oxm_from_user(*field), buffer, 0)
     return bytes(buffer)
 
 
-@lru_cache(maxsize=1 << 15)
+@lru_cache(maxsize=1 << 14)
 def _instructions(
     actions: tuple[Action, ...],
     goto: int | None,
     metadata: tuple[int, int] | None,
     meter: int | None,
 ) -> bytes:
-    instructions = []
+    content = b""
     if meter is not None:
-        instructions.append(parser.OFPInstructionMeter(meter))
+        content += _bytes_of([parser.OFPInstructionMeter(meter)])
     if actions:
-        applied = list(_actions(actions))
-        instructions.append(parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, applied))
+        applied = bytes(4) + b"".join(map(_action, actions))
+        length = _TYPE_AND_LENGTH.size + len(applied)
+        content += _TYPE_AND_LENGTH.pack(ofp.OFPIT_APPLY_ACTIONS, length) + applied
     if metadata is not None:
-        instructions.append(parser.OFPInstructionWriteMetadata(*metadata))
+        content += _bytes_of([parser.OFPInstructionWriteMetadata(*metadata)])
     if goto is not None:
-        instructions.append(parser.OFPInstructionGotoTable(goto))
+        content += _bytes_of([parser.OFPInstructionGotoTable(goto)])
+    return content
+
+
+@lru_cache(maxsize=1 << 14)
+def _action(action: Action) -> bytes:
+    return _bytes_of(_actions((action,)))
+
+
+def _bytes_of(parts: Iterable[Any]) -> bytes:
     buffer = bytearray()
-    for instruction in instructions:
-        instruction.serialize(buffer, len(buffer))
+    for part in parts:
+        part.serialize(buffer, len(buffer))
     return bytes(buffer)
 
 
