@@ -19,7 +19,7 @@ from sidestep.api.listeners import listen
 from sidestep.api.server import Listeners, serve
 from sidestep.control.settings import Options, Settings
 from sidestep.lab.layout import lay_out
-from tests.fake_datapath import Journey, Packet, Wiring, arp_frame
+from tests.fake_datapath import Journey, Packet, Wiring, arp_frame, mac_bytes
 from tests.fake_switch import Connection, FakeSwitch
 
 
@@ -91,9 +91,7 @@ class FakeNetwork:
             self.wait_until_ready()
             for host in self.network.hosts:
                 self.ask_arp(host.name, host.address)
-            eventually(
-                lambda: sum(bool(x.mac and x.port) for x in self.client.hosts()) == len(self.inbox)
-            )
+            eventually(lambda: self.call(self._every_host_has_rules))
             self.wait_until_ready()
         except BaseException:
             self.__exit__()
@@ -187,6 +185,12 @@ class FakeNetwork:
             self.switches[switch].announce_port(port, reason=0)
 
         self.call(move)
+
+    def _every_host_has_rules(self):
+        return all(
+            any(mac_bytes(host.mac) in rule.raw for rule in self.switches[host.switch].rules())
+            for host in self.network.hosts
+        )
 
     def _set_cable(self, link_id, up):
         link = self.network.link(link_id)
