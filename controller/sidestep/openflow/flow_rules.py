@@ -6,16 +6,29 @@ from ipaddress import IPv4Network
 
 from sidestep.engine.load import is_policed
 from sidestep.model import Flow, Route, SidestepError
-from sidestep.openflow.entries import Action, Bucket, Group, Meter, Rule, Stage, Wanted, match
+from sidestep.openflow.entries import (
+    Action,
+    Bucket,
+    Group,
+    Match,
+    Meter,
+    Rule,
+    Stage,
+    Wanted,
+    match,
+)
 from sidestep.openflow.fabric import Fabric
 from sidestep.openflow.label_stacks import LabelledRoute, Labels, label_route
 from sidestep.openflow.numbers import NumberFor
 from sidestep.openflow.pipeline import EGRESS_MASK, FROM_HOST, MPLS, Table
+from sidestep.openflow.port_slices import port_slices
 from sidestep.openflow.traffic import Traffic
 from sidestep.segments.encoding import way_back
 
 _SPLIT_WEIGHT = 100  # Open vSwitch hashes into at most 256 slots; finer weights change its hash.
-_BURST_SECONDS = 0.1
+# A policed TCP sender often sits out a timeout of 200 ms, and loses whatever of its rate the bucket
+# cannot save meanwhile. But a full bucket empties into the neighbours' queue, so UDP gets less.
+_BURST_SECONDS = {"udp": 0.1, "icmp": 0.1, None: 0.2, "tcp": 0.25}
 _LEAST_BURST_KILOBITS = 48  # Four full-size frames.
 
 
@@ -48,12 +61,21 @@ def flow_rules(
         rules.routes = rules.routes or labelled
         way = _Way(fabric, rules.wanted, f"{direction} {flow.id}", ingress, egress, labelled)
         way.place_bindings()
-        meter = way.place_meter(flow.reserved_mbps, number_for) if is_policed(flow) else None
+        meter = way.place_meter(flow, number_for) if is_policed(flow) else None
         steering = way.place_steering(number_for)
         rules.counters.append(way.place_ingress(packets, steering, meter))
         if fabric.network.hybrid:
             way.place_downstream(packets, steering, addresses_at(ingress))
     return rules
+
+
+@dataclass(frozen=True, slots=True)
+class _Steering:
+    """What the node that pushes the labels does. A split has the actions of each route too."""
+
+    node: str | None = None
+    actions: tuple[Action, ...] = ()
+    by_route: Sequence[tuple[Action, ...]] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,23 +97,20 @@ class _Way:
                 rule = Rule(Table.BINDING, 10, top, actions, Table.LABEL)
                 self.wanted.place(self.fabric.dpids[node], Stage.BINDING, rule)
 
-    def place_meter(self, rate_mbps: float, number_for: NumberFor) -> int:
-        kilobits = min(max(round(rate_mbps * 1000), 1), 2**32 - 1)
-        burst = max(round(kilobits * _BURST_SECONDS), _LEAST_BURST_KILOBITS)
+    def place_meter(self, flow: Flow, number_for: NumberFor) -> int:
+        kilobits = min(max(round(flow.reserved_mbps * 1000), 1), 2**32 - 1)
+        burst = max(round(kilobits * _BURST_SECONDS[flow.request.protocol]), _LEAST_BURST_KILOBITS)
         meter = Meter(number_for("meter", self.name), "kilobits", kilobits, burst)
         self.wanted.place(self.fabric.dpids[self.ingress], Stage.INGRESS, meter)
         return meter.id
 
-    def place_steering(self, number_for: NumberFor) -> dict[str, tuple[Action, ...]]:
-        """The node that pushes the labels, if any does, with its actions.
-
-        A split happens there too, because a switch's hash does not see through labels.
-        """
+    def place_steering(self, number_for: NumberFor) -> _Steering:
+        """A split happens where labels are pushed: a switch's hash does not see through them."""
         entries = {route.entry for route in self.routes} - {None}
         if len(entries) > 1:
             raise SidestepError("its routes enter the SR domain at different nodes")
         if (entry := next(iter(entries), None)) is None:
-            return {}
+            return _Steering()
         node = self.routes[0].links[entry].source
         buckets = tuple(
             Bucket(
@@ -101,21 +120,24 @@ class _Way:
             for route in self.routes
         )
         if len(buckets) == 1:
-            return {node: buckets[0].actions}
+            return _Steering(node, buckets[0].actions)
         group = Group(number_for("split", self.name), "split", buckets)
         self.wanted.place(self.fabric.dpids[node], Stage.INGRESS, group)
-        return {node: (Action("group", group.id),)}
+        return _Steering(node, (Action("group", group.id),), [x.actions for x in buckets])
 
     def place_ingress(
-        self, traffic: Traffic, steering: dict[str, tuple[Action, ...]], meter: int | None
+        self, traffic: Traffic, steering: _Steering, meter: int | None
     ) -> list[tuple[int, Rule]]:
         return [
-            self._place(self.ingress, packets, FROM_HOST, packets.priority, steering, meter)
+            placed
             for packets in traffic.by_protocol()
+            for placed in self._place(
+                self.ingress, packets, FROM_HOST, packets.priority, steering, meter
+            )
         ]
 
     def place_downstream(
-        self, traffic: Traffic, steering: dict[str, tuple[Action, ...]], addresses: Iterable[str]
+        self, traffic: Traffic, steering: _Steering, addresses: Iterable[str]
     ) -> None:
         """Claim the flow's packets at each SR node that they reach as plain IP.
 
@@ -143,20 +165,28 @@ class _Way:
         node: str,
         packets: Traffic,
         origin: int,
-        priority: int,
-        steering: dict[str, tuple[Action, ...]],
+        rank: int,
+        steering: _Steering,
         meter: int | None = None,
-    ) -> tuple[int, Rule]:
+    ) -> list[tuple[int, Rule]]:
         metadata = self.fabric.node_numbers[self.egress] | origin, EGRESS_MASK | FROM_HOST
-        fields = (*match(metadata=metadata), *packets.match)
-        if node in steering:
-            rule = Rule(Table.FLOWS, priority, fields, steering[node], meter=meter)
-        else:
+
+        def rule(priority: int, fields: Match, actions: tuple[Action, ...]) -> Rule:
+            fields = (*match(metadata=metadata), *fields)
+            if node == steering.node:
+                return Rule(Table.FLOWS, priority, fields, actions, meter=meter)
             # Without FROM_HOST, the packet is not reported as a new connection.
-            rule = Rule(Table.FLOWS, priority, fields, (), Table.ROUTE, (0, FROM_HOST), meter)
+            return Rule(Table.FLOWS, priority, fields, (), Table.ROUTE, (0, FROM_HOST), meter)
+
+        # Slices lie above the flow's own rule, and below that of any more specific flow.
+        rules = [rule(2 * rank, packets.match, steering.actions)]
+        if node == steering.node and steering.by_route:
+            slices = port_slices(packets, [route.share for route in self.routes])
+            rules += [rule(2 * rank + 1, fields, steering.by_route[at]) for fields, at in slices]
         dpid = self.fabric.dpids[node]
-        self.wanted.place(dpid, Stage.INGRESS, rule)
-        return dpid, rule
+        for one in rules:
+            self.wanted.place(dpid, Stage.INGRESS, one)
+        return [(dpid, one) for one in rules]
 
 
 def _push(labels: Labels) -> tuple[Action, ...]:
