@@ -32,8 +32,14 @@ class Leader:
         self._delay_guard = DelayGuard(state.engine)
         if state.options.reactive:
             self.switchboard.on_connection = self._reactive.first_packet
-        monitor.after_sample = lambda: self.rebalancer.after_sample(monitor.is_stale)
-        for duty in (self.switchboard.run(), self._expire(), self._keep_up()):
+        self._sampled = asyncio.Event()
+
+        def after_sample() -> None:
+            self.rebalancer.after_sample(monitor.is_stale)
+            self._sampled.set()
+
+        monitor.after_sample = after_sample
+        for duty in (self.switchboard.run(), self._expire(), self._keep_up(), self._guard_delays()):
             state.tasks.create_task(duty)
 
     async def _expire(self) -> None:
@@ -55,6 +61,10 @@ class Leader:
             if state.engine.retry_down():
                 state.engine.regrant()
             state.publish()
+
+    async def _guard_delays(self) -> None:
+        while await self._sampled.wait():
+            self._sampled.clear()
             for flow in self._delay_guard.moves():
                 if not self.requests.is_busy(flow.id):
                     await self.requests.move(flow)

@@ -7,8 +7,9 @@ from collections.abc import Callable
 
 from sidestep.control.edge import Edge
 from sidestep.control.state import State
-from sidestep.openflow import messages, roles
+from sidestep.openflow import roles
 from sidestep.openflow.channel import Channel, SwitchError
+from sidestep.openflow.departures import Departures
 from sidestep.openflow.fabric import Port
 from sidestep.openflow.frames import Datagram, Frames, Probe
 from sidestep.openflow.notices import PortsChanged, Report, RuleRemoved
@@ -47,6 +48,7 @@ class Switchboard:
         self._changed_since: float | None = None
         self._reading: set[Channel] = set()
         self._reports: dict[int, int] = {}
+        self._departures = Departures()
 
     @property
     def settled(self) -> bool:
@@ -130,8 +132,7 @@ class Switchboard:
 
     def _send_probes(self, port: Port) -> None:
         for probe in self._discovery.probes_from(port, time.monotonic()):
-            frame = self._frames.write(probe)
-            self.channels[port.dpid].send([messages.packet_out([port.number], frame)])
+            self._departures.send(probe, self._frames.write(probe), self.channels[port.dpid])
 
     async def _take_on(self, tables: SwitchTables) -> None:
         channel, state, now = tables.channel, self._state, time.monotonic()
@@ -178,7 +179,7 @@ class Switchboard:
         frame, dpid = self._frames.read(report.frame), channel.dpid
         if isinstance(frame, Probe):
             if report.port is not None and (sender := self.channels.get(frame.origin.dpid)):
-                in_channels = (sender.round_trip + channel.round_trip) / 2
+                in_channels = self._departures.waited(frame, sender) + channel.round_trip / 2
                 arrival = Port(dpid, report.port)
                 self._discovery.probe_heard(frame, arrival, time.monotonic(), in_channels)
             return

@@ -92,13 +92,16 @@ class Channel(asyncio.Protocol):
         if not self._transport.is_closing():
             self._transport.write(data)
 
-    def ask(self, message: Message) -> asyncio.Future[bytes]:
-        """The reply: the whole message, or a multipart reply's joined bodies."""
+    def ask(self, message: Message, after: Iterable[Message] = ()) -> asyncio.Future[bytes]:
+        """The reply: the whole message, or a multipart reply's joined bodies.
+
+        The messages in `after` go ahead of it, in the same write.
+        """
         answer: asyncio.Future[bytes] = asyncio.get_running_loop().create_future()
         # Whoever asked may have stopped waiting, and the failure is then of no interest.
         answer.add_done_callback(lambda done: done.cancelled() or done.exception())
         if self.open:
-            (xid,) = self.send([message])
+            *_, xid = self.send([*after, message])
             self._questions[xid] = _Question(answer)
         else:
             answer.set_exception(SwitchError("is not connected"))

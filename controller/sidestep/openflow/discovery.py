@@ -23,6 +23,7 @@ _MISSED_PROBES = 4
 _MISSED_EAGER_PROBES = 12
 _MTU_RETRY_PROBES = 10
 _PROBE_LIFETIME_SECONDS = 5.0
+_DELAY_CHANGE_MS = 3.0
 
 
 @dataclass(slots=True)
@@ -179,6 +180,8 @@ class Discovery:
             there.due = min(there.due, now + CORE_PROBE_SECONDS)
         if cable.verified:  # Until then probes go out in bursts, which spoils their timing.
             there.delays_ms.append(max(now - probe.sent_at - channel_seconds, 0.0) * 1000)
+            if abs(there.delays_ms[-1] - there.delays_ms[0]) > _DELAY_CHANGE_MS:
+                there.due = min(there.due, now + _EAGER_PROBE_SECONDS)  # Follow a moving queue.
         else:
             here.missed = 0
         cable.verified = True
