@@ -53,7 +53,10 @@ class Engine:
         self.flows: dict[str, Flow] = {}
         self.measured_mbps: dict[str, float] = {}
         self._measured_delays: Mapping[str, float] = {}
-        self._random = np.random.default_rng(seed)
+        # A stream for each algorithm, so that its choices repeat whatever runs beside it.
+        self._random: dict[str, np.random.Generator] = defaultdict(
+            lambda: np.random.default_rng(seed)
+        )
         self._algorithms: dict[str, Algorithm] = {}
         self._elastic: dict[str, dict[str, None]] = defaultdict(dict)
         self._before: dict[str, Flow | None] = {}
@@ -77,14 +80,14 @@ class Engine:
             return self._algorithms.setdefault(kind.name, kind())
         return self._algorithms[name]
 
-    def view(self) -> NetworkView:
+    def view(self, algorithm: Algorithm | None = None) -> NetworkView:
         return NetworkView(
             self.paths,
             self.load.total,
             self.delay_ms,
             MappingProxyType(self.flows),
             self.now,
-            self._random,
+            self._random[(algorithm or self.algorithm).name],
             self.admission,
             self.live,
         )
@@ -98,7 +101,7 @@ class Engine:
         self.now = now
         for algorithm in self._algorithms.values():
             try:
-                algorithm.observe(self.view())
+                algorithm.observe(self.view(algorithm))
             except Exception:
                 log.exception("%s failed while observing the network", algorithm.name)
 
@@ -123,7 +126,7 @@ class Engine:
             return Flow(request, "active", (Route((request.source,), (), ()),))
         algorithm = self.algorithm_named(request.algorithm)
         with self._lifted([request.id] if request.id in self.flows else []):
-            view = self.view()
+            view = self.view(algorithm)
         if algorithm.elastic:
             view = replace(view, admission=False)
         if outrank_unrequested:

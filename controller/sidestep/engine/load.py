@@ -8,6 +8,8 @@ from sidestep.model import Flow
 from sidestep.segments.shortest_paths import Floats, ShortestPaths
 
 _UNITS_PER_MBPS = 2.0**64
+_NOISE_MBPS = 0.02
+"""Probes and ARP stay below this. Counted, they would break ties and keep a link from filling."""
 
 Footprint = list[tuple[int, float]]
 """The links that a flow crosses, each with the share of the flow on it."""
@@ -71,7 +73,8 @@ class LinkLoad:
         self.measured = np.array([rates.get(link.id, 0.0) for link in self._paths.network.links])
         # A flow that left during the sample still shows in it, and is nobody's new traffic.
         explained = np.maximum(self._sent.mbps, self._sent_before)
-        self.unrequested = np.maximum(self.measured - explained, 0.0)
+        unexplained = self.measured - explained
+        self.unrequested = np.where(unexplained > _NOISE_MBPS, unexplained, 0.0)
         self._sent_before = self._sent.mbps.copy()
 
     def inherit(self, earlier: "LinkLoad") -> None:
