@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from sidestep.experiments.traffic import Traffic
 
 _DRAWN = "Drawn demands"
+_LIVE = "Real packets"
 
 
 def command(
@@ -62,9 +63,32 @@ def command(
             metavar="SECONDS", help="Mean stay, at one arrival a second.", rich_help_panel=_DRAWN
         ),
     ] = None,
+    live: Annotated[
+        bool,
+        typer.Option(
+            "--live",
+            help="Also send the demands through a lab, with iperf3.",
+            rich_help_panel=_LIVE,
+        ),
+    ] = False,
+    seconds: Annotated[
+        int | None,
+        typer.Option(min=2, max=3600, help="Of each run.", show_default="3", rich_help_panel=_LIVE),
+    ] = None,
+    widest: Annotated[
+        str | None,
+        typer.Option(
+            metavar="RATE",
+            help="Scale capacities and rates down until no link is above this.",
+            show_default="10M",
+            rich_help_panel=_LIVE,
+        ),
+    ] = None,
     seeds: Annotated[
         int | None,
-        typer.Option(min=1, max=10_000, help="Runs of each.", show_default="10; 3 with a file"),
+        typer.Option(
+            min=1, max=10_000, help="Runs of each.", show_default="10; 3 with a file; 1 live"
+        ),
     ] = None,
     seed: options.Seed = 0,
     capacity: options.Capacity = None,
@@ -75,12 +99,16 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Run several algorithms on the same demands: a table, CSV and a plot."""
-    from sidestep.experiments.comparison import compare, share_settings
+    from sidestep.experiments.comparison import Comparison, compare, share_settings
     from sidestep.experiments.workers import workers
     from sidestep.formats.demands import load_demands
     from sidestep.formats.topology import load_topology
 
     chosen = share_settings(_names(algorithms), options.parameters(settings))
+    if live and whole:
+        raise InputError("--live takes requests one by one, as a controller does; drop --plan")
+    if not live and (seconds or widest):
+        raise InputError("--seconds and --widest need --live")
     method = _method(whole, max_segments, time_limit)
     network = load_topology(topology, capacity_mbps=options.capacity_mbps(capacity))
     if demands and any(flag is not None for flag in (traffic, flows, rates, holding)):
@@ -88,17 +116,35 @@ def command(
     offered = (
         load_demands(demands, network) if demands else _traffic(traffic, flows, rates, holding)
     )
-    runs = range(seed, seed + (seeds or (3 if demands else 10)))
+    runs = range(seed, seed + (seeds or (1 if live else 3 if demands else 10)))
     findings.make_folder(output)
-    with progress() as step, workers(jobs, step) as pool:
-        comparison = compare(network, offered, chosen, method, runs, pool)
+    comparison: Comparison
+    notes: list[str] = []
+    if live:
+        from sidestep.lab.live_comparison import compare_live
+
+        with progress() as step:
+            comparison, notes = compare_live(
+                network,
+                offered,
+                chosen,
+                runs,
+                max_segments=max_segments,
+                seconds=seconds or 3,
+                widest_mbps=parse_rate(widest or "10M"),
+                step=step,
+            )
+    else:
+        with progress() as step, workers(jobs, step) as pool:
+            comparison = compare(network, offered, chosen, method, runs, pool)
     if as_json:
         print_json(comparison.to_dict())
     else:
         findings.show(comparison.table())
     for finding in (comparison.table(), comparison.table_of_runs(), comparison.figure()):
         findings.save(finding, output)
-    remark(f"CSV and the plot are in {output}")
+    for note in [*notes, f"CSV and the plot are in {output}"]:
+        remark(note)
 
 
 def _names(text: str) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
 from sidestep.algorithms.parameters import parameter_names
 from sidestep.algorithms.registry import create_algorithm
@@ -17,35 +18,34 @@ from sidestep.model.documents import Document
 
 Settings = Mapping[str, object]
 
-_COLUMNS = {
-    # By field of Measures: its key in JSON, its heading, and the format of its numbers.
-    "peak": ("max_utilization", "Peak utilization", ".1%"),
-    "acceptance": ("acceptance", "Accepted", ".1%"),
-    "segments": ("segments", "Segments", ".2f"),
-    "drn": ("drn", "Drn", ".2f"),
-    "stretch": ("stretch", "Path stretch", ".2f"),
-    "decision_ms": ("decision_ms", "ms per request", ".2f"),
-}
-
 
 @dataclass(frozen=True, slots=True)
 class Comparison:
     """Each algorithm's measures, by seed."""
 
     title: str
-    runs: Mapping[str, Mapping[int, Measures]]
+    runs: Mapping[str, Mapping[int, object]]
+    columns: ClassVar[Mapping[str, tuple[str, str, str]]] = {
+        # By field of a run: its key in JSON, its heading, and the format of its numbers.
+        "peak": ("max_utilization", "Peak utilization", ".1%"),
+        "acceptance": ("acceptance", "Accepted", ".1%"),
+        "segments": ("segments", "Segments", ".2f"),
+        "drn": ("drn", "Drn", ".2f"),
+        "stretch": ("stretch", "Path stretch", ".2f"),
+        "decision_ms": ("decision_ms", "ms per request", ".2f"),
+    }
 
     def table(self) -> Table:
-        columns = {"Algorithm": ""} | {heading: spec for _, heading, spec in _COLUMNS.values()}
+        columns = {"Algorithm": ""} | {heading: spec for _, heading, spec in self.columns.values()}
         rows = [
-            (name, *(self._over_seeds(name, field) for field in _COLUMNS)) for name in self.runs
+            (name, *(self._over_seeds(name, field) for field in self.columns)) for name in self.runs
         ]
         return Table("comparison", self.title, columns, rows)
 
     def table_of_runs(self) -> Table:
         columns = {"Algorithm": "", "Seed": "d"} | dict(self.table().columns)
         rows = [
-            (name, seed, *(getattr(measures, field) for field in _COLUMNS))
+            (name, seed, *(getattr(measures, field) for field in self.columns))
             for name, by_seed in self.runs.items()
             for seed, measures in by_seed.items()
         ]
@@ -53,21 +53,24 @@ class Comparison:
 
     def figure(self) -> Figure:
         panels = []
-        for field, (_, heading, spec) in _COLUMNS.items():
-            bars = {name: found for name in self.runs if (found := self._over_seeds(name, field))}
-            panels.append(Panel("Algorithm", heading, {"mean": bars}, percent=spec.endswith("%")))
+        for field, (_, heading, spec) in self.columns.items():
+            series = {"mean": self._bars(field)}
+            panels.append(Panel("Algorithm", heading, series, percent=spec.endswith("%")))
         return Figure("comparison", self.title, panels)
 
     def to_dict(self) -> Document:
         algorithms = []
         for name, by_seed in self.runs.items():
             document: Document = {"algorithm": name, "runs": len(by_seed)}
-            for field, (key, _, _) in _COLUMNS.items():
+            for field, (key, _, _) in self.columns.items():
                 found = self._over_seeds(name, field)
                 document[key] = found and found.mean
                 document[f"{key}_ci95"] = found and found.margin
             algorithms.append(document)
         return {"algorithms": algorithms}
+
+    def _bars(self, field: str) -> dict[str, Estimate]:
+        return {name: found for name in self.runs if (found := self._over_seeds(name, field))}
 
     def _over_seeds(self, name: str, field: str) -> Estimate | None:
         values = [getattr(measures, field) for measures in self.runs[name].values()]
@@ -89,11 +92,15 @@ def compare(
     jobs = [(name, seed) for seed in seeds for name in algorithms]
     results = workers.run("Comparing", partial(_run, network, demands, algorithms, method), jobs)
     count = demands.flows if isinstance(demands, Traffic) else len(demands)
+    runs = {name: {seed: results[name, seed] for seed in seeds} for name in algorithms}
+    return Comparison(title_of(network, count, seeds), runs)
+
+
+def title_of(network: Network, count: int, seeds: range) -> str:
     title = f"{network.name or 'Network'}: {count} request{'s' * (count > 1)}"
     if len(seeds) > 1:
         title += f", means of {len(seeds)} seeds with 95% intervals"
-    runs = {name: {seed: results[name, seed] for seed in seeds} for name in algorithms}
-    return Comparison(title, runs)
+    return title
 
 
 def share_settings(names: Sequence[str], settings: Settings) -> dict[str, Settings]:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from sidestep.api.client import Client
+from sidestep.lab.priority import favour
 from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.model import InputError, SidestepError
 
@@ -44,6 +45,11 @@ class ControllerProcess:
                 stdout=log,
                 stderr=log,
             )
+
+    def favour(self) -> None:
+        """A controller that waits for a core mistimes its probes."""
+        if self._process:
+            favour(self._process.pid)
 
     def stop(self, how: int = signal.SIGTERM) -> None:
         """Send a signal and, unless it is SIGSTOP, wait for the end."""

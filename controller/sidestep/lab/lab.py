@@ -65,7 +65,7 @@ class Lab:
         self._arguments += [f"--set={name}={value}" for name, value in (settings or {}).items()]
         self._arguments += [] if max_segments is None else ["--max-segments", max_segments]
         self._arguments += serve_arguments
-        self._api_port = api_port
+        self._api_port, self._delay = api_port, delay
         self._sandbox = Sandbox()
         self._emulation = Emulation(self._sandbox, self._layout, datapath, delay)
         self._controller: ControllerProcess | None = None
@@ -107,6 +107,8 @@ class Lab:
         """Wait until the controller sees the network as it is, and its rules are confirmed."""
         links = len(self.network.links) - len(self._cut)
         self._own_controller().wait_until_ready(len(self.network.nodes), links, timeout)
+        if self._delay:
+            self._own_controller().favour()
 
     def stop_controller(self, how: int = signal.SIGTERM) -> None:
         """End the controller with a signal, or freeze it with SIGSTOP."""
@@ -168,7 +170,7 @@ class Lab:
         output = self.run("ping", *options, address, host=source, check=False, timeout=timeout)
         return [float(ms) for ms in re.findall(r"time=([\d.]+) ms$", output, re.MULTILINE)]
 
-    def iperf(self, flows: Iterable[Sendable], seconds: int = 3, **options: int) -> list[Transfer]:
+    def iperf(self, flows: Iterable[Sendable], seconds: int = 3, **options: Any) -> list[Transfer]:
         """Send all the flows at once, as `start_iperf` does, and return what each measured."""
         return self.start_iperf(flows, seconds, **options).results()
 
@@ -178,15 +180,20 @@ class Lab:
         seconds: int = 3,
         *,
         frame_bytes: int = DEFAULT_FRAME_BYTES,
-        connections: int = 1,
+        connections: int | Sequence[int] = 1,
     ) -> Traffic:
         """Start sending, without asking the controller for anything.
 
         A flow is a FlowRequest or one that the client returned. It is UDP unless it says "tcp",
-        and TCP at rate 0 goes as fast as it can.
+        and TCP at rate 0 goes as fast as it can. A symmetric one is sent both ways, and its result
+        is of the way out. `connections` is one number for all the flows, or one for each.
         """
-        streams = [self._stream(flow) for flow in flows]
-        return Traffic(self._sandbox, streams, seconds, frame_bytes, connections)
+        flows = list(flows)
+        counts = [connections] * len(flows) if isinstance(connections, int) else connections
+        if len(counts) != len(flows):
+            raise InputError(f"connections has {len(counts)} numbers for {len(flows)} flows")
+        streams = list(map(self._stream, flows, counts))
+        return Traffic(self._sandbox, streams, seconds, frame_bytes)
 
     @contextmanager
     def capture(self, link: str) -> Iterator[list[Frame]]:
@@ -248,7 +255,7 @@ class Lab:
     def _shell(self, host: str) -> int:
         return self._emulation.shell(self.host(host).name)
 
-    def _stream(self, flow: Sendable) -> Stream:
+    def _stream(self, flow: Sendable, connections: int) -> Stream:
         request = FlowRequest(
             flow.source,
             flow.destination,
@@ -256,6 +263,7 @@ class Lab:
             protocol=flow.protocol,
             source_port=flow.source_port,
             destination_port=flow.destination_port or next(self._ports),
+            symmetric=flow.symmetric,
         )
         ends = self._shell(flow.source), self._shell(flow.destination)
-        return Stream(request, *ends, self.host(flow.destination).address)
+        return Stream(request, *ends, self.host(flow.destination).address, connections)

@@ -38,6 +38,8 @@ class Sendable(Protocol):
     def source_port(self) -> int | None: ...
     @property
     def destination_port(self) -> int | None: ...
+    @property
+    def symmetric(self) -> bool: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +64,7 @@ class Stream:
     sender: int
     receiver: int
     address: str
+    connections: int
 
 
 class Traffic:
@@ -73,9 +76,8 @@ class Traffic:
         streams: Sequence[Stream],
         seconds: int,
         frame_bytes: int,
-        connections: int,
     ) -> None:
-        _check(streams, seconds, frame_bytes, connections)
+        _check(streams, seconds, frame_bytes)
         self._sandbox, self._streams, self._frame_bytes = sandbox, streams, frame_bytes
         self._folder = Path(tempfile.mkdtemp(prefix="iperf-", dir=sandbox.folder))
         self._servers = [self._start_server(stream) for stream in streams]
@@ -84,7 +86,7 @@ class Traffic:
             self._await_server(stream, server)
         self.started = time.monotonic()
         for number, stream in enumerate(streams):
-            options = _client_options(stream, seconds, frame_bytes, connections)
+            options = _client_options(stream, seconds, frame_bytes)
             with (self._folder / str(number)).open("w") as report:
                 self._clients.append(
                     sandbox.popen("iperf3", *options, host=stream.sender, stdout=report)
@@ -166,11 +168,13 @@ def tcp_transfer(summary: dict[str, Any]) -> Transfer:
     return Transfer(offered, delivered, sent["bytes"] // 1448 + repeated, repeated)
 
 
-def _client_options(stream: Stream, seconds: int, frame_bytes: int, connections: int) -> list[Word]:
-    request = stream.request
+def _client_options(stream: Stream, seconds: int, frame_bytes: int) -> list[Word]:
+    request, connections = stream.request, stream.connections
     options: list[Word] = ["--client", stream.address, "--port", str(request.destination_port)]
     options += ["--json", "--interval", 0, "--time", seconds, "--connect-timeout", 10_000]
     options += ["--parallel", connections]
+    if request.symmetric:
+        options.append("--bidir")
     if request.source_port:
         options += ["--cport", request.source_port]
     bits = request.rate_mbps * 1e6 / connections
@@ -184,14 +188,14 @@ def _client_options(stream: Stream, seconds: int, frame_bytes: int, connections:
     return [*options, "--udp", "--bitrate", rate, "--length", payload, "--pacing-timer", gap_us]
 
 
-def _check(streams: Sequence[Stream], seconds: int, frame_bytes: int, connections: int) -> None:
+def _check(streams: Sequence[Stream], seconds: int, frame_bytes: int) -> None:
     if not 1 <= seconds <= 86_400 or seconds != int(seconds):
         raise InputError(f"iperf3 runs for 1 to 86400 whole seconds, not {seconds}")
     if not 64 <= frame_bytes <= 1514:
         raise InputError(f"frame_bytes must be between 64 and 1514, not {frame_bytes}")
-    if not 1 <= connections <= 128:
-        raise InputError(f"iperf3 opens 1 to 128 connections, not {connections}")
-    for request in (stream.request for stream in streams):
+    for request, connections in ((x.request, x.connections) for x in streams):
+        if not 1 <= connections <= 128:
+            raise InputError(f"iperf3 opens 1 to 128 connections, not {connections}")
         if request.protocol == "icmp":
             raise InputError("iperf3 sends udp or tcp; use ping for icmp")
         if request.protocol != "tcp" and not request.rate_mbps:

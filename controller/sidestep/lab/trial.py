@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
@@ -15,7 +16,7 @@ from sidestep.model import FlowRequest, InputError, SidestepError
 LEAST_SECONDS = 2
 _RAMP_SECONDS = 0.5
 _STARTS_PER_SECOND = 50
-_QUIET_UTILIZATION = 0.005
+_REMOVALS_AT_ONCE = 32  # One may wait half a second for its packets to drain.
 _NOTABLE_SHARE = 0.005
 
 
@@ -75,19 +76,24 @@ def requested(
         replace(demand, holding=None, algorithm=demand.algorithm or algorithm) for demand in demands
     )
     yield flows
-    for flow in flows:
-        if flow.status != "rejected":
-            lab.client.remove_flow(flow.id)
+    with ThreadPoolExecutor(_REMOVALS_AT_ONCE) as threads:
+        list(threads.map(lab.client.remove_flow, [x.id for x in flows if x.status != "rejected"]))
 
 
-def measure(lab: Lab, demands: Sequence[FlowRequest], seconds: int) -> Measurement:
-    """Send the demands all at once. Those that nobody requested take shortest paths."""
+def measure(
+    lab: Lab, demands: Sequence[FlowRequest], seconds: int, connections: Sequence[int] = ()
+) -> Measurement:
+    """Send the demands all at once. Those that nobody requested take shortest paths.
+
+    `connections` has a number for each demand; without it each is one connection.
+    """
     if seconds < LEAST_SECONDS:
         raise InputError(f"a measurement takes at least {LEAST_SECONDS} s, not {seconds}")
     dropped_before = _queue_drops(lab)
     sent = [demand for demand in demands if demand.rate_mbps]
     duration = seconds + len(sent) // _STARTS_PER_SECOND
-    traffic = lab.start_iperf(sent, duration)
+    counts = [n for n, demand in zip(connections, demands, strict=False) if demand.rate_mbps]
+    traffic = lab.start_iperf(sent, duration, connections=counts or 1)
     # Count only while all flows run: after the last has started, and before the first ends.
     time.sleep(_RAMP_SECONDS)
     before = lab.counters()
@@ -109,10 +115,7 @@ def measure(lab: Lab, demands: Sequence[FlowRequest], seconds: int) -> Measureme
 def _wait_until_quiet(lab: Lab) -> None:
     """Earlier traffic stays in the controller's matrix for a moment, and would mislead it."""
     deadline = time.monotonic() + 30
-    while any(
-        link.measured_mbps > _QUIET_UTILIZATION * link.capacity_mbps + 0.01
-        for link in lab.client.utilization().links
-    ):
+    while any(link.load_mbps > link.reserved_mbps for link in lab.client.utilization().links):
         if time.monotonic() > deadline:
             raise SidestepError("other traffic is running in the lab")
         time.sleep(0.1)

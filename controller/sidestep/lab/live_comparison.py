@@ -1,0 +1,174 @@
+"""Several algorithms on the same demands, sent as real packets, beside their simulation."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sidestep.algorithms.registry import create_algorithm
+from sidestep.api.resources import Flow
+from sidestep.experiments.comparison import Comparison, Settings, title_of
+from sidestep.experiments.findings import Figure, Panel
+from sidestep.experiments.requests import requests_for
+from sidestep.experiments.simulation import simulate
+from sidestep.experiments.traffic import Traffic
+from sidestep.lab.lab import Lab
+from sidestep.lab.machine import require_machine
+from sidestep.lab.trial import distinguishable, measure, requested
+from sidestep.model import FlowRequest, InputError, Network
+
+MOST_DEMANDS = 200
+"""Each takes two iperf3 processes."""
+
+_CONNECTION_SHARE = 0.01
+_MOST_CONNECTIONS = 32  # They send in step, and more would overflow a link's queue.
+_FIRST_SOURCE_PORT = 10_240
+
+
+@dataclass(frozen=True, slots=True)
+class _Run:
+    peak: float
+    measured_peak: float
+    acceptance: float
+    measured_acceptance: float
+    offered_mbps: float
+    delivered_mbps: float
+    loss: float
+
+
+class LiveComparison(Comparison):
+    columns = {  # noqa: RUF012
+        "peak": ("max_utilization", "Simulated peak", ".1%"),
+        "measured_peak": ("measured_max_utilization", "Measured peak", ".1%"),
+        "acceptance": ("acceptance", "Accepted simulated", ".1%"),
+        "measured_acceptance": ("measured_acceptance", "Accepted live", ".1%"),
+        "offered_mbps": ("offered_mbps", "Offered Mb/s", ".2f"),
+        "delivered_mbps": ("delivered_mbps", "Delivered Mb/s", ".2f"),
+        "loss": ("loss", "Loss", ".1%"),
+    }
+
+    def figure(self) -> Figure:
+        def panel(label: str, **fields: str) -> Panel:
+            series = {name: self._bars(field) for name, field in fields.items()}
+            return Panel("Algorithm", label, series, percent=True)
+
+        panels = [
+            panel("Peak utilization", simulated="peak", measured="measured_peak"),
+            panel("Accepted", simulated="acceptance", measured="measured_acceptance"),
+            panel("Loss", measured="loss"),
+        ]
+        return Figure("comparison", self.title, panels)
+
+
+def compare_live(
+    network: Network,
+    demands: Sequence[FlowRequest] | Traffic,
+    algorithms: Mapping[str, Settings],
+    seeds: range,
+    *,
+    max_segments: int,
+    seconds: int,
+    widest_mbps: float,
+    step: Callable[[str], None],
+) -> tuple[LiveComparison, list[str]]:
+    """The comparison, and notes on how the lab and this machine shaped it.
+
+    Rates shrink with the lab's capacities. The demands are requested in order of arrival and all
+    stay, in the simulation too. Only those that the controller admitted are sent.
+    """
+    count = demands.flows if isinstance(demands, Traffic) else len(demands)
+    if not 0 < count <= MOST_DEMANDS:
+        raise InputError(f"--live sends 1 to {MOST_DEMANDS} demands, not {count}")
+    runs: dict[str, dict[int, object]] = {name: {} for name in algorithms}
+    notes = []
+    for seed in seeds:
+        drawn = demands.demands(network, seed) if isinstance(demands, Traffic) else demands
+        if any(demand.arrival or demand.holding is not None for demand in drawn):
+            notes.append("All flows are sent at once, so arrival gives only their order.")
+        for default, names in _by_controller(algorithms):
+            lab = Lab(
+                network,
+                algorithm=default,
+                settings=algorithms.get(default),
+                max_segments=max_segments,
+                seed=seed,
+                serve_arguments=["--no-rebalance"],
+                widest_mbps=widest_mbps,
+                delay=True,
+            )
+            requests = _fitted(drawn, lab)
+            require_machine()
+            step(f"Starting {len(network.nodes)} switches and the controller")
+            with lab:
+                notes += lab.notes
+                for name in names:
+                    step(f"Sending the flows under {name} for {seconds} s")
+                    chosen = create_algorithm(name, algorithms[name])
+                    simulated = simulate(
+                        lab.network, requests, chosen, max_segments=max_segments, seed=seed
+                    )
+                    with requested(lab, requests, chosen.name) as flows:
+                        sent, connections = _traffic_of(requests, flows, lab.network)
+                        measured = measure(lab, sent, seconds, connections)
+                    notes += [f"{name}: {warning}" for warning in measured.warnings]
+                    runs[name][seed] = _Run(
+                        simulated.max_utilization,
+                        measured.max_utilization,
+                        simulated.accepted / count,
+                        len(sent) / count,
+                        measured.offered_mbps,
+                        measured.delivered_mbps,
+                        measured.loss,
+                    )
+    return LiveComparison(title_of(network, count, seeds), runs), list(dict.fromkeys(notes))
+
+
+def _by_controller(algorithms: Mapping[str, Settings]) -> list[tuple[str, list[str]]]:
+    """Each controller's default algorithm, with those that it runs.
+
+    A request can name any installed algorithm, but a file or a setting has to be given at start.
+    """
+    alone = [name for name, settings in algorithms.items() if settings or name.endswith(".py")]
+    together = [name for name in algorithms if name not in alone]
+    return [(names[0], names) for names in (together, *([name] for name in alone)) if names]
+
+
+def _fitted(demands: Sequence[FlowRequest], lab: Lab) -> list[FlowRequest]:
+    requests_for(lab.network, demands)  # Bad names are reported before a lab starts.
+    for demand in demands:
+        if demand.protocol == "icmp":
+            raise InputError("--live sends udp or tcp, and a demand asks for icmp")
+        for end in (demand.source, demand.destination):
+            lab.host(end)
+    # An id from a file need not be one that the REST interface takes.
+    return distinguishable(
+        [
+            replace(x, id="", rate_mbps=x.rate_mbps * lab.scale, arrival=0.0, holding=None)
+            for x in sorted(demands, key=lambda demand: demand.arrival)
+        ]
+    )
+
+
+def _traffic_of(
+    requests: Sequence[FlowRequest], flows: Sequence[Flow], network: Network
+) -> tuple[list[FlowRequest], list[int]]:
+    """The admitted requests, each with its number of connections.
+
+    One connection takes one route, so a split flow needs many. Consecutive UDP ports follow the
+    shares as closely as their number allows.
+    """
+    sent, connections = [], []
+    for number, (request, flow) in enumerate(zip(requests, flows, strict=True)):
+        if flow.status != "active":
+            continue
+        many = 1
+        if len(flow.routes) > 1 and not request.source_port:
+            narrowest = min(network.link(x).capacity_mbps for way in flow.routes for x in way.links)
+            while (
+                flow.rate_mbps / many > _CONNECTION_SHARE * narrowest and many < _MOST_CONNECTIONS
+            ):
+                many *= 2
+            if request.protocol == "udp":
+                port = _FIRST_SOURCE_PORT + 2 * _MOST_CONNECTIONS * number
+                request = replace(request, source_port=port)
+        sent.append(request)
+        connections.append(many)
+    return sent, connections

@@ -1,0 +1,128 @@
+"""What the papers need of real switches, beyond what their scripts show."""
+
+import json
+import re
+import subprocess
+import time
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+
+import pytest
+
+from sidestep import FlowRequest, Lab
+from sidestep.algorithms.registry import algorithm_names
+from tests.networks import network_of
+
+
+@pytest.fixture(scope="module")
+def running():
+    with Lab(
+        network_of("A-B B-D A-C C-D A-E E-F F-D", capacity_mbps=10), algorithm="shortest"
+    ) as lab:
+        yield lab
+
+
+@pytest.fixture
+def lab(running):
+    yield running
+    for flow in running.client.flows():
+        running.client.remove_flow(flow.id)
+
+
+@contextmanager
+def capturing(lab):
+    with ExitStack() as stack:
+        yield {x.id: stack.enter_context(lab.capture(x.id)) for x in lab.network.links}
+
+
+def test_every_algorithm_carries_a_flow_along_the_routes_that_it_reports(lab):
+    requests = [
+        FlowRequest("A", "D", 0.4, id=name, algorithm=name, protocol="udp", destination_port=port)
+        for port, name in enumerate(algorithm_names(), 5201)
+    ]
+    flows = lab.client.add_flows(requests)
+    assert [(x.algorithm, x.status) for x in flows] == [(x.id, "active") for x in requests]
+    # A split flow gets enough client ports to reach each of its routes.
+    sent = [replace(x, source_port=10_240 + 64 * at) for at, x in enumerate(requests)]
+    connections = [1 if len(flow.routes) == 1 else 64 for flow in flows]
+    with capturing(lab) as frames:
+        transfers = lab.iperf(sent, 1, frame_bytes=200, connections=connections)
+    for flow, transfer in zip(flows, transfers, strict=True):
+        seen = {
+            (link, frame.labels)
+            for link, crossed in frames.items()
+            for frame in crossed
+            if (frame.protocol, frame.destination_port) == ("udp", flow.destination_port)
+        }
+        hops = {(hop.link, tuple(hop.labels)) for hop in lab.client.trace(flow.id) if hop.link}
+        assert seen == hops, flow.id
+        assert {link for link, _ in seen} == {x for route in flow.routes for x in route.links}
+        assert transfer.delivered_mbps > 0.3, flow.id
+    assert len({tuple(route.path) for flow in flows for route in flow.routes}) == 3
+
+
+def test_a_policed_tcp_flow_gets_its_rate_even_from_a_sender_that_backs_off_on_loss(lab):
+    terms = {5301: {"protocol": "tcp"}, 5302: {"exclude": ["B"]}}
+    for port, fields in terms.items():
+        lab.client.add_flow("A", "D", 2, police=True, destination_port=port, **fields)
+    servers = [
+        lab.popen(*f"iperf3 -s -1 --forceflush -p {port}".split(), host="D", stdout=subprocess.PIPE)
+        for port in terms
+    ]
+    for server in servers:
+        server.stdout.readline()
+    iperf = f"iperf3 --json --congestion reno --time 4 --client {lab.host('D').address} --port"
+    clients = [lab.popen(*iperf.split(), x, host="A", stdout=subprocess.PIPE) for x in terms]
+    for client in clients:
+        received = json.loads(client.communicate()[0])["end"]["sum_received"]
+        assert received["bits_per_second"] / 1e6 * 1514 / 1448 == pytest.approx(2, rel=0.1)
+    for server in servers:
+        server.communicate()
+
+
+def test_a_restart_touches_no_split_or_meter_and_a_holding_time_runs_on(lab):
+    def dump(what):
+        return lab.run("ovs-ofctl", "-OOpenFlow13", what, lab.bridge("A"))
+
+    def ages():
+        """Of the meters and the rules. Writing either again would reset it, or its counters."""
+        entries = re.findall(r"(meter:\d+).*?duration:([\d.]+)s", dump("meter-stats"))
+        entries += re.findall(r"(cookie=\w+), duration=([\d.]+)s", dump("dump-flows"))
+        return {name: float(age) for name, age in entries}
+
+    def split_buckets():
+        """A group that is written again has new buckets, whose counters start from zero."""
+        (line,) = [x for x in dump("dump-group-stats").splitlines() if "bucket2" in x]
+        return [int(count) for count in re.findall(r"bucket\d:packet_count=(\d+)", line)]
+
+    lab.client.add_flow("A", "D", 24, algorithm="symmetric", symmetric=True, police=True)
+    lab.ping("A", "D", count=5)
+    lab.client.add_flow("B", "C", 0, id="brief", holding=1)
+    lab.client.add_flow("C", "B", 0, id="long", holding=600)
+    lab.stop_controller()
+    time.sleep(1)
+    before, counts, stopped = ages(), split_buckets(), time.monotonic()
+    lab.start_controller()
+    time.sleep(1)  # Entries that it took for strays would go after half a second.
+    elapsed, after = time.monotonic() - stopped, ages()
+    assert after.keys() == before.keys()
+    assert all(after[name] >= age + elapsed - 0.01 for name, age in before.items())
+    assert split_buckets() == counts
+    assert sum(counts) == 5
+    assert [flow.id for flow in lab.client.flows()][1:] == ["long"]
+
+
+def test_labels_are_pushed_and_popped_at_the_edge_of_the_sr_domain():
+    with Lab(network_of("P-A A-D A-C C-D D-Q", ip_only="PQ"), algorithm="utility") as lab:
+        flow = lab.client.add_flow("P", "Q", 2, exclude=["A-D"], protocol="udp")
+        with capturing(lab) as frames:
+            (transfer,) = lab.iperf([flow], seconds=1)
+        rules = [lab.run("ovs-ofctl", "-OOpenFlow13", "dump-flows", lab.bridge(x)) for x in "PQA"]
+    labelled = {
+        link: kinds
+        for link, crossed in frames.items()
+        if (kinds := {bool(x.labels) for x in crossed if len(x.data) > 1400 and x.source})
+    }
+    assert labelled == {"P-A": {False}, "A-C": {True}, "C-D": {True}, "D-Q": {False}}
+    assert ["mpls" in table for table in rules] == [False, False, True]
+    assert transfer.delivered_mbps == pytest.approx(2, rel=0.1)
