@@ -41,7 +41,6 @@ def send(sender: socket.socket, target: tuple[str, int], mbps: float, seconds: f
     for number in range(1, packets + 1):
         sender.sendto(PAYLOAD, target)
         time.sleep(max(0, started + number * interval - time.monotonic()))
-    time.sleep(0.25)  # The last ones may still wait at a busy switch, and need the flow's rule.
     return packets
 
 

@@ -29,6 +29,9 @@ with socket.socket(type=socket.SOCK_DGRAM) as inbox:
 def lab():
     algorithm, app = str(APPS / "spare_capacity.py"), str(APPS / "firewall.py")
     with Lab("diamond", algorithm=algorithm, serve_arguments=["--app", app]) as lab:
+        # Until a host that has just been heard has its rules, the controller carries its packets.
+        assert lab.ping("A", "D")
+        lab.wait_until_ready()
         yield lab
 
 
@@ -69,6 +72,7 @@ def test_the_agents_packets_take_the_route_that_the_own_algorithm_chose(lab, upp
     lab.run("bash", "-c", "printf end >/dev/udp/127.0.0.1/9000", host="D")
 
     assert agent.returncode == 0, agent.stderr
+    assert lab.client.settings().algorithm == "spare-capacity"
     top_label = int(re.search(r"goes A > C > D with labels \[(\d+)", agent.stdout)[1])
     packets = round(1e6 / (1442 * 8))
     assert f"Sent {packets} packets" in agent.stdout

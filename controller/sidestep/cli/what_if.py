@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _FLOWS_SHOWN = 30
 _LINKS_SHOWN = 10
+_IDLE = 0.0005  # Below this it prints as 0.0%; the controller's own probes never quite stop.
 _OFFLINE_ONLY = {
     "algorithm": "--algorithm",
     "settings": "--set",
@@ -128,7 +129,7 @@ def _print(prediction: Prediction) -> None:
         part = f" ({len(shown)} of {len(flows):,}; --json has all)" * (len(shown) < len(flows))
         print_flows(shown, f"Flows that move, go down or are new{part}")
         print()
-    loaded = [link for link in prediction.links if link.load_mbps]
+    loaded = [link for link in prediction.links if link.utilization >= _IDLE]
     if busiest := sorted(loaded, key=lambda link: -link.utilization)[:_LINKS_SHOWN]:
         rows = [(link.id, rate(link.load_mbps), f"{link.utilization:.1%}") for link in busiest]
         print_table(["Link", "Mb/s>", "Utilization>"], rows, "Busiest links")
