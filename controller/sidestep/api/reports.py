@@ -128,7 +128,7 @@ def installed(state: State, flow_id: str) -> resources.Flow:
     if rules := state.book.rules.get(flow_id):
         for route, labelled in zip(report.routes, rules.routes, strict=True):
             route.labels = list(labelled.labels)
-    report.measured_mbps = state.engine.measured_mbps.get(flow_id, 0.0)
+        report.measured_mbps = state.engine.measured_mbps.get(flow_id, 0.0)
     report.delay_ms = delay_ms(state.engine, flow)
     report.late = is_late(state.engine, flow)
     report.reactive = booking.reactive

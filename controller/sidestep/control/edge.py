@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from sidestep.control.layout import name_switches
 from sidestep.control.site import Site
 from sidestep.openflow import frames, messages
 from sidestep.openflow.channel import Channel
@@ -79,6 +80,16 @@ class Edge:
         """Return once the host has answered, or has had the time to."""
         if search := self._search(address):
             await search.found.wait()
+
+    def call_declared(self, dpid: int) -> None:
+        """Ask for the switch's hosts in the topology file, so that rules precede their traffic."""
+        site = self._site
+        name = name_switches(site.declared, [site.discovery.switches[dpid]])[dpid]
+        ports = site.discovery.edge_ports().get(dpid)
+        for host in site.declared.hosts:
+            if ports and host.switch == name and not self._present(host.address):
+                question = messages.packet_out(ports, frames.who_has(host.address))
+                self._channels[dpid].send([question])
 
     def _present(self, address: str) -> Station | None:
         """A host not heard since its switch connected may be one of an earlier testbed."""

@@ -39,7 +39,7 @@ def lay_out(
 ) -> Layout:
     """Declared nodes and links keep their order, so ties break as they do in a simulation."""
     present = [switch for _, switch in sorted(discovery.switches.items()) if switch.present]
-    names = _name_switches(declared, present)
+    names = name_switches(declared, present)
     nodes = {node.name: node for node in declared.nodes}
     for dpid, name in names.items():
         nodes[name] = replace(nodes.get(name) or Node(name), dpid=dpid)
@@ -86,7 +86,7 @@ def some_of(names: list[str]) -> str:
     return ", ".join(names[:3]) + more
 
 
-def _name_switches(declared: Network, switches: Collection[Switch]) -> dict[int, str]:
+def name_switches(declared: Network, switches: Collection[Switch]) -> dict[int, str]:
     """A node is the switch with its dpid, or else its name, or else its position in the file."""
     by_dpid = {node.dpid: node.name for node in declared.nodes if node.dpid is not None}
     unbound = {node.name for node in declared.nodes if node.dpid is None}

@@ -20,7 +20,7 @@ from sidestep.store.base import Changes, Records
 
 class Site:
     def __init__(self, options: Options, records: Records) -> None:
-        self._options = options
+        self._options, self.declared = options, options.declared
         self._declared_hosts = {host.address: host for host in options.declared.hosts}
         self.addresses = {host.name: host.address for host in options.declared.hosts}
         """Of the hosts that the topology file names."""

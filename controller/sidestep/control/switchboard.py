@@ -150,6 +150,8 @@ class Switchboard:
         self._note_ports(channel)
         state.reconciler.assume(state.site.wanted_for_switch(dpid))
         await state.reconciler.attach(tables)
+        if channel.open:
+            self.edge.call_declared(dpid)
         if tables.has_leftovers:
             state.tasks.create_task(self._sweep(tables))
 
