@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
     from sidestep.algorithms.balance.compiled.arrays import Rows
 
-_PATIENCE = 8
+_PATIENCE = 9
 _WORK_SECONDS_FOR_ROOM = 0.25
 
 

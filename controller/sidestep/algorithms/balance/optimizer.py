@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 from numba.core import event
 
+from sidestep.algorithms.balance.bound import Bound
 from sidestep.algorithms.balance.clock import Clock
 from sidestep.algorithms.balance.compiled.arrays import Rows
 from sidestep.algorithms.balance.peak import GAP, lower_peak
@@ -49,13 +50,13 @@ def optimize(
     before = routing.start.utilization
     lowering = clock.part(_SHARE_FOR_THE_PEAK)
     if target is None:
-        bound = lower_peak(routing, lowering, patience).value
+        bound = lower_peak(routing, lowering, patience)
         ceiling = np.full_like(before, _good_enough(routing.utilization.max(), bound))
     else:
-        bound = lower_peak(routing, lowering.part(0.6), patience, target * SLACK).value
+        bound = lower_peak(routing, lowering.part(0.6), patience, target * SLACK)
         ceiling = _cure_the_rest(routing, before, target, bound, lowering)
     routing.ceiling[:] = np.inf
-    undo_moves(routing, ceiling * SLACK, clock, patience)
+    undo_moves(routing, ceiling * SLACK, clock, patience // 3)  # These descents are longer.
     return Outcome(routing.routes, min(bound, routing.utilization.max().item()))
 
 
@@ -63,10 +64,17 @@ def fit(problem: Problem, clock: Clock, random: np.random.Generator) -> Rows | N
     """Routes that overload no link, with few flows moved, or None if the search finds none."""
     routing = Routing(problem, None, random)
     full = (1 + SLACK) / 2  # Leaves the engine room to round differently.
-    lower_peak(routing, clock.part(_SHARE_FOR_THE_PEAK), 1, enough=full, hopeless=SLACK)
+    # In a full network most requests provably cannot fit, and the proof is quicker than a search.
+    bound, proving = Bound(problem, routing.ceiling, routing.utilization), clock.part(0.3)
+    while bound.value <= full and not bound.final and not proving.expired:
+        clock.spend(bound.step_seconds)
+        bound.refine(routing.utilization, clock)
+    if bound.value > full:
+        return None
+    lower_peak(routing, clock, 1, enough=full)
     if routing.utilization.max() > full:
         return None
-    undo_moves(routing, np.full_like(routing.ceiling, full), clock, 0)
+    routing.prune(np.full_like(routing.ceiling, full))
     return routing.routes
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 
@@ -21,51 +21,58 @@ _ROUNDING = 1e-12
 _WORTH_A_THREAD = 2e-3  # Seconds.
 
 
-def lower_peak(
-    routing: Routing, clock: Clock, patience: int, enough: float = 0.0, hopeless: float = np.inf
-) -> Bound:
-    """Leave `routing` at the lowest peak found over the links that have no ceiling.
+def lower_peak(routing: Routing, clock: Clock, patience: int, enough: float = 0.0) -> float:
+    """Leave `routing` at the lowest peak found, and return a lower bound on it.
 
-    It stops at a peak of `enough`, when the bound meets the peak or exceeds `hopeless`, or after
-    `patience` descents in a row that gained nothing.
+    Links that have a ceiling do not count toward the peak. The search stops at a peak of `enough`,
+    when the bound meets the peak, or after `patience` further descents that gained nothing.
     """
-    counted = np.isinf(routing.ceiling)
     bound = Bound(routing.problem, routing.ceiling, routing.utilization)
-
-    def score() -> tuple[float, float]:
-        utilization = routing.utilization[counted]
-        return utilization.max(), np.square(np.maximum(utilization - enough, 0.0)).sum()
-
-    best, (peak, excess), fruitless = routing.save(), score(), 0
-    rounds = _rounds(routing, clock)
+    best, rounds, fruitless = _Best(routing, enough), _rounds(routing, clock), 0
     with ThreadPoolExecutor(1, "bound") as second_core:
-        beside = bound.step_seconds > _WORTH_A_THREAD
-        while peak > enough and fruitless <= patience and not clock.expired:
+        while best.peak > enough and fruitless <= patience and not clock.expired:
             # The two meet after fixed amounts of work, so the outcome does not depend on timing.
-            step = None
+            beside = None
             if not bound.final:
                 clock.spend(bound.step_seconds)
-                if beside:
-                    step = second_core.submit(bound.refine, best.utilization, clock.frozen())
+                if bound.step_seconds > _WORTH_A_THREAD:
+                    beside = second_core.submit(
+                        bound.refine, best.saved.utilization, clock.frozen()
+                    )
                 else:
-                    bound.refine(best.utilization, clock)
-            if bound.value > hopeless:
+                    bound.refine(best.saved.utilization, clock)
+            for descent_ended in islice(rounds, 2):
+                fruitless = 0 if best.update() else fruitless + descent_ended
+            if beside:
+                beside.result()
+            if enough < bound.value and best.peak <= bound.value * (1 + GAP):
                 break
-            for _ in range(2):
-                fruitless += next(rounds)
-                now, now_excess = score()
-                if now < peak * (1 - GAP / 10):
-                    fruitless = 0
-                if now < peak * (1 - _ROUNDING) or (
-                    now <= peak * (1 + _ROUNDING) and now_excess < excess
-                ):
-                    best, peak, excess = routing.save(), now, now_excess
-            if step:
-                step.result()
-            if enough < bound.value and peak <= bound.value * (1 + GAP):
-                break
-    routing.restore(best)
-    return bound
+    routing.restore(best.saved)
+    return bound.value
+
+
+class _Best:
+    """The routing with the lowest peak so far; among equals, the one least above `enough`."""
+
+    def __init__(self, routing: Routing, enough: float) -> None:
+        self._routing = routing
+        self._enough = enough
+        self._counted = np.isinf(routing.ceiling)
+        self.saved = routing.save()
+        self.peak, self._excess = self._score()
+
+    def update(self) -> bool:
+        """Look at the routing as it is now. Returns whether the peak fell by enough to matter."""
+        peak, excess = self._score()
+        gain = self.peak / peak - 1 if peak else 1.0
+        if gain > _ROUNDING or (gain > -_ROUNDING and excess < self._excess):
+            self.saved, self.peak, self._excess = self._routing.save(), peak, excess
+        return gain > GAP / 10
+
+    def _score(self) -> tuple[float, float]:
+        utilization = self._routing.utilization[self._counted]
+        excess = np.square(np.maximum(utilization - self._enough, 0.0)).sum()
+        return float(utilization.max()), float(excess)
 
 
 def _rounds(routing: Routing, clock: Clock) -> Iterator[bool]:
