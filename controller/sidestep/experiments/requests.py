@@ -31,6 +31,9 @@ def requests_for(network: Network, demands: Iterable[FlowRequest]) -> list[FlowR
             if name not in network.node_index and name not in network.link_index:
                 known = [*network.node_index, *network.link_index]
                 raise InputError(no_such("node or link", name, known))
+        if demand.id and {demand.source, demand.destination} <= network.node_index.keys():
+            requests.append(demand)  # As it is: copying 100,000 demands takes a second.
+            continue
         source, can_divert = ends[demand.source]
         requests.append(
             replace(

@@ -8,6 +8,11 @@ from sidestep.model.network import Host, Link, Network, Node
 
 Document = dict[str, Any]
 
+_DEFAULTS = {
+    kind: [(field.name, field.default) for field in fields(kind)]
+    for kind in (Node, Link, Host, FlowRequest, Segment)
+}
+
 
 def network_document(network: Network) -> Document:
     return {
@@ -53,8 +58,8 @@ def route_document(route: Route) -> Document:
 def sparse_document(value: Node | Link | Host | FlowRequest | Segment) -> Document:
     """The fields of `value` that differ from their defaults."""
     document = {}
-    for field in fields(value):
-        item = getattr(value, field.name)
-        if item != field.default:
-            document[field.name] = list(item) if isinstance(item, tuple) else item
+    for name, default in _DEFAULTS[type(value)]:
+        item = getattr(value, name)
+        if item != default:
+            document[name] = list(item) if isinstance(item, tuple) else item
     return document

@@ -1,6 +1,7 @@
 """From a path to its shortest segment list, and back."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from sidestep.model import Route, Segment
 from sidestep.segments.shortest_paths import ShortestPaths
@@ -50,6 +51,11 @@ def expand(paths: ShortestPaths, source: str, segments: Iterable[Segment]) -> li
 
 def route_along(paths: ShortestPaths, links: Sequence[int], share: float = 1.0) -> Route:
     """The route that crosses `links`, of which there is at least one."""
+    return _route_along(paths, tuple(links), share)
+
+
+@lru_cache(maxsize=1, typed=True)  # A search, its algorithm and the engine each ask in turn.
+def _route_along(paths: ShortestPaths, links: tuple[int, ...], share: float) -> Route:
     crossed = [paths.network.links[link] for link in links]
     return Route(
         path=(crossed[0].source, *[link.destination for link in crossed]),

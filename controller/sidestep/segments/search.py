@@ -15,7 +15,7 @@ from math import inf
 
 import numpy as np
 
-from sidestep.segments.encoding import encode
+from sidestep.segments.encoding import route_along
 from sidestep.segments.shortest_paths import NO_LINK, Floats, ShortestPaths
 
 _TIE = 1e-9
@@ -37,7 +37,7 @@ def cheapest_path(
 ) -> list[int] | None:
     """The links of the path of least total `cost`. Ties go to fewer segments."""
     links = _unrivalled(paths, source, target, cost.tolist())
-    if links is None or (links and len(encode(paths, links)) > max_segments):
+    if links is None or (links and len(route_along(paths, links).segments) > max_segments):
         links = _layered(paths, source, target, cost, max_segments, np.add)
     if not links:
         return None
