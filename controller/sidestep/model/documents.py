@@ -1,17 +1,13 @@
 """The JSON form of the model's values, shared by the commands and the REST interface."""
 
 from dataclasses import fields
-from typing import Any
+from functools import cache
+from typing import Any, cast
 
 from sidestep.model.flow import Flow, FlowRequest, Route, Segment
 from sidestep.model.network import Host, Link, Network, Node
 
 Document = dict[str, Any]
-
-_DEFAULTS = {
-    kind: [(field.name, field.default) for field in fields(kind)]
-    for kind in (Node, Link, Host, FlowRequest, Segment)
-}
 
 
 def network_document(network: Network) -> Document:
@@ -58,8 +54,13 @@ def route_document(route: Route) -> Document:
 def sparse_document(value: Node | Link | Host | FlowRequest | Segment) -> Document:
     """The fields of `value` that differ from their defaults."""
     document = {}
-    for name, default in _DEFAULTS[type(value)]:
+    for name, default in _defaults(cast(type, type(value))):
         item = getattr(value, name)
         if item != default:
             document[name] = list(item) if isinstance(item, tuple) else item
     return document
+
+
+@cache
+def _defaults(kind: Any) -> list[tuple[str, object]]:
+    return [(field.name, field.default) for field in fields(kind)]
