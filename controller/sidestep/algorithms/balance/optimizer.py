@@ -47,14 +47,15 @@ def optimize(
     `patience` is the number of fruitless descents after which the search ends by itself.
     """
     routing = Routing(problem, max_moves, random)
-    before = routing.start.utilization
     lowering = clock.part(_SHARE_FOR_THE_PEAK)
     if target is None:
         bound = lower_peak(routing, lowering, patience)
-        ceiling = np.full_like(before, _good_enough(routing.utilization.max(), bound))
+        ceiling = np.full_like(routing.ceiling, _good_enough(routing.utilization.max(), bound))
     else:
         bound = lower_peak(routing, lowering.part(0.6), patience, target * SLACK)
-        ceiling = _cure_the_rest(routing, before, target, bound, lowering)
+        if bound < target:  # The search may have stopped before the bound had got anywhere.
+            bound = max(bound, _prove(routing, lowering.part(0.2)))
+        ceiling = _cure_the_rest(routing, target, bound, lowering)
     routing.ceiling[:] = np.inf
     undo_moves(routing, ceiling * SLACK, clock, patience // 3)  # These descents are longer.
     return Outcome(routing.routes, min(bound, routing.utilization.max().item()))
@@ -65,11 +66,7 @@ def fit(problem: Problem, clock: Clock, random: np.random.Generator) -> Rows | N
     routing = Routing(problem, None, random)
     full = (1 + SLACK) / 2  # Leaves the engine room to round differently.
     # In a full network most requests provably cannot fit, and the proof is quicker than a search.
-    bound, proving = Bound(problem, routing.ceiling, routing.utilization), clock.part(0.3)
-    while bound.value <= full and not bound.final and not proving.expired:
-        clock.spend(bound.step_seconds)
-        bound.refine(routing.utilization, clock)
-    if bound.value > full:
+    if _prove(routing, clock.part(0.3), enough=full) > full:
         return None
     lower_peak(routing, clock, 1, enough=full)
     if routing.utilization.max() > full:
@@ -84,19 +81,26 @@ def warm_up() -> None:
         _run_every_loop()
 
 
+def _prove(routing: Routing, clock: Clock, enough: float = np.inf) -> float:
+    """A lower bound on the peak, raised until it is above `enough` or will rise no more."""
+    bound = Bound(routing.problem, routing.ceiling, routing.utilization)
+    while bound.value <= enough and not bound.final and not clock.expired:
+        clock.spend(bound.step_seconds)
+        bound.refine(routing.utilization, clock)
+    return bound.value
+
+
 def _good_enough(peak: float, bound: float) -> float:
     """A peak as near to the bound as ends the search is not worth more moves."""
     return max(peak, bound * (1 + GAP))
 
 
-def _cure_the_rest(
-    routing: Routing, before: Floats, target: float, bound: float, clock: Clock
-) -> Floats:
+def _cure_the_rest(routing: Routing, target: float, bound: float, clock: Clock) -> Floats:
     """Set aside the links that stay above `target`, and lower the others. Returns the ceilings."""
     utilization = routing.utilization
     peak = utilization.max()
     if peak <= target * SLACK:
-        return np.full_like(before, target)
+        return np.full_like(utilization, target)
     for _ in range(_MOST_LEVELS):
         counted = np.isinf(routing.ceiling)
         stuck = counted & (utilization >= utilization[counted].max() * (1 - GAP))
@@ -107,7 +111,7 @@ def _cure_the_rest(
         if utilization[counted & ~stuck].max() <= target * SLACK:
             break
     # Short of a cure, relief is worth a move only if it lowers the peak or an overload.
-    tolerated = np.minimum(before, min(1.0, _good_enough(peak, bound)))
+    tolerated = min(1.0, _good_enough(peak, bound))
     cured = utilization <= target * SLACK
     return np.where(cured, target, np.maximum(utilization, tolerated))
 

@@ -16,7 +16,7 @@ GAP = 4e-4
 _GENTLE, _STEEP = 8.0, 3000.0
 _SLOWLY, _QUICKLY = 1.05, 1.5
 _TILTS = 0.5, 3.0
-_TOLL = 1e-3
+_TOLL = 1e-3  # Over the number of flows. It stops moves that gain next to nothing.
 _ROUNDING = 1e-12
 _WORTH_A_THREAD = 2e-3  # Seconds.
 
@@ -98,6 +98,6 @@ def _rounds(routing: Routing, clock: Clock) -> Iterator[bool]:
             if routing.settled:
                 routing.shake(toll, clock)
             steepness *= _QUICKLY if routing.settled else _SLOWLY
-            if rationed:
+            if rationed:  # The toll settles where the moves allowed are just used up.
                 toll = min(toll * 1.5, 0.5) if routing.spare_moves == 0 else max(toll / 1.5, 1e-8)
             yield steepness >= _STEEP

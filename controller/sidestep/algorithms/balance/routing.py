@@ -14,10 +14,10 @@ from sidestep.segments.shortest_paths import Floats, Ints, Mask
 
 _MOVES_PER_SWEEP = 1000  # After that many, the prices no longer hold.
 _LARGEST_GROUP = 5
-_POOL = 30
-_DOUBTS_PER_SWEEP, _SWEEPS_PER_SHAKE = 0.5, 2.0
+_POOL = 30  # The flows from which one shake draws its groups.
+_DOUBTS_PER_SWEEP, _SWEEPS_PER_SHAKE = 0.5, 2.0  # Time for single searches, in sweeps.
 _SETTLED = 0.98
-_ANY = 0.5
+_FORGIVENESS, _DISAPPOINTMENT = 1.2, 0.4
 
 
 class Saved(NamedTuple):
@@ -114,7 +114,7 @@ class Routing:
     def shake(self, toll: float, clock: Clock) -> None:
         """Redo random groups of flows together, which finds the swaps that no single move makes."""
         random, flows = self.random, len(self.away)
-        weight = np.full(flows, _ANY / flows)
+        weight = np.full(flows, 0.5 / flows)  # Any flow may be the one that is in the way.
         for interest in (self._paying, self._promise, self.away):
             weight += interest / (interest.sum() or 1.0)
         # The least of exponential draws, each over its weight, are a sample without replacement.
@@ -150,8 +150,8 @@ class Routing:
         chosen = flows[chosen[_least(-promise[chosen], _MOVES_PER_SWEEP)]]
         moved = np.zeros(len(chosen), dtype=bool)
         follow_prices(*self._all, chosen, steepness, toll, moved)
-        self._trust[flows] = np.minimum(self._trust[flows] * 1.2, 1.0)
-        self._trust[chosen[~moved]] *= 0.4
+        self._trust[flows] = np.minimum(self._trust[flows] * _FORGIVENESS, 1.0)
+        self._trust[chosen[~moved]] *= _DISAPPOINTMENT
         np.maximum(self._trust, 1e-6, out=self._trust)
         clock.spend(1e-6 * len(chosen))
         failed: Ints = chosen[~moved]
