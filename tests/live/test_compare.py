@@ -35,7 +35,10 @@ def test_live_and_simulated_peaks_agree_for_every_algorithm_on_abilene(capsys, t
     assert {"comparison.csv", "comparison.png"} <= {path.name for path in tmp_path.iterdir()}
 
 
-def test_a_users_algorithm_runs_with_its_settings_on_scaled_two_way_demands(capsys, tmp_path):
+def test_a_users_algorithm_runs_with_its_settings_on_scaled_two_way_demands(
+    capsys, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "detour.py").write_text(DETOUR)
     (tmp_path / "net.csv").write_text(
         "source,destination,capacity_mbps\nA,B,100\nB,D,100\nA,C,80\nC,D,80\n"
@@ -44,9 +47,8 @@ def test_a_users_algorithm_runs_with_its_settings_on_scaled_two_way_demands(caps
         "id,source,destination,rate_mbps,symmetric\n"
         "both ways,A,D,30,true\nback,D,A,20,false\ntoo much,A,D,200,false\n"
     )
-    files = tmp_path / "net.csv", tmp_path / "demands.csv"
-    flags = "--algorithms", tmp_path / "detour.py", "--set", "avoid=B"
-    (run,) = compare_live(capsys, tmp_path, *files, *flags).values()
+    arguments = "net.csv", "demands.csv", "--algorithms=detour.py", "--set=avoid=B"
+    (run,) = compare_live(capsys, tmp_path, *arguments).values()
     assert run["max_utilization"] == pytest.approx(50 / 80)
     assert run["measured_max_utilization"] == pytest.approx(50 / 80, abs=0.05)
     assert run["acceptance"] == run["measured_acceptance"] == pytest.approx(2 / 3)

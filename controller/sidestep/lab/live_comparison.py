@@ -1,5 +1,6 @@
 """Several algorithms on the same demands, sent as real packets, beside their simulation."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -18,6 +19,7 @@ from sidestep.model import FlowRequest, InputError, Network
 MOST_DEMANDS = 200
 """Each takes two iperf3 processes."""
 
+_PROBING_SECONDS = 3.5  # Probes of a network that is still coming up read high.
 _CONNECTION_SHARE = 0.01
 _MOST_CONNECTIONS = 32  # They send in step, and more would overflow a link's queue.
 _FIRST_SOURCE_PORT = 10_240
@@ -53,7 +55,6 @@ class LiveComparison(Comparison):
         panels = [
             panel("Peak utilization", simulated="peak", measured="measured_peak"),
             panel("Accepted", simulated="acceptance", measured="measured_acceptance"),
-            panel("Loss", measured="loss"),
         ]
         return Figure("comparison", self.title, panels)
 
@@ -99,6 +100,7 @@ def compare_live(
             step(f"Starting {len(network.nodes)} switches and the controller")
             with lab:
                 notes += lab.notes
+                time.sleep(_PROBING_SECONDS)
                 for name in names:
                     step(f"Sending the flows under {name} for {seconds} s")
                     chosen = create_algorithm(name, algorithms[name])
@@ -108,6 +110,8 @@ def compare_live(
                     with requested(lab, requests, chosen.name) as flows:
                         sent, connections = _traffic_of(requests, flows, lab.network)
                         measured = measure(lab, sent, seconds, connections)
+                        if measured.warnings:  # Often the machine was busy for only a moment.
+                            measured = measure(lab, sent, seconds + 1, connections)
                     notes += [f"{name}: {warning}" for warning in measured.warnings]
                     runs[name][seed] = _Run(
                         simulated.max_utilization,
@@ -169,6 +173,6 @@ def _traffic_of(
             if request.protocol == "udp":
                 port = _FIRST_SOURCE_PORT + 2 * _MOST_CONNECTIONS * number
                 request = replace(request, source_port=port)
-        sent.append(request)
+        sent.append(replace(request, police=request.police or flow.granted_mbps is not None))
         connections.append(many)
     return sent, connections

@@ -1,6 +1,7 @@
 """Runs demands as iperf traffic in a lab, and measures what the network made of them."""
 
 import json
+import math
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +17,7 @@ from sidestep.model import FlowRequest, InputError, SidestepError
 LEAST_SECONDS = 2
 _RAMP_SECONDS = 0.5
 _STARTS_PER_SECOND = 50
+_HANDSHAKE_SECONDS = 0.1  # iperf3 opens a flow's connections one after another.
 _REMOVALS_AT_ONCE = 32  # One may wait half a second for its packets to drain.
 _NOTABLE_SHARE = 0.005
 
@@ -91,11 +93,12 @@ def measure(
         raise InputError(f"a measurement takes at least {LEAST_SECONDS} s, not {seconds}")
     dropped_before = _queue_drops(lab)
     sent = [demand for demand in demands if demand.rate_mbps]
-    duration = seconds + len(sent) // _STARTS_PER_SECOND
     counts = [n for n, demand in zip(connections, demands, strict=False) if demand.rate_mbps]
+    opening = (max(counts, default=1) - 1) * _HANDSHAKE_SECONDS
+    duration = seconds + len(sent) // _STARTS_PER_SECOND + math.ceil(opening)
     traffic = lab.start_iperf(sent, duration, connections=counts or 1)
     # Count only while all flows run: after the last has started, and before the first ends.
-    time.sleep(_RAMP_SECONDS)
+    time.sleep(_RAMP_SECONDS + opening)
     before = lab.counters()
     together = traffic.started + duration - before.time
     time.sleep(max(together, _RAMP_SECONDS))

@@ -23,6 +23,7 @@ _MISSED_PROBES = 4
 _MISSED_EAGER_PROBES = 12
 _MTU_RETRY_PROBES = 10
 _PROBE_LIFETIME_SECONDS = 5.0
+_DELAY_SAMPLES = 3
 _DELAY_CHANGE_MS = 3.0
 
 
@@ -63,7 +64,7 @@ class _Watch:
     full_size_missed: int | None = 0
     """None once a full-size probe has crossed."""
     host_seen_at: float | None = None
-    delays_ms: deque[float] = field(default_factory=lambda: deque(maxlen=3))
+    delays_ms: deque[float] = field(default_factory=lambda: deque(maxlen=_DELAY_SAMPLES))
 
 
 class Discovery:
@@ -92,8 +93,9 @@ class Discovery:
         }
 
     def delay_ms(self, origin: Port) -> float | None:
+        """None until there are enough samples to outvote one that a busy switch spoilt."""
         watch = self._watches.get(origin)
-        return median(watch.delays_ms) if watch and watch.delays_ms else None
+        return median(watch.delays_ms) if watch and len(watch.delays_ms) == _DELAY_SAMPLES else None
 
     def drops_full_size(self, origin: Port) -> bool:
         watch = self._watches.get(origin)

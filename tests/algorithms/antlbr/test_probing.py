@@ -59,3 +59,15 @@ def test_on_an_idle_network_the_route_is_the_fastest_that_brute_force_finds(name
         assert sum(network.link(link).delay_ms for link in flow.routes[0].links) == min(
             sum(link.delay_ms for link in path) for path in allowed
         )
+
+
+def test_live_jitter_decides_nothing_and_a_batch_feels_its_own_reservations():
+    near_tie = [
+        ("A", "B", {"delay_ms": 5}),
+        ("B", "Z", {"delay_ms": 5}),
+        ("A", "Z", {"delay_ms": 9}),
+    ]
+    engine = Engine(network_of(near_tie, capacity_mbps=10), create_algorithm("mpr"), live=True)
+    engine.measure_delays({"A-Z": 13})
+    first, second = (engine.admit(FlowRequest("A", "Z", rate)) for rate in (7, 1))
+    assert (first.routes[0].path, second.routes[0].path) == (tuple("AZ"), tuple("ABZ"))

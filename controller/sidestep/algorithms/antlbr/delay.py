@@ -14,6 +14,8 @@ from sidestep.segments.shortest_paths import Floats, ShortestPaths
 _LEAST_MS = 1e-3
 """No link is free. Where a topology states no delays, fewer hops are faster."""
 
+_PROBE_RESOLUTION_MS = 5.0
+
 
 class DelayAware(Algorithm):
     """An algorithm whose probes or ants share the data packets' queues."""
@@ -27,13 +29,18 @@ class DelayAware(Algorithm):
         """Live, what probes measured. Simulated, propagation plus the mean wait in an M/M/1 queue.
 
         That wait is u / (1 - u) packet times at utilisation u, and ends at a full buffer.
+        Probes cannot tell a short wait from jitter, nor feel a flow that was admitted just now. So
+        where they only confirm a link's stated delay, the model says how short the wait is.
         """
-        delay = view.delay_ms
+        busy = np.minimum(view.utilization, self.buffer_packets / (self.buffer_packets + 1))
+        packet_ms = self.packet_bytes * 8 / (view.capacity * 1000)
+        wait = packet_ms * busy / (1 - busy)
         if not view.live:
-            busy = np.minimum(view.utilization, self.buffer_packets / (self.buffer_packets + 1))
-            packet_ms = self.packet_bytes * 8 / (view.capacity * 1000)
-            delay = delay + packet_ms * busy / (1 - busy)
-        return np.maximum(delay, _LEAST_MS)
+            return np.maximum(view.delay_ms + wait, _LEAST_MS)
+        stated = view.paths.delay
+        confirmed = (stated > 0) & (abs(view.delay_ms - stated) <= _PROBE_RESOLUTION_MS)
+        modelled = stated + np.minimum(wait, _PROBE_RESOLUTION_MS)
+        return np.maximum(np.where(confirmed, modelled, view.delay_ms), _LEAST_MS)
 
 
 def budget_ms(request: FlowRequest) -> float:
