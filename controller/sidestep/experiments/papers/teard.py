@@ -1,5 +1,6 @@
 """The experiments of the TEARD paper: its Tables 4 and 5, and its Figures 2 to 4."""
 
+import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import accumulate, product
@@ -109,11 +110,13 @@ def _run(
     simulation = Simulation(Engine(network, chosen, max_segments=_MAX_SEGMENTS, seed=seed))
     accepted, seconds = [], []
     for request in requests_for(network, scenario.demands(network, seed, trace)):
+        simulation.run_until(request.arrival)
+        started = time.process_time()  # Wall-clock time would measure the machine's other work.
         accepted.append(int(simulation.offer(request).status == "active"))
-        seconds.append(simulation.seconds)
+        seconds.append(time.process_time() - started)
     return Run(
         [total / count for count, total in enumerate(accumulate(accepted), start=1)],
-        [1000 * total / count for count, total in enumerate(seconds, start=1)],
+        [1000 * total / count for count, total in enumerate(accumulate(seconds), start=1)],
     )
 
 
@@ -155,7 +158,7 @@ def _tables(runs: Runs) -> Iterator[Table]:
             )
         )
     columns = dict.fromkeys(["First 100", "First half", "All", "All, paper"], ".1%")
-    columns = {"Scenario": "", "Algorithm": "", **columns, "ms per request": ".2f"}
+    columns = {"Scenario": "", "Algorithm": "", **columns, "CPU ms per request": ".2f"}
     yield Table("table4", "Table 4: requests accepted, and time", columns, rows)
 
 
@@ -170,7 +173,7 @@ def _figures(runs: Runs) -> Iterator[Figure]:
             accepted[name] = {n: fmean(run.acceptance[n - 1] for run in some) for n in late}
             spent[name] = {n: fmean(run.decision_ms[n - 1] for run in some) for n in counts}
         acceptance.append(Panel("Requests", "Accepted", accepted, scenario.name, percent=True))
-        times.append(Panel("Requests", "Mean ms per request", spent, scenario.name))
+        times.append(Panel("Requests", "Mean CPU ms per request", spent, scenario.name))
     yield Figure("acceptance", "Acceptance ratio (Figures 2 and 3)", acceptance)
     yield Figure("time", "Computation time (Figure 4)", times)
     leads = {
