@@ -13,8 +13,8 @@ from sidestep.model import FlowRequest, InputError, Route
 from sidestep.segments.table import SegmentTable, segment_table
 
 _WORK_SECONDS = 10.0
-_PATIENCE = 12
-_PATIENCE_WITH_A_TIME_LIMIT = 100
+_PATIENCE = 24
+_PATIENCE_WITH_A_TIME_LIMIT = 200
 
 
 def plan_matrix(

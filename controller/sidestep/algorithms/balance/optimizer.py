@@ -47,6 +47,7 @@ def optimize(
     `patience` is the number of fruitless descents after which the search ends by itself.
     """
     routing = Routing(problem, max_moves, random)
+    patience = min(patience, 3 * len(routing.away))  # A few flows have few routings.
     lowering = clock.part(_SHARE_FOR_THE_PEAK)
     if target is None:
         bound = lower_peak(routing, lowering, patience)
@@ -57,7 +58,7 @@ def optimize(
             bound = max(bound, _prove(routing, lowering.part(0.2)))
         ceiling = _cure_the_rest(routing, target, bound, lowering)
     routing.ceiling[:] = np.inf
-    undo_moves(routing, ceiling * SLACK, clock, patience // 3)  # These descents are longer.
+    undo_moves(routing, ceiling * SLACK, clock, max(patience // 6, 3))  # Longer descents.
     return Outcome(routing.routes, min(bound, routing.utilization.max().item()))
 
 
