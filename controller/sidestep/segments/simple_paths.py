@@ -1,13 +1,17 @@
 """Loop-free paths in order of weight, found on demand and remembered."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from copy import copy
 from functools import lru_cache
 from itertools import pairwise, tee
-
-import networkx as nx
+from typing import TYPE_CHECKING
 
 from sidestep.segments.shortest_paths import ShortestPaths
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 def simple_paths(
@@ -31,6 +35,8 @@ def _remembered(
 def _search(
     paths: ShortestPaths, source: int, target: int, closed: frozenset[int]
 ) -> Iterator[tuple[int, ...]]:
+    import networkx as nx  # Slow to import, and most commands never get here.
+
     shortest = tuple(paths.between(source, target))
     if shortest and closed.isdisjoint(shortest):
         yield shortest
@@ -47,6 +53,8 @@ def _search(
 @lru_cache(maxsize=16)
 def _simple_graph(paths: ShortestPaths, closed: frozenset[int]) -> nx.DiGraph:
     """NetworkX's search takes no multigraph, so each parallel link gets a node in its middle."""
+    import networkx as nx
+
     graph = nx.DiGraph()
     graph.add_nodes_from(range(paths.size))
     for link, (tail, head) in enumerate(zip(paths.tail.tolist(), paths.head.tolist(), strict=True)):
