@@ -54,7 +54,7 @@ def test_other_code_pages_are_refused_and_not_garbled(topology, refusal, name, e
     [
         (b" \n", "is empty"),
         (b"PK\x03\x04....", "save the sheet as CSV"),
-        (gzip.compress(b"source,destination"), "gunzip"),
+        (gzip.compress(b"source,destination", mtime=0), "gunzip"),
         (b"abcdef\0ghi", "not a text file"),
         (b"Dear colleague\nhere is the network\n", "no known format"),
     ],
