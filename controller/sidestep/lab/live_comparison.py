@@ -129,10 +129,12 @@ def _by_controller(algorithms: Mapping[str, Settings]) -> list[tuple[str, list[s
     """Each controller's default algorithm, with those that it runs.
 
     A request can name any installed algorithm, but a file or a setting has to be given at start.
+    One that is named in a request starts then, with nothing learnt, as it does in the simulation.
     """
     alone = [name for name, settings in algorithms.items() if settings or name.endswith(".py")]
     together = [name for name in algorithms if name not in alone]
-    return [(names[0], names) for names in (together, *([name] for name in alone)) if names]
+    shared = [("shortest", together)] if together else []
+    return shared + [(name, [name]) for name in alone]
 
 
 def _fitted(demands: Sequence[FlowRequest], lab: Lab) -> list[FlowRequest]:

@@ -34,7 +34,7 @@ class DelayAware(Algorithm):
         """
         busy = np.minimum(view.utilization, self.buffer_packets / (self.buffer_packets + 1))
         packet_ms = self.packet_bytes * 8 / (view.capacity * 1000)
-        wait = packet_ms * busy / (1 - busy)
+        wait: Floats = packet_ms * busy / (1 - busy)
         if not view.live:
             return np.maximum(view.delay_ms + wait, _LEAST_MS)
         stated = view.paths.delay
