@@ -81,35 +81,26 @@ def test_a_policed_tcp_flow_gets_its_rate_even_from_a_sender_that_backs_off_on_l
 
 
 def test_a_restart_touches_no_split_or_meter_and_a_holding_time_runs_on(lab):
-    def dump(what):
-        return lab.run("ovs-ofctl", "-OOpenFlow13", what, lab.bridge("A"))
+    def writes():
+        """The kinds of change that the switches have logged receiving, but for deleted rules."""
+        log = lab.run("sh", "-c", 'cat "$OVS_LOGDIR/ovs-vswitchd.log"')
+        return set(re.findall(r"received: OFPT_(GROUP_MOD|METER_MOD|FLOW_MOD(?=.*: ADD))", log))
 
-    def ages():
-        """Of the meters and the rules. Writing either again would reset it, or its counters."""
-        entries = re.findall(r"(meter:\d+).*?duration:([\d.]+)s", dump("meter-stats"))
-        entries += re.findall(r"(cookie=\w+), duration=([\d.]+)s", dump("dump-flows"))
-        return {name: float(age) for name, age in entries}
-
-    def split_buckets():
-        """A group that is written again has new buckets, whose counters start from zero."""
-        (line,) = [x for x in dump("dump-group-stats").splitlines() if "bucket2" in x]
-        return [int(count) for count in re.findall(r"bucket\d:packet_count=(\d+)", line)]
-
-    lab.client.add_flow("A", "D", 24, algorithm="symmetric", symmetric=True, police=True)
-    lab.ping("A", "D", count=5)
+    split = lab.client.add_flow("A", "D", 22, algorithm="symmetric", symmetric=True, police=True)
     lab.client.add_flow("B", "C", 0, id="brief", holding=1)
     lab.client.add_flow("C", "B", 0, id="long", holding=600)
     lab.stop_controller()
+    lab.run("ovs-appctl", "vlog/set", "vconn:file:dbg")
+    lab.run("ovs-appctl", "vlog/disable-rate-limit", "vconn")
     time.sleep(1)
-    before, counts, stopped = ages(), split_buckets(), time.monotonic()
     lab.start_controller()
     time.sleep(1)  # Entries that it took for strays would go after half a second.
-    elapsed, after = time.monotonic() - stopped, ages()
-    assert after.keys() == before.keys()
-    assert all(after[name] >= age + elapsed - 0.01 for name, age in before.items())
-    assert split_buckets() == counts
-    assert sum(counts) == 5
-    assert [flow.id for flow in lab.client.flows()][1:] == ["long"]
+    assert writes() == set()
+    assert [flow.id for flow in lab.client.flows()] == [split.id, "long"]
+
+    lab.client.remove_flow(split.id)
+    lab.client.add_flow("A", "D", 1)
+    assert writes() == {"GROUP_MOD", "METER_MOD", "FLOW_MOD"}
 
 
 def test_labels_are_pushed_and_popped_at_the_edge_of_the_sr_domain():
