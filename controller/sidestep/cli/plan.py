@@ -1,5 +1,6 @@
 """`sidestep plan`."""
 
+import atexit
 import gc
 from typing import Annotated
 
@@ -39,6 +40,7 @@ def command(
     chosen = create_algorithm(algorithm, options.parameters(settings))
     # A large matrix is a million lasting objects, which the collector would walk again and again.
     gc.set_threshold(1_000_000)
+    atexit.register(gc.freeze)
     network = load_topology(topology, capacity_mbps=options.capacity_mbps(capacity))
     result = plan(
         network,
