@@ -16,7 +16,9 @@ ENDS = ["A", "B", "h1", "h3", "10.0.0.4"]
 def schema(tmp_path_factory):
     # The schema cannot know which names a network has, so a valid request may still get a 422.
     checks = {"positive_data_acceptance": {"expected-statuses": ["2xx", "404", "409", "422"]}}
-    config = schemathesis.Config.from_dict({"checks": checks})
+    # Every call carries the token, which would undo a case that leaves it out.
+    generation = {"with-security-parameters": False}
+    config = schemathesis.Config.from_dict({"checks": checks, "generation": generation})
     with FakeNetwork(DIAMOND, tmp_path_factory.mktemp("state"), listeners={"token": "s3"}) as net:
         net.client.add_flow("h2", "h4", 1, id="known")
         yield schemathesis.openapi.from_url(f"{net.url}/openapi.json", config=config)
