@@ -109,5 +109,7 @@ def run_until_signalled(serving: Coroutine[Any, Any, None]) -> None:
         with suppress(asyncio.CancelledError):
             await task
 
-    gc.freeze()  # Otherwise every full collection walks all that was imported.
+    # Flows and rules are many small objects that live long, and collections only walk them.
+    gc.freeze()
+    gc.set_threshold(20_000)
     asyncio.run(run())

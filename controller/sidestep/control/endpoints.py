@@ -1,6 +1,7 @@
 """From the ends that a user names to the switches and packets that they mean."""
 
 from dataclasses import replace
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple
 
@@ -48,16 +49,22 @@ def require_known_exclusions(request: FlowRequest, site: Site) -> None:
             raise InputError(f"exclude: {no_such('node or link', name, known)}")
 
 
+@lru_cache(maxsize=4096)
+def _parse(text: str) -> tuple[IPv4Network, str]:
+    prefix = IPv4Network(text, strict=False)
+    return prefix, str(prefix.network_address)
+
+
 def _locate(name: str, site: Site) -> _End:
     if name in site.layout.network.node_index:
         return _End(name)
     try:
-        prefix = IPv4Network(site.addresses.get(name, name), strict=False)
+        prefix, address = _parse(site.addresses.get(name, name))
     except ValueError:
         known = [*site.layout.network.node_index, *site.addresses]
         raise InputError(no_such("node or host", name, known)) from None
-    if prefix.num_addresses == 1:
-        if not (host := site.host_at(address := str(prefix.network_address))):
+    if prefix.prefixlen == prefix.max_prefixlen:
+        if not (host := site.host_at(address)):
             raise UnseenHostError(address)
         return _End(host.switch, prefix, host.can_divert)
     hosts = [host for host in site.all_hosts() if IPv4Address(host.address) in prefix]

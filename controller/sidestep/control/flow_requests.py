@@ -16,7 +16,7 @@ from sidestep.control.switchboard import Switchboard
 from sidestep.engine.checks import rejected
 from sidestep.model import Flow, FlowRequest, InputError, SidestepError
 
-_REQUESTS_BETWEEN_PAUSES = 50
+_REQUESTS_BETWEEN_PAUSES = 200
 
 Earlier = Mapping[str, tuple[Booking, Flow] | None]
 """What each flow of a change was before it; None for a new one."""
@@ -120,8 +120,9 @@ class FlowRequests:
                 await self._switchboard.wait_for({dpid for slots in wanted for dpid, _ in slots})
                 for owner, failure in (await state.install(flow_ids, {})).failures.items():
                     errors[str(owner.name)] = UnavailableError(state.complaint(*failure))
-                for name in earlier.keys() - self._book.rules.keys() - errors.keys():
-                    errors[name] = UnavailableError(self._engine.flows[name].reason)
+                for name in earlier:
+                    if name not in self._book.rules:
+                        errors.setdefault(name, UnavailableError(self._engine.flows[name].reason))
             if errors or error:
                 await self._undo(earlier, errors, flow_ids)
             return errors

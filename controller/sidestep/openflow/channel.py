@@ -8,10 +8,9 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import count
 from typing import Protocol, cast
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
@@ -64,7 +63,7 @@ class Channel(asyncio.Protocol):
         self._listener = listener
         self._buffer = bytearray()
         self._greeted = False
-        self._xids = count()
+        self._sent = 0
         self._questions: dict[int, _Question] = {}
         self._round_trips: deque[float] = deque(maxlen=5)
         self._unanswered_beats = 0
@@ -78,14 +77,20 @@ class Channel(asyncio.Protocol):
     def stalled(self) -> bool:
         return self._unanswered_beats > 1
 
-    def send(self, batch: Iterable[Message]) -> list[int]:
+    def next_xids(self, count: int) -> list[int]:
+        """The transaction ids that the next messages will get."""
+        return [OUR_XIDS | number % OUR_XIDS for number in range(self._sent, self._sent + count)]
+
+    def send(self, batch: Sequence[Message]) -> list[int]:
         """Queue messages without ever blocking, and return their transaction ids."""
-        xids: list[int] = []
-        chunks: list[bytes] = []
-        for kind, body in batch:
-            xids.append(OUR_XIDS | next(self._xids) % OUR_XIDS)
-            chunks += HEADER.pack(ofp.OFP_VERSION, kind, HEADER.size + len(body), xids[-1]), body
-        self.write(b"".join(chunks))
+        xids = self.next_xids(len(batch))
+        self._sent += len(batch)
+        self.write(
+            b"".join(
+                HEADER.pack(ofp.OFP_VERSION, kind, HEADER.size + len(body), xid) + body
+                for xid, (kind, body) in zip(xids, batch, strict=True)
+            )
+        )
         return xids
 
     def write(self, data: bytes) -> None:

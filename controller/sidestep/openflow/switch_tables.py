@@ -100,7 +100,8 @@ class SwitchTables:
         if not steps:
             return self._confirmation if self._unconfirmed else None
         batch = list(_with_barriers(steps))
-        xids = self.channel.send(message for _, message in batch)
+        # One write, so that a switch deals with the change and its barrier in one turn of its loop.
+        xids = self.channel.next_xids(len(batch))
         for xid, (key, _) in zip(xids, batch, strict=True):
             self._unconfirmed[xid] = key, earlier.get(key)
 
@@ -108,7 +109,7 @@ class SwitchTables:
             for xid in xids:
                 del self._unconfirmed[xid]
 
-        self._confirmation = self.channel.ask(messages.BARRIER)
+        self._confirmation = self.channel.ask(messages.BARRIER, after=[x for _, x in batch])
         self._confirmation.add_done_callback(confirmed)
         return self._confirmation
 
