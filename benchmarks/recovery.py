@@ -69,7 +69,7 @@ def _takeovers() -> Iterator[list[str]]:
                 leader.kill()
                 killed = time.monotonic()
                 flow = bed.client.add_flow("D", "A", 1, id="probe")
-                seconds.append(f"{time.monotonic() - killed:.1f}")
+                seconds.append(f"{time.monotonic() - killed:.2f}")
                 bed.client.remove_flow(flow.id)
                 leader.start()
-            yield [f"{1 + more:,}", ", ".join(seconds)]
+            yield [f"{bed.client.health().flows:,}", ", ".join(seconds)]

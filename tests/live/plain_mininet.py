@@ -9,6 +9,7 @@ import time
 from functools import partial
 from itertools import product
 
+from mininet.log import setLogLevel
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
@@ -38,6 +39,7 @@ def parallel():
     return [(1, 2), (1, 2), (1, 2), (2, 3), (3, 2), (3, 1)], [1, 2, 3, 3]
 
 
+setLogLevel("error")
 cables, host_switches = globals()[sys.argv[1]]()
 net = Mininet(switch=partial(OVSSwitch, datapath="user", batch=True), controller=None)
 net.addController(RemoteController("c0", ip="127.0.0.1", port=6653))
