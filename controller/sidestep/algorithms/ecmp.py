@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sidestep.algorithms.view import SLACK, NetworkView, segment_limit
+from sidestep.algorithms.view import NetworkView, delay_limit, segment_limit
 from sidestep.model import FlowRequest, Route
 from sidestep.segments.search import cheapest_stops
 from sidestep.segments.shortest_paths import Floats, Mask
@@ -31,7 +31,7 @@ class EcmpView:
             return f"may not use {link}"
         if request.max_delay_ms is not None:
             delay = self._delay_ms[rows].sum()
-            if delay > request.max_delay_ms * SLACK:
+            if delay > delay_limit(request):
                 return f"takes up to {delay:.4g} ms and the bound is {request.max_delay_ms:g}"
         steered = len(rows) > 1 or rows[0] >= self.table.pairs
         if steered and view.network.hybrid and self._first_outside(rows, view.paths.labelled):

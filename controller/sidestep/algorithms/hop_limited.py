@@ -1,15 +1,15 @@
-"""Loop-free paths in order of hop count, by a depth-first search that prunes as it goes."""
+"""Loop-free paths in order of hop count, by a depth-first search that prunes as it goes.
+
+For paths in order of weight, or with a limit on Drn, see `trails`.
+"""
 
 from collections import deque
 from collections.abc import Iterator
 
-from sidestep.algorithms.view import SLACK, NetworkView, segment_limit
+from sidestep.algorithms.view import NetworkView, delay_limit, segment_limit
 from sidestep.model import FlowRequest
 from sidestep.segments.encoding import is_shortest
-from sidestep.segments.shortest_paths import Mask, ShortestPaths
-
-Path = tuple[int, ...]
-"""The positions of a path's links."""
+from sidestep.segments.shortest_paths import Mask, Path, ShortestPaths
 
 _MOST_STEPS = 20_000  # A mesh has exponentially many paths, and a live request cannot wait.
 
@@ -23,10 +23,10 @@ def hop_limited_paths(
     """
     paths, limit = view.paths, segment_limit(request)
     source, target = view.ends(request)
-    head, delay, is_open = paths.head.tolist(), view.delay_ms.tolist(), open_links.tolist()
-    toward_target = paths.next_link[:, target].tolist()
+    head, delay, is_open = paths.heads, view.delay_ms.tolist(), open_links.tolist()
+    toward_target = paths.toward(target)
     hops_to_go = _hops_to(paths, target, is_open)
-    most_delay = (request.max_delay_ms or float("inf")) * SLACK
+    most_delay = delay_limit(request)
     steps = 0
 
     def extend(links: Path, hops: int, segments: int, last: Path, waited: float) -> Iterator[Path]:
@@ -61,7 +61,7 @@ def hop_limited_paths(
 def _hops_to(paths: ShortestPaths, target: int, is_open: list[bool]) -> dict[int, int]:
     """The fewest open links from each node that can reach `target`."""
     senders: list[list[int]] = [[] for _ in range(paths.size)]
-    for tail, head, usable in zip(paths.tail.tolist(), paths.head.tolist(), is_open, strict=True):
+    for tail, head, usable in zip(paths.tails, paths.heads, is_open, strict=True):
         if usable:
             senders[head].append(tail)
     hops, queue = {target: 0}, deque([target])

@@ -13,7 +13,7 @@ from itertools import count as numbers
 
 import numpy as np
 
-from sidestep.algorithms.view import SLACK, NetworkView, segment_limit
+from sidestep.algorithms.view import NetworkView, delay_limit, segment_limit
 from sidestep.model import FlowRequest
 from sidestep.segments.shortest_paths import NO_LINK, Floats, Mask, ShortestPaths
 
@@ -57,7 +57,7 @@ class Trails:
         self._open: list[bool] = open_links.tolist()
         self._diverts: list[int] = diverts.astype(int).tolist()
         self._most_segments = segment_limit(request)
-        self._most_delay = (request.max_delay_ms or math.inf) * SLACK
+        self._most_delay = delay_limit(request)
         self._drn_left, self._delay_left, self._weight_left = (
             _least_to(paths, self.target, np.where(open_links, cost, np.inf))
             for cost in (diverts, view.delay_ms, paths.weight)

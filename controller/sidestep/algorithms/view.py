@@ -100,7 +100,7 @@ class NetworkView:
                 return f"may not use {self.network.links[link].id}"
         if request.max_delay_ms is not None:
             delay = self.delay_ms[links].sum()
-            if delay > request.max_delay_ms * SLACK:
+            if delay > delay_limit(request):
                 return f"takes {delay:.4g} ms and the bound is {request.max_delay_ms:g}"
         if self.network.hybrid:
             back = [self.paths.opposite[links[::-1]].tolist()] if request.symmetric else []
@@ -138,12 +138,10 @@ class NetworkView:
             raise ValueError("link costs must be numbers of zero or more")
         bound = None
         if request.max_delay_ms is not None:
-            bound = DelayBound(self.delay_ms, request.max_delay_ms * SLACK)
+            bound = DelayBound(self.delay_ms, delay_limit(request))
         if self.network.hybrid:
-            source, target = self.ends(request)
-            open_links = open_links & passable_links(self.paths, target)
-            if request.symmetric:
-                open_links &= passable_links(self.paths, source)[self.paths.opposite]
+            passable = passable_links(self.paths, *self.ends(request), request.symmetric)
+            open_links = open_links & passable
         cost = np.where(open_links, cost, np.inf)
         links = cheapest_path(self.paths, *self.ends(request), cost, segment_limit(request), bound)
         if links is None:
@@ -168,12 +166,17 @@ class NetworkView:
         return both
 
 
-def idle_view(network: Network, seed: int = 0) -> NetworkView:
+def idle_view(network: Network | ShortestPaths, seed: int = 0) -> NetworkView:
     """The network with nothing on it, as a plan finds it."""
-    paths, random = ShortestPaths(network), np.random.default_rng(seed)
-    idle = np.zeros(len(network.links))
+    paths = ShortestPaths(network) if isinstance(network, Network) else network
+    idle, random = np.zeros(len(paths.tail)), np.random.default_rng(seed)
     return NetworkView(paths, idle, paths.delay, {}, 0.0, random, admission=False)
 
 
 def segment_limit(request: FlowRequest) -> int:
     return request.max_segments or DEFAULT_MAX_SEGMENTS
+
+
+def delay_limit(request: FlowRequest) -> float:
+    """The most ms that a path may take, with room for rounding. Infinite without a bound."""
+    return (request.max_delay_ms or np.inf) * SLACK

@@ -2,17 +2,15 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from sidestep.segments.shortest_paths import Mask, ShortestPaths
 
 
-def passable_links(paths: ShortestPaths, target: int) -> Mask:
-    """The links that a packet for `target` can cross at all: with labels, or as plain IP."""
-    capable = np.array([not node.ip_only for node in paths.network.nodes])
-    forwarding = paths.next_link[paths.tail, target] == np.arange(len(paths.tail))
-    passable: Mask = forwarding | (capable[paths.tail] & capable[paths.head])
-    return passable
+def passable_links(paths: ShortestPaths, source: int, target: int, both_ways: bool) -> Mask:
+    """The links that a flow can cross at all: with labels, or as plain IP."""
+    plain = paths.forwarding(target)
+    if both_ways:
+        plain &= paths.forwarding(source)[paths.opposite]
+    return paths.labelled | plain
 
 
 def labelled_stretch(paths: ShortestPaths, links: Sequence[int]) -> range | None:
@@ -21,9 +19,7 @@ def labelled_stretch(paths: ShortestPaths, links: Sequence[int]) -> range | None
     Before and after the stretch a packet is plain IP and follows the shortest path to its
     destination. So the stretch has to cover every departure from that path, with SR nodes alone.
     """
-    network = paths.network
-    ends = [(network.links[link].source, network.links[link].destination) for link in links]
-    capable = [not any(network.node(name).ip_only for name in pair) for pair in ends]
+    capable = [paths.labelled.item(link) for link in links]
     if all(capable):
         return range(len(links))
     target = paths.head[links[-1]]

@@ -14,6 +14,8 @@ from sidestep.model import Network
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Path = tuple[int, ...]
+"""The positions of a path's links."""
 
 NO_LINK = -1
 _TIE = 1e-12  # Relative. Sums of the same weights in another order differ by rounding.
@@ -70,6 +72,11 @@ class ShortestPaths:
             self._toward[target] = self.next_link[:, target].tolist()
         return self._toward[target]
 
+    def forwarding(self, target: int) -> Mask:
+        """The links by which nodes forward toward `target`."""
+        taken: Mask = self.next_link[self.tail, target] == np.arange(len(self.tail))
+        return taken
+
     def positions(self, link_ids: Iterable[str]) -> list[int]:
         index = self.network.link_index
         return [index[link_id] for link_id in link_ids]
@@ -91,10 +98,14 @@ class ShortestPaths:
         return self.totals(np.ones(len(self.tail)))
 
     @cached_property
+    def sr_capable(self) -> Mask:
+        """The nodes that are not IP-only."""
+        return np.array([not node.ip_only for node in self.network.nodes], dtype=bool)
+
+    @cached_property
     def labelled(self) -> Mask:
         """The links that can carry labels: neither of their ends is IP-only."""
-        ip_only = np.array([node.ip_only for node in self.network.nodes], dtype=bool)
-        labelled: Mask = ~(ip_only[self.tail] | ip_only[self.head])
+        labelled: Mask = self.sr_capable[self.tail] & self.sr_capable[self.head]
         return labelled
 
     @cached_property

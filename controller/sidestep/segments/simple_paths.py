@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import pairwise, tee
 from typing import TYPE_CHECKING
 
-from sidestep.segments.shortest_paths import ShortestPaths
+from sidestep.segments.shortest_paths import Path, ShortestPaths
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def simple_paths(
     paths: ShortestPaths, source: int, target: int, closed: frozenset[int] = frozenset()
-) -> Iterator[tuple[int, ...]]:
+) -> Iterator[Path]:
     """The links of each loop-free path that avoids `closed`, lightest first (Yen's algorithm).
 
     The path that a single node segment takes comes before its equals.
@@ -27,14 +27,14 @@ def simple_paths(
 @lru_cache(maxsize=4096)
 def _remembered(
     paths: ShortestPaths, source: int, target: int, closed: frozenset[int]
-) -> Iterator[tuple[int, ...]]:
+) -> Iterator[Path]:
     # A tee that is never advanced keeps all that its copies have drawn.
     return tee(_search(paths, source, target, closed), 1)[0]
 
 
 def _search(
     paths: ShortestPaths, source: int, target: int, closed: frozenset[int]
-) -> Iterator[tuple[int, ...]]:
+) -> Iterator[Path]:
     import networkx as nx  # Slow to import, and most commands never get here.
 
     shortest = tuple(paths.between(source, target))
@@ -57,7 +57,7 @@ def _simple_graph(paths: ShortestPaths, closed: frozenset[int]) -> nx.DiGraph:
 
     graph = nx.DiGraph()
     graph.add_nodes_from(range(paths.size))
-    for link, (tail, head) in enumerate(zip(paths.tail.tolist(), paths.head.tolist(), strict=True)):
+    for link, (tail, head) in enumerate(zip(paths.tails, paths.heads, strict=True)):
         if link in closed:
             continue
         if graph.has_edge(tail, head):

@@ -7,8 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from sidestep.algorithms.base import About, Algorithm
-from sidestep.algorithms.view import SLACK, NetworkView
-from sidestep.model import FlowRequest
+from sidestep.algorithms.view import NetworkView
 from sidestep.segments.shortest_paths import Floats, ShortestPaths
 
 _LEAST_MS = 1e-3
@@ -41,10 +40,6 @@ class DelayAware(Algorithm):
         confirmed = (stated > 0) & (abs(view.delay_ms - stated) <= _PROBE_RESOLUTION_MS)
         modelled = stated + np.minimum(wait, _PROBE_RESOLUTION_MS)
         return np.maximum(np.where(confirmed, modelled, view.delay_ms), _LEAST_MS)
-
-
-def budget_ms(request: FlowRequest) -> float:
-    return (request.max_delay_ms or np.inf) * SLACK
 
 
 @lru_cache(maxsize=4)

@@ -6,9 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from sidestep.algorithms.antlbr.delay import DelayAware, budget_ms, by_propagation
+from sidestep.algorithms.antlbr.delay import DelayAware, by_propagation
 from sidestep.algorithms.base import Answer, Refusal
-from sidestep.algorithms.view import NetworkView
+from sidestep.algorithms.view import NetworkView, delay_limit, idle_view
 from sidestep.model import FlowRequest, Route
 from sidestep.segments.shortest_paths import ShortestPaths
 from sidestep.segments.simple_paths import simple_paths
@@ -28,7 +28,7 @@ class Probing(DelayAware):
             return routes[0]  # The engine refuses it, and names the full link.
         fastest = min(roomy, key=lambda route: delay[view.positions(route)].sum())
         took = delay[view.positions(fastest)].sum()
-        if took > budget_ms(request):
+        if took > delay_limit(request):
             return Refusal(
                 f"needs {request.max_delay_ms:g} ms at most; the fastest probe took {took:.4g} "
                 f"({' '.join(fastest.path)})"
@@ -51,9 +51,7 @@ def fixed_routes(request: FlowRequest, view: NetworkView, count: int) -> tuple[R
 
 @lru_cache(maxsize=4096)
 def _remembered(paths: ShortestPaths, request: FlowRequest, count: int) -> tuple[Route, ...]:
-    idle = NetworkView(
-        paths, np.zeros_like(paths.delay), paths.delay, {}, 0, np.random.default_rng(0)
-    )
+    idle = idle_view(paths)
     fastest = idle.cheapest(request, by_propagation(paths).weight)
     if fastest is None:
         return ()

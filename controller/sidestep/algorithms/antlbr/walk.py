@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterator
 from itertools import islice
 
-from sidestep.algorithms.antlbr.delay import budget_ms
-from sidestep.algorithms.view import NetworkView, segment_limit
+from sidestep.algorithms.view import NetworkView, delay_limit, segment_limit
 from sidestep.model import FlowRequest, Route
 from sidestep.segments.encoding import is_shortest
 
@@ -18,7 +17,7 @@ class Walker:
     def __init__(self, view: NetworkView, delay: list[float]) -> None:
         self.view = view
         self.delay = delay
-        self.head: list[int] = view.paths.head.tolist()
+        self.head = view.paths.heads
 
     def walk(self, source: int, target: int, choices: Choices) -> list[int] | None:
         """Take each node's first choice, and step back out of dead ends.
@@ -59,7 +58,7 @@ class RequestWalker(Walker):
         super().__init__(view, delay)
         self.request = request
         self.source, self.target = view.ends(request)
-        self.budget = budget_ms(request)
+        self.budget = delay_limit(request)
         self.usable: list[bool] = view.usable(request).tolist()
         # For each link of the walk: the segments used so far, and where the last one starts.
         self._segments: list[tuple[int, int]] = []
@@ -82,5 +81,5 @@ class RequestWalker(Walker):
         if used < segment_limit(self.request):
             return True
         # The last segment has begun, so it has to be the one that leads to the destination.
-        toward = view.paths.next_link[:, self.target]
-        return all(toward.item(view.paths.tail.item(link)) == link for link in links[start:])
+        toward = view.paths.toward(self.target)
+        return all(toward[view.paths.tails[link]] == link for link in links[start:])

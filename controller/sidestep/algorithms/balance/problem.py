@@ -9,6 +9,7 @@ from sidestep.algorithms.balance.compiled.arrays import NO_ROW, Constraints, Dem
 from sidestep.algorithms.view import SLACK, NetworkView, segment_limit
 from sidestep.model import FlowRequest, Route
 from sidestep.segments.encoding import route_along
+from sidestep.segments.hybrid import passable_links
 from sidestep.segments.search import without_loops
 from sidestep.segments.shortest_paths import Floats, Ints, Mask
 from sidestep.segments.table import SegmentTable
@@ -117,18 +118,7 @@ def _kinds(
     for number, group in enumerate(members.values()):
         flows, request = np.array(group, dtype=np.intp), requests[group[0]]
         numbers[flows] = number
-        open_links = view.permitted(request) & _steerable(view, request)
+        passable = passable_links(view.paths, *view.ends(request), request.symmetric)
+        open_links = view.permitted(request) & passable
         kinds.append(Kind(flows, np.unique(target[flows]), open_links, request.symmetric))
     return numbers, kinds
-
-
-def _steerable(view: NetworkView, request: FlowRequest) -> Mask:
-    """The links that take labels, and those that plain IP takes toward the request's ends."""
-    paths = view.paths
-    source, target = view.ends(request)
-    links = np.arange(len(paths.tail))
-    plain = paths.next_link[paths.tail, target] == links
-    if request.symmetric:
-        plain &= paths.next_link[paths.head, source] == paths.opposite
-    steerable: Mask = paths.labelled | plain
-    return steerable

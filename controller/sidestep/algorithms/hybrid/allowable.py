@@ -1,16 +1,13 @@
 """The allowable paths of a flow where only some nodes know SR (Algorithm 1, equation 2)."""
 
-from functools import lru_cache
 from itertools import islice
 from typing import Annotated
 
-import numpy as np
-
 from sidestep.algorithms.base import About
-from sidestep.algorithms.hop_limited import Path, hop_limited_paths
+from sidestep.algorithms.hop_limited import hop_limited_paths
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest
-from sidestep.segments.shortest_paths import Mask, ShortestPaths
+from sidestep.segments.shortest_paths import Mask, Path, ShortestPaths
 
 ExtraHops = Annotated[int, About("hops allowed beyond the shortest path's (mu)", least=0, most=64)]
 MostPaths = Annotated[int, About("allowable paths kept per flow", least=1, most=10_000)]
@@ -38,25 +35,13 @@ def allowable_paths(
     return [shortest, *islice(detours, most - 1)]
 
 
-@lru_cache(maxsize=4)
-def sr_nodes(paths: ShortestPaths) -> Mask:
-    return np.array([not node.ip_only for node in paths.network.nodes], dtype=bool)
-
-
-def domain_links(paths: ShortestPaths) -> Mask:
-    """The links between two SR nodes."""
-    capable = sr_nodes(paths)
-    return capable[paths.tail] & capable[paths.head]
-
-
 def _within_the_rule(paths: ShortestPaths, source: int, target: int) -> Mask:
     """The links on which every loop-free path obeys the rule of the SR domain.
 
     Outside the domain only the shortest-path link is open, and only one link leads into it.
     """
-    capable = sr_nodes(paths)
-    forwarding = paths.next_link[paths.tail, target] == np.arange(len(paths.tail))
-    allowed: Mask = domain_links(paths) | (forwarding & ~capable[paths.head])
+    capable = paths.sr_capable
+    allowed: Mask = paths.labelled | (paths.forwarding(target) & ~capable[paths.head])
     for link in paths.between(source, target):
         if capable[paths.tail[link]]:
             break

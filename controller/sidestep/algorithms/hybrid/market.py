@@ -7,10 +7,10 @@ from itertools import chain
 import numpy as np
 from scipy.sparse import csr_array
 
-from sidestep.algorithms.hop_limited import Path
+from sidestep.algorithms.added_load import loaded_links
 from sidestep.algorithms.hybrid.rates import best_rates, rate_at, utility_of
 from sidestep.model import FlowRequest
-from sidestep.segments.shortest_paths import Floats, Ints, ShortestPaths
+from sidestep.segments.shortest_paths import Floats, Ints, Path, ShortestPaths
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,8 +92,3 @@ class Market:
         weight = self.weight[choice]
         rates, prices = best_rates(self._usage[choice], weight, self.ceiling[choice], self.room)
         return Allocation(choice, rates, prices, float(utility_of(weight, rates).sum()))
-
-
-def loaded_links(paths: ShortestPaths, request: FlowRequest, path: Path) -> Path:
-    """The links on which a flow's rate counts: a two-way flow also loads the way back."""
-    return (*path, *paths.opposite[list(path)].tolist()) if request.symmetric else path

@@ -8,14 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from sidestep.algorithms.added_load import loaded_links
 from sidestep.algorithms.base import Algorithm, Answer
-from sidestep.algorithms.hybrid.allowable import (
-    ExtraHops,
-    MostPaths,
-    allowable_paths,
-    domain_links,
-)
-from sidestep.algorithms.hybrid.market import loaded_links
+from sidestep.algorithms.hybrid.allowable import ExtraHops, MostPaths, allowable_paths
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest
 from sidestep.segments.shortest_paths import Floats, ShortestPaths
@@ -31,7 +26,7 @@ class Srlb(Algorithm):
     paths: MostPaths = 200
 
     def route(self, request: FlowRequest, view: NetworkView) -> Answer:
-        seen = domain_links(view.paths)
+        seen = view.paths.labelled
         open_links = np.where(seen, view.usable(request), view.permitted(request))
         allowable = allowable_paths(view, request, open_links, self.extra_hops, self.paths)
         used = np.where(seen, view.load, 0.0)

@@ -13,15 +13,15 @@ from typing import Annotated
 
 import numpy as np
 
+from sidestep.algorithms.added_load import loaded_links
 from sidestep.algorithms.base import About, Algorithm, Answer, Plan, PlanOptions
-from sidestep.algorithms.hop_limited import Path
 from sidestep.algorithms.hybrid.allowable import ExtraHops, MostPaths, allowable_paths
-from sidestep.algorithms.hybrid.market import Market, loaded_links
+from sidestep.algorithms.hybrid.market import Market
 from sidestep.algorithms.hybrid.pricing import Round, best_routings, price_rounds
 from sidestep.algorithms.hybrid.refinement import refine
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import Flow, FlowRequest
-from sidestep.segments.shortest_paths import Floats
+from sidestep.segments.shortest_paths import Floats, Path
 
 _ROUTINGS_SETTLED = 4
 _TRIALS_PER_REQUEST = 4

@@ -3,8 +3,9 @@
 from collections import Counter
 from typing import Annotated
 
+from sidestep.algorithms.added_load import utilization_with
 from sidestep.algorithms.base import About, Answer
-from sidestep.algorithms.irte.label_limit import LabelLimited, bottleneck, utilization_with
+from sidestep.algorithms.irte.label_limit import LabelLimited, bottleneck
 from sidestep.algorithms.view import SLACK, NetworkView
 from sidestep.model import Flow, FlowRequest
 

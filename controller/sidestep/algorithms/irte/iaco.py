@@ -6,13 +6,9 @@ from typing import Annotated
 
 import numpy as np
 
+from sidestep.algorithms.added_load import utilization_with
 from sidestep.algorithms.base import About, Answer
-from sidestep.algorithms.irte.label_limit import (
-    LabelLimited,
-    bottleneck,
-    undiverted,
-    utilization_with,
-)
+from sidestep.algorithms.irte.label_limit import LabelLimited, bottleneck, undiverted
 from sidestep.algorithms.trails import Trail, Trails
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest

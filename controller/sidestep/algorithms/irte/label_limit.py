@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Sequence
 from typing import Annotated
 
-import numpy as np
-
 from sidestep.algorithms.base import About, Algorithm, Answer, Refusal
 from sidestep.algorithms.trails import Trail, Trails
 from sidestep.algorithms.view import NetworkView
@@ -50,14 +48,6 @@ def undiverted(request: FlowRequest, view: NetworkView, most_drn: int) -> Answer
     if view.cheapest(request, view.paths.weight):
         return Refusal(f"only detours have room, and Drn is limited to {max(most_drn, 0)}")
     return None
-
-
-def utilization_with(request: FlowRequest, view: NetworkView) -> Floats:
-    """Each link's utilisation if the request crossed it; of the busier way if it runs both."""
-    utilization = (view.load + request.rate_mbps) / view.capacity
-    if request.symmetric:
-        return np.maximum(utilization, utilization[view.paths.opposite])
-    return utilization
 
 
 def bottleneck(trail: Trail, utilization: Floats) -> float:

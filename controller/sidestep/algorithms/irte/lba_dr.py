@@ -5,13 +5,9 @@ import time
 from collections.abc import Sequence
 from typing import Annotated
 
+from sidestep.algorithms.added_load import utilization_with
 from sidestep.algorithms.base import About, Answer, Plan, PlanOptions
-from sidestep.algorithms.irte.label_limit import (
-    LabelLimited,
-    bottleneck,
-    undiverted,
-    utilization_with,
-)
+from sidestep.algorithms.irte.label_limit import LabelLimited, bottleneck, undiverted
 from sidestep.algorithms.irte.program import Choice, choose_paths
 from sidestep.algorithms.trails import Trail
 from sidestep.algorithms.view import SLACK, NetworkView

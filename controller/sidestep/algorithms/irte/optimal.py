@@ -9,12 +9,13 @@ from typing import Annotated
 import numpy as np
 from scipy import sparse
 
+from sidestep.algorithms.added_load import utilization_with
 from sidestep.algorithms.base import About, Algorithm, Answer, Plan, PlanOptions
-from sidestep.algorithms.irte.label_limit import utilization_with
-from sidestep.algorithms.irte.program import GAP, Path, PeakProgram, choose_paths, link_use
+from sidestep.algorithms.irte.program import GAP, PeakProgram, choose_paths, link_use
 from sidestep.algorithms.trails import Trails
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest, InputError, Route
+from sidestep.segments.shortest_paths import Path
 
 _MOST_FLOWS_BY_LINKS = 500_000
 _MOST_PATHS = 200_000

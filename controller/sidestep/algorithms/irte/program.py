@@ -10,11 +10,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from sidestep.algorithms.added_load import loaded_links
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest
-from sidestep.segments.shortest_paths import Floats
-
-Path = tuple[int, ...]
+from sidestep.segments.shortest_paths import Floats, Path
 
 GAP = 1e-6
 """Peaks that differ by less than this part count as equal."""
@@ -36,9 +35,7 @@ def link_use(
     links: list[int] = []
     starts, rates = [0], []
     for request, path in zip(requests, paths, strict=True):
-        links += path
-        if request.symmetric:
-            links += view.paths.opposite[list(path)].tolist()
+        links += loaded_links(view.paths, request, path)
         starts.append(len(links))
         rates.append(request.rate_mbps)
     added = np.repeat(rates, np.diff(starts)) / view.capacity[links]

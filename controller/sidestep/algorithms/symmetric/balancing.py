@@ -12,11 +12,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sidestep.algorithms.hop_limited import Path
 from sidestep.algorithms.symmetric.demands import Demand
 from sidestep.algorithms.symmetric.programme import Programme
 from sidestep.algorithms.view import NetworkView
-from sidestep.segments.shortest_paths import Floats
+from sidestep.segments.shortest_paths import Floats, Path
 
 TIE = 1e-7
 """Relative. Path costs that differ by less are equal, as far as the solver can tell."""

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sidestep.algorithms.hop_limited import Path
 from sidestep.algorithms.view import NetworkView, segment_limit
 from sidestep.model import FlowRequest
-from sidestep.segments.shortest_paths import NO_LINK, Floats, ShortestPaths
+from sidestep.segments.shortest_paths import NO_LINK, Floats, Path, ShortestPaths
 
 _SPARE_CANDIDATES = 4
 

@@ -2,9 +2,10 @@
 
 from itertools import groupby, islice
 
-from sidestep.algorithms.hop_limited import Path, hop_limited_paths
+from sidestep.algorithms.hop_limited import hop_limited_paths
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest
+from sidestep.segments.shortest_paths import Path
 
 _MOST_PATHS = 500
 

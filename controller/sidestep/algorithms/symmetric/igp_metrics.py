@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sidestep.algorithms.hop_limited import Path
 from sidestep.algorithms.symmetric.link_costs import LinkCosts
 from sidestep.model import FlowRequest
-from sidestep.segments.shortest_paths import Floats
+from sidestep.segments.shortest_paths import Floats, Path
 
 _SCALES_RANKED = 4096
 _SCALES_TRIED = 64

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sidestep.algorithms.hop_limited import Path
 from sidestep.algorithms.symmetric.balancing import balance_traffic
 from sidestep.algorithms.symmetric.demands import Demand, mirror
 from sidestep.algorithms.symmetric.symmetric import DETOUR_PENALTY
 from sidestep.algorithms.view import idle_view
 from sidestep.model import FlowRequest, InputError, Network
 from sidestep.model.flow import MOST_SEGMENTS
-from sidestep.segments.shortest_paths import Floats, ShortestPaths
+from sidestep.segments.shortest_paths import Floats, Path, ShortestPaths
 
 
 @dataclass(frozen=True, slots=True)

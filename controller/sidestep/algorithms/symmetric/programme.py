@@ -9,11 +9,10 @@ from collections.abc import Sequence
 import highspy
 import numpy as np
 
-from sidestep.algorithms.hop_limited import Path
 from sidestep.algorithms.symmetric.demands import Demand, mirror
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import SidestepError
-from sidestep.segments.shortest_paths import Floats
+from sidestep.segments.shortest_paths import Floats, Path
 
 _OVERLOAD_COST = 1e4
 _PEAK_COLUMNS = 2
@@ -41,9 +40,8 @@ class Programme:
         self._solver = solver = highspy.Highs()
         solver.silent()
         solver.setOptionValue("presolve", "off")
-        solver.setOptionValue(
-            "simplex_strategy", 4
-        )  # Primal: a new path leaves the basis feasible.
+        # Primal: a new path leaves the basis feasible.
+        solver.setOptionValue("simplex_strategy", 4)
         lower = np.concatenate([np.full(links, -np.inf), volumes / self._unit])
         upper = np.concatenate([-before * full, volumes / self._unit])
         solver.addRows(len(lower), lower, upper, 0, [], [], [])

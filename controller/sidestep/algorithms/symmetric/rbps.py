@@ -1,21 +1,18 @@
 """`rbps`: rate-based path selection, the symmetric paper's adaptive baseline ("trad 1")."""
 
-import numpy as np
-
+from sidestep.algorithms.added_load import utilization_with
 from sidestep.algorithms.base import Algorithm, Answer
-from sidestep.algorithms.hop_limited import Path
 from sidestep.algorithms.symmetric.equal_hop import equal_hop_paths
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest
+from sidestep.segments.shortest_paths import Path
 
 
 class Rbps(Algorithm):
     """The least loaded of the paths with the fewest hops."""
 
     def route(self, request: FlowRequest, view: NetworkView) -> Answer:
-        after = (view.load + request.rate_mbps) / view.capacity
-        if request.symmetric:
-            after = np.maximum(after, after[view.paths.opposite])
+        after = utilization_with(request, view)
 
         def busiest_first(path: Path) -> list[float]:
             """Paths that share their bottleneck are told apart by their next busiest link."""

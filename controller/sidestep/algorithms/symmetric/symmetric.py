@@ -12,13 +12,13 @@ from typing import Annotated
 
 import numpy as np
 
+from sidestep.algorithms.added_load import loaded_links
 from sidestep.algorithms.base import About, Algorithm, Answer, Plan, PlanOptions
-from sidestep.algorithms.hop_limited import Path
 from sidestep.algorithms.symmetric.balancing import balance_traffic
 from sidestep.algorithms.symmetric.demands import Demand, gather, mirror, routing_terms
 from sidestep.algorithms.view import SLACK, NetworkView
 from sidestep.model import FlowRequest
-from sidestep.segments.shortest_paths import NO_LINK
+from sidestep.segments.shortest_paths import NO_LINK, Path
 
 DETOUR_PENALTY = 0.01
 """The paper's r = 0.001 per Gb/s, on its links of 10 Gb/s."""
@@ -104,7 +104,6 @@ class Symmetric(Algorithm):
 def _fits(request: FlowRequest, split: Split, view: NetworkView) -> bool:
     added = np.zeros_like(view.load)
     for path, share in split.items():
-        back = mirror(view.paths, path) if request.symmetric else ()
-        added[[*path, *back]] += share * request.rate_mbps
+        added[list(loaded_links(view.paths, request, path))] += share * request.rate_mbps
     overloaded = (added > 0) & (view.load + added > view.capacity * SLACK)
     return not (view.admission and overloaded.any())

@@ -80,7 +80,7 @@ def _count_exactly(
     paths: ShortestPaths, source: int, target: int
 ) -> tuple[int, Counter[int]] | None:
     """Depth-first search. A link is crossed by the paths found between entering and leaving it."""
-    heads, outgoing = paths.head.tolist(), paths.outgoing
+    heads, outgoing = paths.heads, paths.outgoing
     crossings: Counter[int] = Counter()
     found = 0
     visited = {source}

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sidestep.algorithms.antlbr.delay import DelayAware, budget_ms
+from sidestep.algorithms.antlbr.delay import DelayAware
 from sidestep.algorithms.registry import create_algorithm
+from sidestep.algorithms.view import delay_limit
 from sidestep.engine.engine import Engine
 from sidestep.experiments import generators
 from sidestep.experiments.requests import requests_for
@@ -61,7 +62,7 @@ def steady(scheme: Scheme, offered_mbps: int, seconds: int, seed: int) -> Steady
     for second in _play(simulation, requests, scheme, WARM_UP_S + seconds):
         if second > WARM_UP_S:
             utilization.append(engine.view().utilization)
-            samples += [(budget_ms(flow.request), delay) for flow, delay in _delays(engine)]
+            samples += [(delay_limit(flow.request), delay) for flow, delay in _delays(engine)]
     bounds, delays = np.array(samples).T
     bands = (bounds - _BOUNDS_MS[0]) // 20 * 20 + _BOUNDS_MS[0] + 10
     counted = simulation.result(request for request in requests if request.arrival > WARM_UP_S)
@@ -139,7 +140,7 @@ def _play(
         yield second
         if scheme.moves:
             for flow, delay in _delays(engine):
-                if delay > budget_ms(flow.request):
+                if delay > delay_limit(flow.request):
                     engine.admit(flow.request)  # If it is refused, it stays where it is.
 
 
