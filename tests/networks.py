@@ -72,6 +72,19 @@ def fewest_segments(network, path):
     )
 
 
+def follow(network, source, segments):
+    """The links that a packet crosses when it leaves `source` with `segments`."""
+    links = []
+    for segment in segments:
+        here = links[-1].destination if links else source
+        links += (
+            [network.link(segment.link)]
+            if segment.link
+            else shortest_path(network, here, segment.node)
+        )
+    return links
+
+
 def public_data(*parts):
     """A path below $SIDESTEP_DATA, where the public data sets are kept."""
     if not os.environ.get("SIDESTEP_DATA"):

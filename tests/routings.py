@@ -47,19 +47,24 @@ def can_be_steered(network, path):
     return not any(network.node(n).ip_only for x in between for n in (x.source, x.destination))
 
 
+def keeps_constraints(network, request, path):
+    """Whether the links of `path` respect the request's segment limit, delay and exclusions."""
+    touched = {name for link in path for name in (link.id, link.source, link.destination)}
+    return (
+        touched.isdisjoint(request.exclude)
+        and sum(link.delay_ms for link in path) <= (request.max_delay_ms or float("inf"))
+        and fewest_segments(network, tuple(path)) <= request.max_segments
+    )
+
+
 def allowed_paths(network, request):
     if not request.can_divert:
         return [shortest_path(network, request.source, request.destination)]
     allowed = []
     for path in all_paths(network, request.source, request.destination):
         ways = [path, way_back(network, path)] if request.symmetric else [path]
-        touched = {name for link in path for name in (link.id, link.source, link.destination)}
-        if (
-            fewest_segments(network, path) <= request.max_segments
-            and sum(link.delay_ms for link in path) <= (request.max_delay_ms or np.inf)
-            and touched.isdisjoint(request.exclude)
-            and all(can_be_steered(network, way) for way in ways)
-        ):
+        steerable = all(can_be_steered(network, way) for way in ways)
+        if steerable and keeps_constraints(network, request, path):
             allowed.append(path)
     return allowed
 
@@ -70,7 +75,7 @@ def use_of(network, request, path):
     return np.array([request.rate_mbps * (x in crossed) / x.capacity_mbps for x in network.links])
 
 
-def path_of(network, flow):
+def links_of(network, flow):
     return tuple(map(network.link, flow.routes[0].links))
 
 

@@ -6,7 +6,6 @@ from itertools import pairwise
 from sidestep.algorithms.registry import create_algorithm
 from sidestep.engine.engine import Engine
 from sidestep.model import Flow, FlowRequest
-from tests.networks import all_paths, fewest_segments
 
 
 def engine_with(network, algorithm, loads=None, max_segments=3, seed=0, **settings):
@@ -38,18 +37,3 @@ def random_request(network, draw: random.Random, **fields):
         exclude=tuple(draw.sample(sorted(others), draw.choice([0, 0, 1, 2]))),
         **fields,
     )
-
-
-def keeps_constraints(network, request, path):
-    """Whether the links of `path` respect the request's segment limit, delay and exclusions."""
-    touched = {name for link in path for name in (link.id, link.source, link.destination)}
-    return (
-        touched.isdisjoint(request.exclude)
-        and sum(link.delay_ms for link in path) <= (request.max_delay_ms or float("inf"))
-        and fewest_segments(network, tuple(path)) <= request.max_segments
-    )
-
-
-def allowed_paths(network, request):
-    paths = all_paths(network, request.source, request.destination)
-    return [path for path in paths if keeps_constraints(network, request, path)]

@@ -10,8 +10,9 @@ import pytest
 
 from sidestep import FlowRequest, Link, Network, Node, plan, simulate
 from sidestep.algorithms.registry import algorithm_names
-from tests.networks import network_of, random_network, shortest_path
-from tests.scenarios import allowed_paths, engine_with, keeps_constraints, path_of, random_request
+from tests.networks import all_paths, follow, network_of, random_network
+from tests.routings import keeps_constraints
+from tests.scenarios import engine_with, path_of, random_request
 
 pytestmark = pytest.mark.parametrize("algorithm", algorithm_names())
 
@@ -36,25 +37,15 @@ def instance(seed):
     return network, requests
 
 
-def follow(network, source, segments):
-    links = []
-    for segment in segments:
-        here = links[-1].destination if links else source
-        links += (
-            [network.link(segment.link)]
-            if segment.link
-            else shortest_path(network, here, segment.node)
-        )
-    return links
-
-
 def assert_sound(network, result):
     for flow in result.flows:
         request = flow.request
         if flow.status != "active":
             assert flow.reason
             assert not FAULT.search(flow.reason)
-            assert not (BROKEN_CONSTRAINT.search(flow.reason) and allowed_paths(network, request))
+            if BROKEN_CONSTRAINT.search(flow.reason):
+                paths = all_paths(network, request.source, request.destination)
+                assert not any(keeps_constraints(network, request, path) for path in paths)
             continue
         assert sum(route.share for route in flow.routes) == pytest.approx(1)
         for route in flow.routes:

@@ -6,7 +6,8 @@ from sidestep import FlowRequest, Network
 from sidestep.algorithms.hop_limited import hop_limited_paths
 from sidestep.algorithms.view import idle_view
 from tests.networks import random_network
-from tests.scenarios import allowed_paths, random_request
+from tests.routings import allowed_paths
+from tests.scenarios import random_request
 
 
 def test_the_search_finds_exactly_the_paths_that_brute_force_allows():

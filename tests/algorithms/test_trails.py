@@ -7,7 +7,8 @@ import pytest
 from sidestep import FlowRequest, Network
 from sidestep.algorithms.trails import Trails
 from tests.networks import fewest_segments, random_network, shortest_path
-from tests.scenarios import allowed_paths, engine_with, random_request
+from tests.routings import allowed_paths
+from tests.scenarios import engine_with, random_request
 
 
 def diversions(network, path):

@@ -13,7 +13,7 @@ def squares(bench):
     yield Claim("Squares are negative", "-1", f"{mean:.0f}", False)
     yield Note(f"Data: {bench.find('trace.csv').name}")
     yield Table("squares", "Squares", {"Name": "", "Mean": ".1f"}, [("=1+1", mean)])
-    yield Figure("squares", "Squares", [Panel("x", "y", {"one": {1: mean, 2: 9}}, log=True)])
+    yield Figure("squares", "Squares", [Panel("x", "y", {"one": {1: mean, 2: 9}})])
 
 
 def test_findings_are_printed_and_saved_with_the_claims_last(capsys, tmp_path, monkeypatch):

@@ -8,7 +8,7 @@ from sidestep.algorithms.shortest import Shortest
 from sidestep.engine.engine import Engine
 from sidestep.engine.optimize import make_room, search, snapshot, still_valid
 from tests.networks import network_of
-from tests.routings import allowed_paths, every_routing, path_of, small_matrix
+from tests.routings import allowed_paths, every_routing, links_of, small_matrix
 
 TRIANGLE = network_of("A-B A-C C-B")
 AMPLE = 60.0  # Seconds. These searches end by themselves.
@@ -37,7 +37,7 @@ def carry_out(engine, **limits):
 def outcomes(engine):
     """The number of moves and the peak of every routing, by brute force."""
     flows = list(engine.flows.values())
-    homes = [path_of(engine.network, flow) for flow in flows]
+    homes = [links_of(engine.network, flow) for flow in flows]
     return [
         (sum(path != home for path, home in zip(paths, homes, strict=True)), peak)
         for paths, peak in every_routing(engine.network, [flow.request for flow in flows])
@@ -53,7 +53,7 @@ def test_a_target_is_reached_with_the_fewest_moves_within_every_constraint(seed)
     assert proposal.after <= target
     assert len(proposal.moves) == min(moves for moves, peak in known if peak <= target)
     for flow in engine.flows.values():
-        assert path_of(engine.network, flow) in allowed_paths(engine.network, flow.request)
+        assert links_of(engine.network, flow) in allowed_paths(engine.network, flow.request)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -3,11 +3,11 @@ from itertools import permutations
 import pytest
 
 from sidestep.segments.diversion import drn
-from sidestep.segments.encoding import encode, expand
+from sidestep.segments.encoding import encode
 from sidestep.segments.hybrid import labelled_stretch
 from sidestep.segments.shortest_paths import ShortestPaths
 from sidestep.segments.simple_paths import simple_paths
-from tests.networks import all_paths, fewest_segments, network_of, random_network
+from tests.networks import all_paths, fewest_segments, follow, network_of, random_network
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -18,7 +18,7 @@ def test_every_path_gets_the_shortest_segment_list_that_yields_it(seed):
         for path in all_paths(network, source, destination):
             links = paths.positions(link.id for link in path)
             segments = encode(paths, links)
-            assert expand(paths, source, segments) == links
+            assert follow(network, source, segments) == list(path)
             assert len(segments) == fewest_segments(network, path)
 
 

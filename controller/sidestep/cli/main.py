@@ -33,7 +33,6 @@ def build() -> typer.Typer:
                 app.add_typer(command, name=name, rich_help_panel=panel)
             else:
                 app.command(name, rich_help_panel=panel)(command)
-    app.callback()(lambda: None)
     return app
 
 

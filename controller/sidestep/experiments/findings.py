@@ -57,7 +57,6 @@ class Panel:
     title: str = ""
     percent: bool = field(default=False, kw_only=True)
     """Whether to show a y of 0.25 as 25%."""
-    log: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True)

@@ -78,11 +78,6 @@ def _draw_panel(axes: Axes, panel: Panel, names: list[str], inches: float) -> No
         )
     elif all(isinstance(x, int) for x in xs):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    if panel.log:
-        axes.set_yscale("log")
-        # The default labels are mathematics, which is switched off.
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_formatter("")
     if panel.percent:
         axes.yaxis.set_major_formatter(PercentFormatter(1.0))
     axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label, axisbelow=True)

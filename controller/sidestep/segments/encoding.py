@@ -1,6 +1,6 @@
-"""From a path to its shortest segment list, and back."""
+"""From a path to its shortest segment list."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 from sidestep.model import Route, Segment
@@ -32,21 +32,6 @@ def encode(paths: ShortestPaths, links: Sequence[int]) -> tuple[Segment, ...]:
             segments.append(Segment(node=network.links[links[end - 1]].destination))
             start = end
     return tuple(segments)
-
-
-def expand(paths: ShortestPaths, source: str, segments: Iterable[Segment]) -> list[int]:
-    """The links that a packet crosses when it leaves `source` with `segments`."""
-    network = paths.network
-    here = network.node_index[source]
-    links: list[int] = []
-    for segment in segments:
-        if segment.node is not None:
-            links += paths.between(here, network.node_index[segment.node])
-        elif segment.link is not None:
-            links.append(network.link_index[segment.link])
-        if links:
-            here = paths.head.item(links[-1])
-    return links
 
 
 def route_along(paths: ShortestPaths, links: Sequence[int], share: float = 1.0) -> Route:

@@ -10,7 +10,7 @@ from sidestep import FlowRequest, simulate
 from sidestep.algorithms.balance.algorithm import Balance
 from sidestep.engine.engine import Engine
 from tests.networks import fewest_segments, network_of
-from tests.routings import allowed_paths, path_of, small_matrix, use_of
+from tests.routings import allowed_paths, links_of, small_matrix, use_of
 
 
 @pytest.mark.parametrize("seed", range(0, 120, 2))
@@ -30,9 +30,9 @@ def test_each_choice_is_the_one_that_brute_force_finds(seed):
         if ranked:
             least = min(ranked.values())
             best = [path for path, rise in ranked.items() if math.isclose(rise, least)]
-            assert path_of(network, flow) in best
+            assert links_of(network, flow) in best
             assert len(flow.routes[0].segments) == min(fewest_segments(network, p) for p in best)
-            used += use_of(network, request, path_of(network, flow))
+            used += use_of(network, request, links_of(network, flow))
 
 
 @pytest.mark.parametrize(("capacities", "rates"), [(1e6, 1e6), (2**-30, 2**-30), (1024, 1)])

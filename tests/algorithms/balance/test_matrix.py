@@ -13,7 +13,7 @@ from sidestep.algorithms.balance.compiled import moves, pricing, reinsertion
 from sidestep.algorithms.balance.peak import GAP
 from sidestep.experiments.generators import uniform
 from tests.networks import network_of, public_data, shortest_path
-from tests.routings import allowed_paths, every_routing, path_of, small_matrix, use_of
+from tests.routings import allowed_paths, every_routing, links_of, small_matrix, use_of
 
 
 @pytest.mark.parametrize("constrained", [False, True])
@@ -23,7 +23,7 @@ def test_the_peak_is_brute_forces_and_the_bound_is_not_above_it(seed, constraine
     result = plan(network, requests)
     for request, flow in zip(requests, result.flows, strict=True):
         allowed = allowed_paths(network, request)
-        assert path_of(network, flow) in allowed if allowed else flow.status == "rejected"
+        assert links_of(network, flow) in allowed if allowed else flow.status == "rejected"
     optimum = min(peak for _, peak in every_routing(network, requests))
     assert result.max_utilization == pytest.approx(optimum, rel=GAP)
     assert result.lower_bound <= optimum * (1 + 1e-12)
@@ -40,7 +40,7 @@ def test_no_routing_with_as_low_a_peak_moves_fewer_flows(seed):
     result = plan(network, requests)
     level = result.max_utilization * (1 + 1e-9)
     fewest = min(moved(paths) for paths, peak in every_routing(network, requests) if peak <= level)
-    assert moved([path_of(network, flow) for flow in result.flows]) == fewest
+    assert moved([links_of(network, flow) for flow in result.flows]) == fewest
 
 
 @pytest.mark.parametrize("seed", range(0, 8, 2))

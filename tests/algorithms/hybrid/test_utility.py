@@ -16,6 +16,7 @@ from tests.algorithms.hybrid.oracles import (
     total_utility,
 )
 from tests.networks import network_of, random_network
+from tests.routings import links_of
 from tests.scenarios import engine_with, path_of
 
 DIAMOND = network_of("A-B B-D A-C C-D", capacity_mbps=10)
@@ -30,10 +31,6 @@ def crowded(seed, count):
         )
         for _ in range(count)
     ]
-
-
-def links_of(network, flow):
-    return tuple(map(network.link, flow.routes[0].links))
 
 
 @pytest.mark.parametrize("method", [simulate, plan])

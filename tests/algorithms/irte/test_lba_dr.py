@@ -9,7 +9,8 @@ from sidestep import FlowRequest, plan, simulate
 from sidestep.algorithms.base import PlanOptions
 from sidestep.algorithms.irte.program import choose_paths
 from tests.networks import network_of, random_network
-from tests.scenarios import allowed_paths, engine_with, path_of, random_request
+from tests.routings import allowed_paths
+from tests.scenarios import engine_with, path_of, random_request
 
 WIDE = {"capacity_mbps": 300}
 UNEVEN = network_of([("S", "T", {}), ("S", "a", WIDE), ("a", "T", WIDE), ("T", "x", {})])

@@ -8,7 +8,8 @@ import pytest
 from sidestep import FlowRequest, InputError, load_topology, plan
 from sidestep.experiments.generators import uniform
 from tests.networks import network_of, random_network
-from tests.scenarios import allowed_paths, engine_with, path_of, random_request
+from tests.routings import allowed_paths
+from tests.scenarios import engine_with, path_of, random_request
 
 
 def peak_of(network, requests, paths):

@@ -6,7 +6,8 @@ import pytest
 from sidestep import FlowRequest, Network, plan
 from tests.algorithms.symmetric.oracles import shares_of
 from tests.networks import network_of, random_network
-from tests.scenarios import allowed_paths, engine_with, path_of, random_request
+from tests.routings import allowed_paths
+from tests.scenarios import engine_with, path_of, random_request
 
 FAN = network_of("S-A A-B B-D A-C C-D A-E E-F F-D")
 

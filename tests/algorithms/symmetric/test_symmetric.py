@@ -7,7 +7,8 @@ from sidestep import FlowRequest, plan, simulate
 from sidestep.algorithms.symmetric.symmetric import Symmetric
 from tests.algorithms.symmetric.oracles import instance, objective_of, over_paths, primal, shares_of
 from tests.networks import network_of
-from tests.scenarios import allowed_paths, engine_with, random_request
+from tests.routings import allowed_paths
+from tests.scenarios import engine_with, random_request
 
 UNEVEN = network_of(
     [(*ends, {"capacity_mbps": c}) for ends, c in (("AB", 70), ("BD", 70), ("AC", 30), ("CD", 30))]
