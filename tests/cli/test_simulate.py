@@ -40,3 +40,13 @@ def test_the_table_gives_paths_and_the_reason_for_a_refusal(capsys, files):
 def test_flags_reach_the_algorithm(capsys, files, flags, accepted):
     out = sidestep(capsys, "simulate", *files, *flags.split(), "--json").out
     assert json.loads(out)["accepted"] == accepted
+
+
+def test_a_long_table_shows_first_a_flow_that_took_a_parallel_link(capsys, tmp_path):
+    (network := tmp_path / "net.csv").write_text("source,destination\nA,B\nA,B\nB,C\n")
+    (flows := tmp_path / "flows.csv").write_text(
+        "source,destination,rate_mbps\n" + "B,C,1\n" * 30 + "A,B,60\n" * 2
+    )
+    title, _, _, first, *_ = sidestep(capsys, "simulate", network, flows).out.splitlines()
+    assert title.startswith("30 of 32 flows")
+    assert first.split()[0] == "f32"

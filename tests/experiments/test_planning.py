@@ -33,7 +33,9 @@ def test_under_ecmp_constraints_hold_on_every_path(algorithm, limit):
 
     assert loads(planned()) == {"A-B": 40, "B-D": 40, "A-C": 40, "C-D": 40}
     assert loads(planned(**limit)) == {"A-C": 80, "C-D": 80}
-    assert planned(**limit, max_segments=1).rejected == 1
+    refused = planned(**limit, max_segments=1)
+    assert refused.rejected == 1
+    assert "within 1 segment meets" in refused.flows[0].reason
 
 
 @pytest.mark.parametrize("ecmp", [False, True])

@@ -3,8 +3,8 @@ from dataclasses import replace
 
 import pytest
 
-from sidestep.formats.topology import load_topology
-from sidestep.lab.layout import lay_out, save_topology
+from sidestep.formats.topology import load_topology, save_topology
+from sidestep.lab.layout import lay_out
 from sidestep.model import Host, InputError, Link, Network, Node
 from tests.networks import network_of, random_network
 

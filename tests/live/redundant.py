@@ -7,7 +7,7 @@ import time
 from contextlib import ExitStack, contextmanager, suppress
 
 from sidestep import Client, Lab, SidestepError
-from sidestep.lab.layout import save_topology
+from sidestep.formats.topology import save_topology
 from sidestep.store.location import open_store
 from tests.etcd import Cluster
 from tests.fake_network import eventually

@@ -102,7 +102,6 @@ def command(
     from sidestep.experiments.comparison import Comparison, compare, share_settings
     from sidestep.experiments.workers import workers
     from sidestep.formats.demands import load_demands
-    from sidestep.formats.topology import load_topology
 
     chosen = share_settings(_names(algorithms), options.parameters(settings))
     if live and whole:
@@ -110,7 +109,7 @@ def command(
     if not live and (seconds or widest):
         raise InputError("--seconds and --widest need --live")
     method = _method(whole, max_segments, time_limit)
-    network = load_topology(topology, capacity_mbps=options.capacity_mbps(capacity))
+    network = options.network(topology, capacity)
     if demands and any(flag is not None for flag in (traffic, flows, rates, holding)):
         raise InputError("--traffic, --flows, --rates and --holding draw demands; drop the file")
     offered = (

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sidestep.cli import options
-from sidestep.cli.lab import Datapath, DatapathOption, Delay, Widest
 from sidestep.cli.output import print_json, print_table, progress, remark
+from sidestep.cli.results import is_detour
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 from sidestep.model.units import parse_rate
 
 if TYPE_CHECKING:
-    from sidestep.api.resources import Flow, Route
+    from sidestep.api.resources import Flow
     from sidestep.lab.trial import Measurement
 
 
@@ -24,23 +24,21 @@ def command(
     max_segments: options.MaxSegments = DEFAULT_MAX_SEGMENTS,
     seconds: Annotated[int, typer.Option(min=2, max=3600, help="How long each run sends.")] = 5,
     capacity: options.Capacity = None,
-    widest: Widest = "10M",
-    delay: Delay = False,
-    datapath: DatapathOption = Datapath.user,
+    widest: options.Widest = "10M",
+    delay: options.Delay = False,
+    datapath: options.DatapathOption = options.Datapath.user,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
     """Send the same iperf flows on shortest paths, then steered, and compare."""
-    from sidestep.algorithms.registry import create_algorithm
-    from sidestep.formats.topology import load_topology
     from sidestep.lab.demo_flows import draw_flows
     from sidestep.lab.lab import Lab
     from sidestep.lab.machine import require_machine
     from sidestep.lab.trial import measure, requested
 
-    name = create_algorithm(algorithm, options.parameters(settings)).name
+    name = options.algorithm(algorithm, settings).name
     lab = Lab(
-        load_topology(topology, capacity_mbps=options.capacity_mbps(capacity)),
+        options.network(topology, capacity),
         algorithm=algorithm,
         settings=options.parameters(settings),
         max_segments=max_segments,
@@ -93,7 +91,7 @@ def _run_document(algorithm: str, run: Measurement) -> dict[str, object]:
 
 
 def _print_moved(flows: list[Flow]) -> None:
-    moved = [flow for flow in flows if any(_is_detour(route) for route in flow.routes)]
+    moved = [flow for flow in flows if any(is_detour(route) for route in flow.routes)]
     rows = [
         (
             flow.id,
@@ -110,11 +108,6 @@ def _print_moved(flows: list[Flow]) -> None:
     else:
         print("No flow left its shortest path.")
     print()
-
-
-def _is_detour(route: Route) -> bool:
-    """One node segment is the shortest path."""
-    return len(route.segments) > 1 or any(segment.link for segment in route.segments)
 
 
 def _print_runs(runs: list[tuple[str, Measurement]]) -> None:

@@ -9,9 +9,10 @@ import typer
 
 from sidestep.cli import options
 from sidestep.cli.output import print_json, print_table, printable, remark
-from sidestep.cli.remote import Api, connect, counted, live_demands, path_of, print_flows, rate
+from sidestep.cli.remote import Api, connect, live_demands, path_of, print_flows, rate
 from sidestep.model import FlowRequest, InputError
 from sidestep.model.units import TIME, parse_delay, parse_rate
+from sidestep.model.wording import counted
 
 if TYPE_CHECKING:
     from sidestep.api.resources import Flow

@@ -2,7 +2,6 @@
 
 import socket
 from contextlib import ExitStack
-from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -17,18 +16,6 @@ if TYPE_CHECKING:
     from sidestep.lab.lab import Lab
 
 _USUAL_API_PORT = 8080
-
-
-class Datapath(StrEnum):
-    user = "user"
-    kernel = "kernel"
-
-
-DatapathOption = Annotated[Datapath, typer.Option(help="Where Open vSwitch forwards packets.")]
-Widest = Annotated[
-    str, typer.Option(metavar="RATE", help="Scale all capacities down until none is above this.")
-]
-Delay = Annotated[bool, typer.Option("--delay", help="Emulate the links' propagation delay.")]
 
 
 def command(
@@ -52,15 +39,14 @@ def command(
         typer.Option(min=0, max=65535, help="0 takes a free one.", show_default="8080 if free"),
     ] = None,
     capacity: options.Capacity = None,
-    widest: Widest = "10M",
-    delay: Delay = False,
-    datapath: DatapathOption = Datapath.user,
+    widest: options.Widest = "10M",
+    delay: options.Delay = False,
+    datapath: options.DatapathOption = options.Datapath.user,
     seed: options.Seed = 0,
 ) -> None:
     """Start an emulated network, its controller and a Mininet prompt."""
-    from sidestep.formats.topology import load_topology
+    from sidestep.formats.topology import save_topology
     from sidestep.lab.lab import Lab
-    from sidestep.lab.layout import save_topology
 
     own_flags = algorithm != "balance" or max_segments != DEFAULT_MAX_SEGMENTS
     if controller and (own_flags or settings or reactive or seed or api_port is not None):
@@ -68,7 +54,7 @@ def command(
     if api_port is None:
         api_port = _USUAL_API_PORT if not controller and _is_free(_USUAL_API_PORT) else 0
     lab = Lab(
-        load_topology(topology, capacity_mbps=options.capacity_mbps(capacity)),
+        options.network(topology, capacity),
         algorithm=algorithm,
         settings=options.parameters(settings),
         max_segments=max_segments,

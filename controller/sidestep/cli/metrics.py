@@ -11,7 +11,7 @@ import typer
 from sidestep.cli import options
 from sidestep.cli.exports import require_writable
 from sidestep.cli.output import print_json, print_table, progress, remark
-from sidestep.model import Network
+from sidestep.model import FlowRequest, Network
 from sidestep.model.documents import Document
 
 if TYPE_CHECKING:
@@ -44,11 +44,9 @@ def command(
     from sidestep.experiments.requests import requests_for
     from sidestep.formats.demands import load_demands
     from sidestep.formats.spreadsheet import write_csv
-    from sidestep.formats.topology import load_topology
-    from sidestep.model import FlowRequest
 
     require_writable(output, ".csv", topology, demands)
-    network = load_topology(topology, capacity_mbps=options.capacity_mbps(capacity))
+    network = options.network(topology, capacity)
     requests = requests_for(network, load_demands(demands, network))
     if any(one.exclude or one.max_delay_ms or not one.can_divert for one in requests):
         remark("Metrics act on all traffic, so exclude, max_delay_ms and can_divert are ignored.")

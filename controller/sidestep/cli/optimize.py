@@ -6,7 +6,8 @@ import typer
 
 from sidestep.cli import options
 from sidestep.cli.output import print_json, print_table
-from sidestep.cli.remote import Api, connect, counted, path_of
+from sidestep.cli.remote import Api, connect, path_of
+from sidestep.model.wording import counted
 
 
 def command(

@@ -1,12 +1,22 @@
-"""Arguments and flags that several commands share."""
+"""Arguments and flags that several commands share, and what they stand for."""
 
-from typing import Annotated
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sidestep.model import InputError
+from sidestep.model import InputError, Network
 from sidestep.model.flow import MOST_SEGMENTS
 from sidestep.model.units import parse_rate, require_positive
+
+if TYPE_CHECKING:
+    from sidestep.algorithms.base import Algorithm
+
+
+class Datapath(StrEnum):
+    user = "user"
+    kernel = "kernel"
+
 
 Topology = Annotated[
     str, typer.Argument(help="A file, or a name such as abilene, zoo/Bellcanada or sndlib/geant.")
@@ -27,6 +37,11 @@ Capacity = Annotated[
 MaxSegments = Annotated[
     int, typer.Option(min=1, max=MOST_SEGMENTS, help="The longest segment list allowed.")
 ]
+DatapathOption = Annotated[Datapath, typer.Option(help="Where Open vSwitch forwards packets.")]
+Widest = Annotated[
+    str, typer.Option(metavar="RATE", help="Scale all capacities down until none is above this.")
+]
+Delay = Annotated[bool, typer.Option("--delay", help="Emulate the links' propagation delay.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 
@@ -47,3 +62,15 @@ def parameters(settings: list[str] | None) -> dict[str, object]:
             raise InputError(f'--set takes NAME=VALUE, not "{setting}"')
         parsed[name] = value
     return parsed
+
+
+def network(topology: str, capacity: str | None) -> Network:
+    from sidestep.formats.topology import load_topology
+
+    return load_topology(topology, capacity_mbps=capacity_mbps(capacity))
+
+
+def algorithm(name: str, settings: list[str] | None) -> "Algorithm":
+    from sidestep.algorithms.registry import create_algorithm
+
+    return create_algorithm(name, parameters(settings))

@@ -30,18 +30,16 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Route a whole matrix at once; overload shows as utilization above 100%."""
-    from sidestep.algorithms.registry import create_algorithm
     from sidestep.experiments.planning import plan
     from sidestep.formats.demands import load_demands
-    from sidestep.formats.topology import load_topology
 
     if time_limit is not None:
         require_positive("--time-limit", time_limit)
-    chosen = create_algorithm(algorithm, options.parameters(settings))
+    chosen = options.algorithm(algorithm, settings)
     # A large matrix is a million lasting objects, which the collector would walk again and again.
     gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
-    network = load_topology(topology, capacity_mbps=options.capacity_mbps(capacity))
+    network = options.network(topology, capacity)
     result = plan(
         network,
         load_demands(demands, network),

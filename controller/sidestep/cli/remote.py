@@ -66,10 +66,6 @@ def rate(mbps: float) -> str:
     return f"{mbps:.3f}".rstrip("0").rstrip(".")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _rows(flow: Flow, measured: bool) -> Iterator[list[str]]:
     asked = rate(flow.rate_mbps)
     if flow.granted_mbps is not None:

@@ -9,8 +9,9 @@ from sidestep.cli.output import print_json, print_table, printable
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
+    from sidestep.api import resources
     from sidestep.experiments.result import Result
-    from sidestep.model import Flow
+    from sidestep.model import Flow, Route
 
 _FLOWS_SHOWN = 30
 _LINKS_SHOWN = 10
@@ -32,6 +33,11 @@ def print_result(result: Result, *, as_json: bool) -> None:
     print(printable(summary))
 
 
+def is_detour(route: Route | resources.Route) -> bool:
+    """One node segment is the shortest path. One adjacency segment is not."""
+    return len(route.segments) > 1 or any(segment.link for segment in route.segments)
+
+
 def _print_flows(result: Result) -> None:
     shown, title = result.flows, "Flows"
     if len(shown) > _FLOWS_SHOWN:
@@ -45,7 +51,7 @@ def _print_flows(result: Result) -> None:
 
 
 def _diverted(flow: Flow) -> bool:
-    return any(len(route.segments) > 1 for route in flow.routes)
+    return any(map(is_detour, flow.routes))
 
 
 def _rows(result: Result, flow: Flow) -> Iterator[tuple[object, ...]]:

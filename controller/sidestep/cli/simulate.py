@@ -23,13 +23,11 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Offer requests one by one; those that do not fit are refused."""
-    from sidestep.algorithms.registry import create_algorithm
     from sidestep.experiments.simulation import simulate
     from sidestep.formats.demands import load_demands
-    from sidestep.formats.topology import load_topology
 
-    chosen = create_algorithm(algorithm, options.parameters(settings))
-    network = load_topology(topology, capacity_mbps=options.capacity_mbps(capacity))
+    chosen = options.algorithm(algorithm, settings)
+    network = options.network(topology, capacity)
     requests = load_demands(demands, network)
     result = simulate(
         network, requests, chosen, max_segments=max_segments, seed=seed, reoptimize=reoptimize

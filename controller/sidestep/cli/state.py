@@ -9,6 +9,7 @@ import typer
 
 from sidestep.cli.output import remark
 from sidestep.model import InputError
+from sidestep.model.wording import counted
 
 command = typer.Typer(
     help="Back up a controller's state, or move it between SQLite and etcd.", no_args_is_help=True
@@ -44,7 +45,7 @@ def export(
         sys.stdout.write(backup_text(records))
     else:
         save_backup(records, Path(file))
-    remark(f"Exported {_counted(len(records))} from {location}")
+    remark(f"Exported {counted(len(records), 'record')} from {location}")
 
 
 @command.command("import")
@@ -66,8 +67,4 @@ def import_(
     records = parse_backup(data, "standard input" if file == "-" else file)
     with closing(open_store(location)) as store:
         store.restore(records, overwrite=force)
-    remark(f"Imported {_counted(len(records))} into {location}")
-
-
-def _counted(records: int) -> str:
-    return f"{records:,} record{'s' * (records != 1)}"
+    remark(f"Imported {counted(len(records), 'record')} into {location}")

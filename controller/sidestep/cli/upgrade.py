@@ -37,10 +37,9 @@ def command(
     from sidestep.algorithms.hybrid.utility import Utility
     from sidestep.experiments.requests import requests_for
     from sidestep.formats.demands import load_demands
-    from sidestep.formats.topology import load_topology
 
     require_writable(output, ".json", topology, demands)
-    network = load_topology(topology, capacity_mbps=options.capacity_mbps(capacity))
+    network = options.network(topology, capacity)
     domain = [node.name for node in network.nodes if network.hybrid and not node.ip_only]
     if count > (left := len(network.nodes) - len(domain)):
         raise InputError(f"--count is {count}, but only {left} of the nodes can be upgraded")

@@ -8,10 +8,11 @@ import typer
 
 from sidestep.cli import options
 from sidestep.cli.output import print_json, print_table, remark
-from sidestep.cli.remote import Api, connect, counted, live_demands, print_flows, rate
+from sidestep.cli.remote import Api, connect, live_demands, print_flows, rate
 from sidestep.model import FlowRequest, InputError
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 from sidestep.model.units import parse_rate
+from sidestep.model.wording import counted
 
 if TYPE_CHECKING:
     from sidestep.api.resources import Prediction
@@ -72,12 +73,10 @@ def command(
     elif demands is None or api:
         raise InputError("give both TOPOLOGY and DEMANDS, or else ask a controller with --api")
     else:
-        from sidestep.algorithms.registry import create_algorithm
         from sidestep.engine.engine import Engine
-        from sidestep.formats.topology import load_topology
 
-        chosen = create_algorithm(algorithm, options.parameters(settings))
-        network = load_topology(topology, capacity_mbps=options.capacity_mbps(capacity))
+        chosen = options.algorithm(algorithm, settings)
+        network = options.network(topology, capacity)
         engine = Engine(network, chosen, max_segments=max_segments, seed=seed)
         prediction = _offline(engine, demands, added, add_file, **question)
     if as_json:

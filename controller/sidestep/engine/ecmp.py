@@ -9,6 +9,7 @@ from sidestep.algorithms.ecmp import EcmpView
 from sidestep.algorithms.view import NetworkView, segment_limit
 from sidestep.engine.checks import rejected
 from sidestep.model import Flow, FlowRequest, Route
+from sidestep.model.wording import counted
 from sidestep.segments.shortest_paths import Floats
 
 
@@ -22,7 +23,7 @@ def judge_ecmp(
         if isinstance(answer, Refusal):
             flows.append(rejected(request, answer.reason))
         elif answer is None:
-            within = f"within {segment_limit(request)} segments"
+            within = f"within {counted(segment_limit(request), 'segment')}"
             reason = f"no segment list {within} meets the constraints on all its paths"
             flows.append(rejected(request, reason))
         elif not isinstance(answer, Route) or not _leads_there(request, answer, view):

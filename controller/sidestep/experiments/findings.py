@@ -1,6 +1,6 @@
 """What an experiment finds, as plain values: tables, figures, notes and verdicts on claims."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -83,6 +83,9 @@ class Note:
     """A sentence that the reader needs beside the numbers, such as which data was used."""
 
     text: str
+
+
+Findings = Iterator[Table | Figure | Claim | Note]
 
 
 def claims_table(claims: Sequence[Claim]) -> Table:

@@ -1,11 +1,11 @@
 """The frame in which a paper's experiments run."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 
-from sidestep.experiments.findings import Claim, Figure, Note, Table, claims_table
+from sidestep.experiments.findings import Claim, Figure, Findings, Note, Table, claims_table
 from sidestep.experiments.workers import Workers
 from sidestep.model import InputError
 from sidestep.model.errors import no_such
@@ -36,7 +36,7 @@ class Bench:
         return next(matches, None)
 
 
-Experiment = Callable[[Bench], Iterable[Table | Figure | Claim | Note]]
+Experiment = Callable[[Bench], Findings]
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,9 @@
-"""`load_topology`: a network from a file in any format, or from the catalogue."""
+"""Loads a network from a file in any format or from the catalogue, and saves one as JSON."""
 
+import json
 from collections.abc import Callable
 from os import PathLike
+from pathlib import Path
 
 from sidestep.formats.assembly import assemble
 from sidestep.formats.catalogue import catalogue_file, locate, topohub_topology
@@ -17,7 +19,8 @@ from sidestep.formats.repetita import repetita_topology
 from sidestep.formats.sndlib import parse_sndlib, parse_sndlib_xml, sndlib_topology
 from sidestep.formats.source import Source, read_source
 from sidestep.formats.yaml_tree import parse_yaml
-from sidestep.model import Network
+from sidestep.model import InputError, Network
+from sidestep.model.documents import network_document
 from sidestep.model.units import require_positive
 
 _READERS: dict[Format, Callable[[Source], Draft]] = {
@@ -47,3 +50,10 @@ def load_topology(source: str | PathLike[str], *, capacity_mbps: float | None = 
         return assemble(topohub_topology(file), file, capacity_mbps)
     file = read_source(path)
     return assemble(_READERS[detect_format(file)](file), file, capacity_mbps)
+
+
+def save_topology(network: Network, path: str | Path) -> None:
+    try:
+        Path(path).write_text(json.dumps(network_document(network), indent=2) + "\n")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error

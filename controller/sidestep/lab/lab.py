@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from sidestep.api.client import Client
-from sidestep.formats.topology import load_topology
+from sidestep.formats.topology import load_topology, save_topology
 from sidestep.lab.capture import Frame, open_capture, read_capture
 from sidestep.lab.controller import OPENFLOW_PORT, ControllerProcess
 from sidestep.lab.counters import Counters, read_counters
 from sidestep.lab.emulation import Emulation
-from sidestep.lab.layout import lay_out, save_topology
+from sidestep.lab.layout import lay_out
 from sidestep.lab.relay import Relay, parse_address
 from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.lab.traffic import DEFAULT_FRAME_BYTES, Sendable, Stream, Traffic, Transfer

@@ -1,16 +1,13 @@
 """Turns a network into one that can be wired: datapath ids, ports, hosts and short names."""
 
-import json
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
 from itertools import count
-from pathlib import Path
 
 from sidestep.model import Host, InputError, Link, Network
-from sidestep.model.documents import network_document
 from sidestep.model.network import LinkIds
 from sidestep.model.units import require_positive
 
@@ -42,7 +39,11 @@ class Layout:
         return self.port_name(link.destination, link.destination_port)
 
     def cables(self) -> Iterator[tuple[Link, Link]]:
-        return _cables(self.network)
+        network = self.network
+        for position, link in enumerate(network.links):
+            back = network.opposite[link.id]
+            if position < network.link_index[back]:
+                yield link, network.link(back)
 
 
 def lay_out(network: Network, widest_mbps: float | None) -> Layout:
@@ -71,22 +72,8 @@ def lay_out(network: Network, widest_mbps: float | None) -> Layout:
     )
 
 
-def save_topology(network: Network, path: str | Path) -> None:
-    try:
-        Path(path).write_text(json.dumps(network_document(network), indent=2) + "\n")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
-
-
 def _tidy(value: float) -> float:
     return float(f"{value:.12g}")
-
-
-def _cables(network: Network) -> Iterator[tuple[Link, Link]]:
-    for position, link in enumerate(network.links):
-        back = network.opposite[link.id]
-        if position < network.link_index[back]:
-            yield link, network.link(back)
 
 
 def _two_way(network: Network) -> Network:

@@ -4,7 +4,7 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
-from sidestep.lab.layout import save_topology
+from sidestep.formats.topology import save_topology
 from sidestep.lab.shaping import CORE_MTU, remove_devices, run_batch, shape
 from sidestep.model import InputError, Link, Network, Node
 from sidestep.model.network import DEFAULT_CAPACITY_MBPS, LinkIds

@@ -18,7 +18,8 @@ from sidestep.model import FlowRequest, InputError, SidestepError
 
 DEFAULT_FRAME_BYTES = 1442
 _UDP_HEADERS = 14 + 20 + 8
-_TCP_PAYLOAD_SHARE = 1448 / 1514
+_TCP_PAYLOAD_BYTES = 1448
+_TCP_PAYLOAD_SHARE = _TCP_PAYLOAD_BYTES / 1514
 _GRACE_SECONDS = 25
 _IN_FLIGHT_SECONDS = 0.25
 
@@ -165,7 +166,7 @@ def tcp_transfer(summary: dict[str, Any]) -> Transfer:
     sent, received = summary["sum_sent"], summary["sum_received"]
     offered, delivered = (x["bits_per_second"] / _TCP_PAYLOAD_SHARE / 1e6 for x in (sent, received))
     repeated = sent.get("retransmits", 0)
-    return Transfer(offered, delivered, sent["bytes"] // 1448 + repeated, repeated)
+    return Transfer(offered, delivered, sent["bytes"] // _TCP_PAYLOAD_BYTES + repeated, repeated)
 
 
 def _client_options(stream: Stream, seconds: int, frame_bytes: int) -> list[Word]:
@@ -180,7 +181,8 @@ def _client_options(stream: Stream, seconds: int, frame_bytes: int) -> list[Word
     bits = request.rate_mbps * 1e6 / connections
     if request.protocol == "tcp":
         # The default block of 128 kB would leave as one burst, a tenth of a second long.
-        return [*options, "--bitrate", round(bits * _TCP_PAYLOAD_SHARE), "--length", 4 * 1448]
+        block = 4 * _TCP_PAYLOAD_BYTES
+        return [*options, "--bitrate", round(bits * _TCP_PAYLOAD_SHARE), "--length", block]
     payload = frame_bytes - _UDP_HEADERS
     # iperf3 would wake every millisecond, which for many slow flows costs more than sending.
     gap_us = min(max(round(frame_bytes * 8e6 / bits), 1000), 20_000)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sidestep.model import SidestepError
 from sidestep.model.documents import Document
+from sidestep.model.wording import counted
 
 FORMAT_VERSION = 1
 
@@ -84,5 +85,5 @@ def require_format(version: int, where: object) -> None:
 
 def occupied(where: object, count: int) -> StoreError:
     return StoreError(
-        f"{where} already holds {count:,} record{'s' * (count > 1)}; --force replaces everything"
+        f"{where} already holds {counted(count, 'record')}; --force replaces everything"
     )

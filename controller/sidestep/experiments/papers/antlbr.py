@@ -6,7 +6,16 @@ from statistics import fmean
 
 import numpy as np
 
-from sidestep.experiments.findings import Claim, Figure, Note, Panel, Table, above, all_hold
+from sidestep.experiments.findings import (
+    Claim,
+    Figure,
+    Findings,
+    Note,
+    Panel,
+    Table,
+    above,
+    all_hold,
+)
 from sidestep.experiments.papers import antlbr_runs
 from sidestep.experiments.papers.antlbr_runs import BURST_LINKS, BURST_S, Scheme, Steady
 from sidestep.experiments.reproduction import Bench, Paper
@@ -41,7 +50,7 @@ _MEASURES: dict[str, Measure] = {
 }
 
 
-def balance_and_delay(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
+def balance_and_delay(bench: Bench) -> Findings:
     """Figures 6 and 7. The paper does not give its load, so it runs from light to overload."""
     seeds, seconds = bench.seeds(full=5, quick=2), 15 if bench.quick else 50
     loads = (_LOADS_MBPS[0], _BUSY_MBPS) if bench.quick else _LOADS_MBPS

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
-from sidestep.experiments.findings import Claim, Figure, Note, Panel, Table, above
+from sidestep.experiments.findings import Claim, Figure, Findings, Note, Panel, Table, above
 from sidestep.experiments.papers import hybrid_utility_runs as runs
 from sidestep.experiments.reproduction import Bench, Paper
 from sidestep.experiments.statistics import Estimate, difference, estimate
@@ -16,7 +16,7 @@ _SETTLED = 0.01
 _X_LABEL, _Y_LABEL = "SR nodes", "Utility, of that with SR everywhere"
 
 
-def convergence(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
+def convergence(bench: Bench) -> Findings:
     """Figures 5 and 6."""
     low, high = runs.RATES_MBPS
     yield Note(
@@ -49,7 +49,7 @@ def convergence(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
     )
 
 
-def deployment(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
+def deployment(bench: Bench) -> Findings:
     """Figures 7 to 10."""
     seeds = bench.seeds(full=6, quick=2)
     stride = 5 if bench.quick else 2
@@ -79,7 +79,7 @@ def deployment(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
     yield from _deployment_claims([one for samples in by_network.values() for one in samples])
 
 
-def against_ospf(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
+def against_ospf(bench: Bench) -> Findings:
     """Figure 11."""
     job = _MATRICES, bench.seed
     matrices = bench.workers.run("Against OSPF", runs.fresh_matrices, [job])[job]

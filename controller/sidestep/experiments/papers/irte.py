@@ -1,13 +1,23 @@
 """The experiments of the IRTE paper: its Table 2 and its Figures 3 to 11."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from statistics import fmean
 
 from scipy.stats import spearmanr
 
-from sidestep.experiments.findings import Cell, Claim, Figure, Note, Panel, Table, above, all_hold
+from sidestep.experiments.findings import (
+    Cell,
+    Claim,
+    Figure,
+    Findings,
+    Note,
+    Panel,
+    Table,
+    above,
+    all_hold,
+)
 from sidestep.experiments.papers.irte_runs import (
     OPTIMAL_SECONDS,
     TABLE_2,
@@ -27,8 +37,6 @@ _ONE_BY_ONE = (*_BASELINES, *_PROPOSED, "balance")
 _ALL = (*_ONE_BY_ONE, "optimal")
 _PEAK = "Peak utilization"
 _GAIN = "Peak below shortest paths"
-
-Findings = Iterator[Table | Figure | Claim | Note]
 
 
 def networks(bench: Bench) -> Findings:

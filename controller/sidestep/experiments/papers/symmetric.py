@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 from statistics import stdev
 
-from sidestep.experiments.findings import Claim, Figure, Note, Panel, Table
+from sidestep.experiments.findings import Claim, Figure, Findings, Note, Panel, Table
 from sidestep.experiments.generators import uniform
 from sidestep.experiments.planning import plan
 from sidestep.experiments.reproduction import Bench, Paper
@@ -37,7 +37,7 @@ _CLAIMED_DEVIATIONS = {"symmetric": 0.15, "rbps": 0.32, "round-robin": 0.36}
 _EXAMPLE_USERS = 50
 
 
-def one_matrix(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
+def one_matrix(bench: Bench) -> Findings:
     """Figure 4."""
     series = {}
     for method in _CLAIMED_DEVIATIONS:
@@ -49,7 +49,7 @@ def one_matrix(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
     yield Figure("links", f"{_EXAMPLE_USERS} users on COST239 (figure 4)", [panel])
 
 
-def more_users(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
+def more_users(bench: Bench) -> Findings:
     """Figure 5."""
     many, few = bench.seeds(full=100, quick=10), bench.seeds(full=15, quick=3)
     seeds = dict.fromkeys(_METHODS, many) | {_BALANCE: few}  # It searches for much longer.

@@ -10,7 +10,16 @@ from statistics import fmean
 from sidestep.algorithms.registry import create_algorithm
 from sidestep.engine.engine import Engine
 from sidestep.experiments import generators
-from sidestep.experiments.findings import Claim, Figure, Note, Panel, Table, above, all_hold
+from sidestep.experiments.findings import (
+    Claim,
+    Figure,
+    Findings,
+    Note,
+    Panel,
+    Table,
+    above,
+    all_hold,
+)
 from sidestep.experiments.reproduction import Bench, Paper
 from sidestep.experiments.requests import requests_for
 from sidestep.experiments.simulation import Simulation
@@ -120,7 +129,7 @@ def _run(
     )
 
 
-def acceptance_and_time(bench: Bench) -> Iterator[Table | Figure | Claim | Note]:
+def acceptance_and_time(bench: Bench) -> Findings:
     """Table 4, and Figures 2 to 4."""
     traces = {scenario: bench.find(scenario.file_name) for scenario in SCENARIOS}
     drawn = bench.seeds(full=20, quick=3)
