@@ -12,6 +12,8 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+import pytest
+
 from benchmarks.frame import UnavailableError
 from sidestep import SidestepError
 
@@ -53,7 +55,8 @@ def main() -> int:
         try:
             for table in benchmarks[name].run(arguments.data):
                 print(table.markdown(), end="\n\n", flush=True)
-        except (UnavailableError, SidestepError) as error:
+        # The tests' etcd cluster, which benchmarks use too, skips where there is no etcd.
+        except (UnavailableError, SidestepError, pytest.skip.Exception) as error:
             print(f"{name} did not run: {error}\n", file=sys.stderr)
             status = 1
     return status

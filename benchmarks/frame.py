@@ -1,5 +1,6 @@
 """What every benchmark is made of: its tables, its data and its clock."""
 
+import statistics
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -33,11 +34,16 @@ def data_file(data: Path | None, *parts: str) -> Path:
     return data.joinpath(*parts)
 
 
+def seconds(action: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    action()
+    return time.perf_counter() - started
+
+
 def best_seconds(action: Callable[[], object], repeats: int = 5) -> float:
     """The shortest of several runs, which is the one that other processes disturbed least."""
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - started)
-    return min(times)
+    return min(seconds(action) for _ in range(repeats))
+
+
+def median_ms(action: Callable[[], object], repeats: int) -> float:
+    return 1000 * statistics.median(seconds(action) for _ in range(repeats))

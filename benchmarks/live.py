@@ -7,7 +7,7 @@ import socket
 import statistics
 import struct
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from http.client import HTTPConnection
 from itertools import count
@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from benchmarks.frame import Table, data_file
+from benchmarks.frame import Table, data_file, median_ms, seconds
 from sidestep import Lab, load_topology
 from sidestep.openflow.messages import PROTOCOL
 
@@ -103,12 +103,12 @@ def _requests() -> Table:
     with Lab("zoo/Bellcanada") as lab:
         bare, requests = BareSwitch(lab, lab.network.nodes[0].name), Requests(lab)
         requests.add_batch(10)
-        floor = 1000 * statistics.median(_seconds(bare.install) for _ in range(SAMPLES))
+        floor = median_ms(bare.install, SAMPLES)
         few = requests.median_ms()
-        batch = 9990 / _seconds(lambda: [requests.add_batch(999) for _ in range(10)])
+        batch = 9990 / seconds(lambda: [requests.add_batch(999) for _ in range(10)])
         many = requests.median_ms()
         megabytes = _peak_megabytes(_controller(lab))
-        bare_batch = 5000 / _seconds(lambda: bare.install(5000))
+        bare_batch = 5000 / seconds(lambda: bare.install(5000))
     return Table(
         "Requests on Bellcanada (48 switches)",
         ["", "Sidestep", "Baseline", "Ratio"],
@@ -168,12 +168,6 @@ def _row(name: str, ours: float, baseline: float, form: str, meaning: str) -> li
         f"{form.format(baseline)}, {meaning}",
         f"{ours / baseline:.2f}",
     ]
-
-
-def _seconds(action: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    action()
-    return time.perf_counter() - started
 
 
 def _controller(lab: Lab) -> Path:

@@ -11,10 +11,9 @@ from benchmarks.frame import Table
 from sidestep import Lab
 from sidestep.lab.controller import ControllerProcess
 from sidestep.lab.sandbox import Sandbox
+from tests.live.plain_script import SHAPES, run_plain_script
 from tests.live.redundant import redundant_testbed
-from tests.live.test_failures import lost, running_flow
-from tests.live.test_own_testbed import SHAPES, run_plain_script
-from tests.live.test_steering import RIM, WHEEL
+from tests.live.wheel import RIM, WHEEL, lost, running_flow
 
 TRIALS = 3
 

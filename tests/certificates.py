@@ -1,3 +1,5 @@
+"""Certificates for the tests of TLS."""
+
 import subprocess
 
 

@@ -7,22 +7,14 @@ with Cluster(tmp_path, size=3) as cluster:
 
 import shutil
 import signal
-import socket
 import subprocess
-import time
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
 import httpx
 import pytest
 
-
-def wait_until(condition, seconds=15):
-    """The first true value of `condition()`."""
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, f"still waiting after {seconds} s"
-        time.sleep(0.02)
-    return value
+from tests.ports import free_ports
+from tests.waiting import eventually
 
 
 class Cluster:
@@ -32,7 +24,7 @@ class Cluster:
         if not shutil.which("etcd"):
             pytest.skip("etcd is not installed (Debian's package is etcd-server)")
         self.members = range(size)
-        ports = _free_ports(2 * size)
+        ports = free_ports(2 * size)
         self.addresses = [f"127.0.0.1:{port}" for port in ports[:size]]
         self._urls = [f"{'https' if tls else 'http'}://{address}" for address in self.addresses]
         self._peers = [f"http://127.0.0.1:{port}" for port in ports[size:]]
@@ -79,7 +71,7 @@ class Cluster:
             with (self._folder / f"m{member}.log").open("a") as log:
                 self._processes[member] = subprocess.Popen(command, stdout=log, stderr=log)
         if 2 * len(self._processes) > len(self.members):
-            wait_until(lambda: all(self._status(member).get("leader") for member in members), 30)
+            eventually(lambda: all(self._status(member).get("leader") for member in members), 30)
 
     def stop(self, *members):
         """A clean shutdown, in which a leader first hands over."""
@@ -102,7 +94,7 @@ class Cluster:
             status = self._status(member)
             return status.get("leader") and status["leader"] == status["header"]["member_id"]
 
-        return wait_until(lambda: list(filter(leads, self._processes)))[0]
+        return eventually(lambda: list(filter(leads, self._processes)))[0]
 
     def call(self, method, body, member=0, token=None):
         """One call to a member's JSON gateway, such as `kv/put`."""
@@ -123,11 +115,3 @@ class Cluster:
             process.send_signal(how)
         for process in processes:
             process.wait()
-
-
-def _free_ports(count):
-    with ExitStack() as stack:
-        servers = [
-            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
-        ]
-        return [server.getsockname()[1] for server in servers]

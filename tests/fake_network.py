@@ -7,7 +7,6 @@ with FakeNetwork(network_of("A-B B-C A-C"), tmp_path) as net:
 
 import asyncio
 import threading
-import time
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -21,15 +20,7 @@ from sidestep.control.settings import Options, Settings
 from sidestep.lab.layout import lay_out
 from tests.fake_datapath import Journey, Packet, Wiring, arp_frame, mac_bytes
 from tests.fake_switch import Connection, FakeSwitch
-
-
-def eventually(condition, seconds=20):
-    """Wait for `condition()` to be true, and return it."""
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
-    return result
+from tests.waiting import eventually
 
 
 class LoopThread:

@@ -1,6 +1,5 @@
 import inspect
 import socket
-import subprocess
 from unittest.mock import Mock
 
 import httpx
@@ -10,6 +9,7 @@ from sidestep import ApiError, Client, InputError, SidestepError
 from sidestep.api.listeners import address_of, listen, server_tls
 from sidestep.api.server import Listeners, serve
 from sidestep.cli import serve as serve_command
+from tests.certificates import self_signed
 from tests.diamond import DIAMOND, everything
 from tests.fake_network import FakeNetwork, LoopThread
 
@@ -122,20 +122,7 @@ def test_a_batch_has_at_most_10000_flows(net, http):
 
 
 def test_the_api_is_served_over_tls_to_those_who_trust_it(net, tmp_path, monkeypatch):
-    certificate, key = tmp_path / "api.pem", tmp_path / "api.key"
-    create = [
-        "openssl",
-        "req",
-        "-x509",
-        "-newkey",
-        "ed25519",
-        "-nodes",
-        "-subj",
-        "/CN=sidestep",
-        "-addext",
-    ]
-    create += ["subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key]
-    subprocess.run(create, check=True, capture_output=True)
+    certificate, key = self_signed(tmp_path)
     sockets = listen("--openflow", "0"), listen("--api", "0")
     address, tls = address_of(sockets[1]), server_tls("--api-cert", certificate, key)
     server = LoopThread(serve(net.options, Listeners(*sockets, api_tls=tls), str(tmp_path)))

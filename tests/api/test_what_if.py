@@ -9,7 +9,8 @@ from sidestep.api.server import Listeners, serve
 from sidestep.engine.what_if import WhatIf
 from tests.diamond import everything
 from tests.etcd import Cluster
-from tests.fake_network import LoopThread, eventually
+from tests.fake_network import LoopThread
+from tests.waiting import eventually
 
 
 def test_a_prediction_names_hosts_as_the_user_did_and_changes_nothing(net):

@@ -10,8 +10,9 @@ from sidestep.openflow import messages
 from sidestep.openflow.entries import Bucket, Group, Rule, match
 from sidestep.store.base import StoreError
 from sidestep.store.sqlite import SqliteStore
-from tests.fake_network import FakeNetwork, eventually
+from tests.fake_network import FakeNetwork
 from tests.networks import network_of
+from tests.waiting import eventually
 
 MESH = network_of("A-B B-C C-D D-E E-F F-A B-E A-B D-G", capacity_mbps=10)
 

@@ -1,23 +1,20 @@
 import os
 import shutil
-import sys
 
 import pytest
 
-from sidestep.cli.main import main
+from tests.cli.invoke import sidestep
 
 
-def run(monkeypatch, capsys, *arguments):
-    monkeypatch.setattr(sys, "argv", ["sidestep", *arguments])
-    with pytest.raises(SystemExit) as ending:
-        main()
-    return ending.value.code, capsys.readouterr().err.splitlines()[-1]
+def run(capsys, *arguments):
+    ended = sidestep(capsys, *arguments)
+    return ended.status, ended.err.splitlines()[-1]
 
 
 @pytest.mark.parametrize("command", ["demo", "lab"])
 def test_without_root_the_command_says_how_to_get_it(monkeypatch, capsys, command):
     monkeypatch.setattr(os, "geteuid", lambda: 1000)
-    status, line = run(monkeypatch, capsys, command, "abilene")
+    status, line = run(capsys, command, "abilene")
     assert status == 1
     assert "root" in line
     assert "sudo" in line
@@ -25,7 +22,7 @@ def test_without_root_the_command_says_how_to_get_it(monkeypatch, capsys, comman
 
 def test_without_open_vswitch_the_demo_names_the_package(monkeypatch, capsys):
     monkeypatch.setattr(shutil, "which", lambda name, **_: None if "ovs" in name else name)
-    status, line = run(monkeypatch, capsys, "demo")
+    status, line = run(capsys, "demo")
     assert status == 1
     assert "missing Open vSwitch; run: sudo apt install openvswitch-switch" in line
 
@@ -40,7 +37,7 @@ def test_without_open_vswitch_the_demo_names_the_package(monkeypatch, capsys):
         (["lab", "abilene", "--controller", "127.0.0.1:1", "--reactive"], "sidestep serve"),
     ],
 )
-def test_bad_input_is_refused_before_anything_starts(monkeypatch, capsys, arguments, complaint):
-    status, line = run(monkeypatch, capsys, *arguments)
+def test_bad_input_is_refused_before_anything_starts(capsys, arguments, complaint):
+    status, line = run(capsys, *arguments)
     assert status == 2
     assert complaint in line

@@ -4,13 +4,21 @@ import os
 
 import pytest
 
+from sidestep import Lab
 from sidestep.lab.machine import check_machine
+from tests.live.wheel import WHEEL
 
 
 @pytest.fixture(scope="session", autouse=True)
 def machine_that_can_run_a_lab():
     if problems := [str(finding) for finding in check_machine() if finding.cure]:
         pytest.skip(". ".join(problems))
+
+
+@pytest.fixture(scope="module")
+def wheel():
+    with Lab(WHEEL) as lab:
+        yield lab
 
 
 @pytest.hookimpl(wrapper=True)

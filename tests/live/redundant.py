@@ -1,38 +1,28 @@
 """Two controllers on three etcd members, with a lab whose switches connect to both."""
 
-import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 
 from sidestep import Client, Lab, SidestepError
 from sidestep.formats.topology import save_topology
 from sidestep.store.location import open_store
 from tests.etcd import Cluster
-from tests.fake_network import eventually
 from tests.networks import network_of
+from tests.ports import free_ports
+from tests.waiting import eventually
 
 
 class Member:
     """A controller on loopback, which keeps its ports across restarts."""
 
     def __init__(self, folder, cluster):
-        with (
-            socket.create_server(("127.0.0.1", 0)) as a,
-            socket.create_server(("127.0.0.1", 0)) as b,
-        ):
-            self.openflow, api = (f"127.0.0.1:{x.getsockname()[1]}" for x in (a, b))
+        self.openflow, api = (f"127.0.0.1:{port}" for port in free_ports(2))
         self.url, self.client = f"http://{api}", Client(api, timeout=10)
         self._command = [sys.executable, "-m", "sidestep", "serve", "--state", cluster.location()]
-        self._command += [
-            "--openflow",
-            self.openflow,
-            "--api",
-            api,
-            "--topology",
-            folder / "net.json",
-        ]
+        self._command += ["--openflow", self.openflow, "--api", api]
+        self._command += ["--topology", folder / "net.json"]
 
     def start(self):
         self.process = subprocess.Popen(self._command)
@@ -70,11 +60,8 @@ class Redundant:
         return traffic
 
     def records(self):
-        store = open_store(self.cluster.location(), read_only=True)
-        try:
+        with closing(open_store(self.cluster.location(), read_only=True)) as store:
             return store.read()
-        finally:
-            store.close()
 
 
 @contextmanager

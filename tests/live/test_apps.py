@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from sidestep import Lab
-from tests.fake_network import eventually
+from tests.waiting import eventually
 
 APPS = Path(__file__).parents[2] / "apps"
 

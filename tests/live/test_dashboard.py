@@ -17,8 +17,9 @@ from playwright.sync_api import expect, sync_playwright
 
 from sidestep import FlowRequest, Lab
 from tests.etcd import Cluster
-from tests.fake_network import FakeNetwork, eventually
+from tests.fake_network import FakeNetwork
 from tests.networks import network_of
+from tests.waiting import eventually
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 TRIANGLE = network_of("A-B A-C C-B")

@@ -6,19 +6,9 @@ from itertools import pairwise
 
 import pytest
 
-from sidestep import Lab
-from tests.fake_network import eventually
 from tests.live.switches import entries, tables, youngest_entry
-from tests.live.test_steering import RIM, WHEEL
-
-FRAME_BYTES = 250
-THOUSAND_PER_SECOND = FRAME_BYTES * 8 * 1000 / 1e6
-
-
-@pytest.fixture(scope="module")
-def wheel():
-    with Lab(WHEEL) as lab:
-        yield lab
+from tests.live.wheel import RIM, lost, running_flow
+from tests.waiting import eventually
 
 
 @pytest.fixture
@@ -26,20 +16,6 @@ def lab(wheel):
     yield wheel
     for flow in wheel.client.flows():
         wheel.client.remove_flow(flow.id)
-
-
-def running_flow(lab, seconds, **fields):
-    flow = lab.client.add_flow("A", "H", THOUSAND_PER_SECOND, destination_port=5001, **fields)
-    traffic = lab.start_iperf([flow], seconds, frame_bytes=FRAME_BYTES)
-    time.sleep(0.7)
-    return flow, traffic
-
-
-def lost(traffic, seconds):
-    assert traffic.running, "the traffic ended before what it was to witness"
-    (transfer,) = traffic.results()
-    assert transfer.packets == pytest.approx(1000 * seconds, rel=0.05)
-    return transfer.lost
 
 
 def test_without_a_controller_a_cut_under_three_labels_loses_at_most_fifty_packets(lab):

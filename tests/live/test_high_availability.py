@@ -9,9 +9,9 @@ import httpx
 import pytest
 
 from sidestep import ApiError
-from tests.fake_network import eventually
 from tests.live.redundant import redundant_testbed
 from tests.live.switches import tables, youngest_entry
+from tests.waiting import eventually
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@ from contextlib import closing
 from sidestep.lab.controller import ControllerProcess
 from sidestep.lab.sandbox import Sandbox
 from tests.certificates import self_signed
-from tests.fake_network import eventually
+from tests.waiting import eventually
 
 
 def test_a_switch_connects_over_tls_only_with_a_certificate_that_is_trusted(tmp_path):

@@ -1,29 +1,16 @@
 """A user's own Mininet against `sidestep serve`, with no topology file."""
 
-import json
-import subprocess
-import sys
 import time
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
 from sidestep import Client, FlowRequest, Lab
 from sidestep.lab.controller import ControllerProcess
 from sidestep.lab.sandbox import Sandbox
-from tests.fake_network import eventually
+from tests.live.plain_script import SHAPES, run_plain_script
 from tests.networks import network_of
-
-SCRIPT = Path(__file__).with_name("plain_mininet.py")
-SHAPES = ("ring", "torus", "fat_tree", "parallel")
-
-
-def run_plain_script(sandbox, shape):
-    """Its network stays up until the script is sent a line."""
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    script = sandbox.popen(sys.executable, SCRIPT, shape, **pipes)
-    return script, json.loads(script.stdout.readline())
+from tests.waiting import eventually
 
 
 def test_plain_scripts_pass_pingall_one_after_another_and_no_link_is_invented():

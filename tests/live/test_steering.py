@@ -4,23 +4,10 @@ import time
 
 import pytest
 
-from sidestep import FlowRequest, Lab
-from tests.fake_network import eventually
+from sidestep import FlowRequest
 from tests.live.switches import reservations, tables
-from tests.networks import network_of
-
-# Every pair's shortest path is through the hub, so the rim takes one segment per link.
-WHEEL = network_of(
-    [(one, other, {"weight": 9}) for one, other in zip("ABCDEFG", "BCDEFGH", strict=True)]
-    + [(node, "hub", {}) for node in "ABCDEFGH"]
-)
-RIM = {"exclude": ["hub"], "max_segments": 7}
-
-
-@pytest.fixture(scope="module")
-def wheel():
-    with Lab(WHEEL) as lab:
-        yield lab
+from tests.live.wheel import RIM
+from tests.waiting import eventually
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import random
 
 from sidestep import FlowRequest, Lab
-from tests.fake_network import eventually
+from tests.waiting import eventually
 
 
 def routes_of(flows):

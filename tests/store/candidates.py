@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sidestep.store.base import StoreError
 from sidestep.store.location import open_store
-from tests.etcd import wait_until
+from tests.waiting import eventually
 
 _ROOT = Path(__file__).parents[2]
 
@@ -22,7 +22,7 @@ class Candidate:
         self.terms = []
         self.changes = 0
         self.store.campaign(url, self.terms.append, self._changed)
-        wait_until(lambda: self.terms)
+        eventually(lambda: self.terms)
 
     def __enter__(self):
         return self

@@ -7,8 +7,9 @@ import pytest
 from sidestep.store.base import StoreError, Term
 from sidestep.store.etcd.election import Election
 from sidestep.store.etcd.gateway import Gateway
-from tests.etcd import Cluster, wait_until
+from tests.etcd import Cluster
 from tests.store.candidates import Candidate, writer
+from tests.waiting import eventually
 
 
 def test_a_standby_follows_cannot_write_and_takes_over_from_a_leader_that_resigns(etcd, prefix):
@@ -16,13 +17,13 @@ def test_a_standby_follows_cannot_write_and_takes_over_from_a_leader_that_resign
     with Candidate(location) as one, Candidate(location, "http://two") as two:
         assert two.term == Term(False, one.term.generation, "http://one")
         one.write({"a": {}, "b": {}})
-        wait_until(lambda: two.changes)
+        eventually(lambda: two.changes)
         assert two.read() == {"a": {}, "b": {}}
         with pytest.raises(StoreError, match="does not lead: http://one does"):
             two.write({"c": {}})
         one.write({"a": None})
         one.close()
-        wait_until(lambda: two.term.leading)
+        eventually(lambda: two.term.leading)
         assert two.term.generation > one.term.generation
         assert two.read() == {"b": {}}
 
@@ -32,7 +33,7 @@ def test_a_leader_paused_past_its_lease_is_replaced_and_then_changes_nothing(etc
         lines = [paused.stdout.readline()]
         with Candidate(etcd.location(prefix)) as standby:
             paused.send_signal(signal.SIGSTOP)
-            wait_until(lambda: standby.term.leading)
+            eventually(lambda: standby.term.leading)
             inherited = standby.read()
             paused.send_signal(signal.SIGCONT)
             *acknowledged, last = lines + paused.stdout.readlines()
@@ -49,7 +50,7 @@ def test_etcd_itself_refuses_a_leader_that_has_not_yet_heard_of_its_fall(etcd, p
         assert one.term.leading
         with pytest.raises(StoreError, match="no longer leads"):
             one.write({"a": {}})
-        wait_until(lambda: len(one.terms) == 3)
+        eventually(lambda: len(one.terms) == 3)
         assert [term.leading for term in one.terms] == [True, False, True]
         assert one.read() == {}
 
@@ -96,8 +97,8 @@ def test_one_member_of_three_can_fail_and_two_stop_writes_until_they_return(tmp_
                 return False
 
             def write_and_compare(key):
-                wait_until(lambda: write(key), 30)
-                wait_until(lambda: written.items() <= one.read().items() == two.read().items())
+                eventually(lambda: write(key), 30)
+                eventually(lambda: written.items() <= one.read().items() == two.read().items())
 
             write_and_compare("before")
             cluster.pause(first)
@@ -105,19 +106,19 @@ def test_one_member_of_three_can_fail_and_two_stop_writes_until_they_return(tmp_
 
             cluster.kill(first)
             second = cluster.leader()
-            (leader,) = wait_until(lambda: [x for x in (one, two) if x.term.leading])
+            (leader,) = eventually(lambda: [x for x in (one, two) if x.term.leading])
             cluster.kill(second)
             with pytest.raises(StoreError, match="no quorum"):
                 leader.write({"refused": {}})
             assert not leader.term.leading
-            wait_until(lambda: all("no quorum" in (x.term.problem or "") for x in (one, two)))
+            eventually(lambda: all("no quorum" in (x.term.problem or "") for x in (one, two)))
             assert one.read() == two.read() == written
 
             with Candidate(location, "http://three") as late:
                 assert "etcd has no quorum" in late.term.problem
                 assert late.read() == {}
                 cluster.start(first, second)
-                wait_until(lambda: late.changes)
+                eventually(lambda: late.changes)
             write_and_compare("after")
             assert one.term.leading != two.term.leading
 
@@ -125,10 +126,10 @@ def test_one_member_of_three_can_fail_and_two_stop_writes_until_they_return(tmp_
 def test_a_leader_ends_its_term_by_its_own_clock_when_etcd_falls_silent(tmp_path):
     with Cluster(tmp_path) as cluster, Candidate(cluster.location()) as one:
         cluster.pause(0)
-        wait_until(lambda: not one.term.leading)
+        eventually(lambda: not one.term.leading)
         assert "not renewed in time" in one.terms[1].problem
         cluster.resume(0)
-        wait_until(lambda: one.term.leading)
+        eventually(lambda: one.term.leading)
         assert one.term.generation > one.terms[0].generation
 
 

@@ -1,6 +1,5 @@
 import logging
 import ssl
-import subprocess
 
 import pytest
 
@@ -9,20 +8,10 @@ from sidestep.store.etcd.address import parse_address
 from sidestep.store.etcd.gateway import Gateway
 from sidestep.store.etcd.layout import exactly, under
 from sidestep.store.location import open_store
-from tests.etcd import Cluster, wait_until
+from tests.certificates import self_signed
+from tests.etcd import Cluster
 from tests.store.candidates import Candidate
-
-
-def self_signed(folder):
-    """It has no common name, which etcd's gateway would refuse once passwords are on."""
-    certificate, key = folder / "certificate.pem", folder / "key.pem"
-    command = (
-        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1 "
-        "-subj /O=test -addext subjectAltName=IP:127.0.0.1"
-    )
-    files = ["-out", certificate, "-keyout", key]
-    subprocess.run([*command.split(), *files], check=True, capture_output=True)
-    return certificate, key
+from tests.waiting import eventually
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +49,7 @@ def test_tls_and_a_password_work_also_after_the_token_is_revoked(guarded, monkey
         root = etcd.call("auth/authenticate", {"name": "root", "password": "open sesame"})["token"]
         etcd.call("auth/user/changepw", {"name": "ada", "password": "open sesame"}, token=root)
         one.write({"b": {}})
-        wait_until(lambda: two.read() == {"a": {}, "b": {}})
+        eventually(lambda: two.read() == {"a": {}, "b": {}})
     assert "sesame" not in caplog.text + repr(parse_address(etcd.location()))
 
 

@@ -8,8 +8,9 @@ from sidestep.store.base import StoreError
 from sidestep.store.etcd.gateway import Gateway, UnavailableError
 from sidestep.store.etcd.layout import under
 from sidestep.store.location import open_store
-from tests.etcd import Cluster, wait_until
+from tests.etcd import Cluster
 from tests.store.candidates import Candidate
+from tests.waiting import eventually
 
 MANY = {f"flow/{number}": {} for number in range(500)}
 
@@ -61,7 +62,7 @@ def test_a_new_leader_reads_everything_even_if_its_watch_is_behind(etcd, prefix,
         one.write(MANY)
         assert two.read() == {}
         one.close()
-        wait_until(lambda: two.term.leading)
+        eventually(lambda: two.term.leading)
         assert two.read() == MANY
 
 
@@ -81,7 +82,7 @@ def test_a_standby_catches_up_with_history_that_was_compacted_away(etcd, prefix,
         one.write({"b": {}})
         etcd.call("kv/compaction", {"revision": revision(etcd)})
         watching.set()
-        wait_until(lambda: two.changes)
+        eventually(lambda: two.changes)
         assert two.read() == {"a": {}, "b": {}}
 
 
