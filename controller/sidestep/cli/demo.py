@@ -30,7 +30,7 @@ def command(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Send the same iperf flows on shortest paths, then steered, and compare."""
+    """Measure one set of iperf flows twice: on shortest paths, and steered."""
     from sidestep.lab.demo_flows import draw_flows
     from sidestep.lab.lab import Lab
     from sidestep.lab.machine import require_machine

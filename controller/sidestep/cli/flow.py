@@ -126,7 +126,7 @@ def show(flow_id: FlowId, api: Api = None, as_json: options.Json = False) -> Non
 
 @command.command("trace")
 def trace(flow_id: FlowId, api: Api = None, as_json: options.Json = False) -> None:
-    """Follow a flow switch by switch, with the label stack at each."""
+    """Show the labels with which a flow enters and leaves each switch."""
     with connect(api) as client:
         hops = client.trace(flow_id)
         if as_json:

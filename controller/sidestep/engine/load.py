@@ -39,7 +39,7 @@ class _Ledger:
 class LinkLoad:
     """What each link carries: reserved, measured, and the two together.
 
-    A flow counts as the larger of its reservation and its measured rate. What a link's counters
+    A flow counts as what it reserved, or as what it sends if that is more. What a link's counters
     show beyond its flows' measured rates is traffic that nobody requested, and counts as well.
     """
 

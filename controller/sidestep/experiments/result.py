@@ -22,8 +22,8 @@ class LinkUse:
 class Result:
     """The outcome of every request, in input order, and the load that it made.
 
-    A flow that has left again is still `active`, with the routes that it had last. `lower_bound`
-    is a proven bound on the peak of any routing within the segment limit, if one is known.
+    A flow that has left again is still `active`, with the routes that it had last. No routing
+    that keeps the segment limit can peak below `lower_bound`, which is None without a proof.
     """
 
     algorithm: str

@@ -1,1 +1,1 @@
-"""Mininet and Open vSwitch in private namespaces, with iperf traffic."""
+"""An emulated network that leaves the machine as it was, and the traffic to measure it."""

@@ -1,6 +1,6 @@
 """Gives switch ports a capacity and a delay, in the caller's network namespace.
 
-Open vSwitch's userspace datapath sends on all ports through one socket. Packets that wait in one
+In Open vSwitch's userspace datapath, all ports share one sending socket. Packets that wait in one
 port's queue fill that socket's buffer, and every other port then drops too. So each port's traffic
 is redirected to an ifb device of its own, which releases the socket, and is queued there.
 """

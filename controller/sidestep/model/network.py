@@ -54,7 +54,7 @@ class Link:
 
 @dataclass(frozen=True, slots=True)
 class Host:
-    """An IPv4 host. Its access cable is not a link and limits no request."""
+    """An IPv4 host. The cable to its switch has no `Link`, so no request reserves room on it."""
 
     name: str
     address: str

@@ -9,7 +9,7 @@ from sidestep.model import FlowRequest
 
 
 class Mpr(Probing):
-    """Probes a few fixed paths, and takes the fastest that meets the delay bound."""
+    """Of a few fixed paths, the one whose probe returns first, unless even that is late."""
 
     paths: Annotated[int, About("fixed paths for each pair", least=1, most=100)] = 3
 

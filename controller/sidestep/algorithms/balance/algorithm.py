@@ -15,7 +15,7 @@ _TRICKLE = 1e-9  # What a request for no rate counts as, of the narrowest link.
 
 
 class Balance(Algorithm):
-    """Avoids the bottleneck without wasting capacity on long detours.
+    """Steers round the busiest links, and detours only as far as that pays.
 
     A link costs the rise in exp(steepness x utilisation / peak) that the request would cause. The
     peak is the network's, or the least that the request must cause anywhere if that is more, so
