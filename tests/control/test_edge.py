@@ -3,8 +3,10 @@ import socket
 import struct
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from sidestep.algorithms.base import Algorithm
 from sidestep.model import Network, Node
 from tests.fake_datapath import arp_frame, datagram, mac_bytes
 from tests.fake_network import FakeNetwork, eventually
@@ -94,6 +96,21 @@ def test_a_new_connection_becomes_a_flow_that_learns_its_rate_and_expires(tmp_pa
 
         eventually(keep_sending)
         eventually(lambda: not net.client.flows() and net.contents() == tables)
+
+
+def test_a_faulty_answer_to_a_first_packet_ends_nothing(tmp_path):
+    asked = []
+
+    class Faulty(Algorithm):
+        def route(self, request, view):
+            asked.append(request)
+            return np.array([0, 1])
+
+    with FakeNetwork(LOOPED, tmp_path, reactive=True, algorithm=Faulty()) as net:
+        net.send("h1", "h3")
+        eventually(lambda: asked)
+        (flow,) = net.client.add_flows([{"source": "h1", "destination": "h2", "rate_mbps": 1}])
+        assert flow.reason.startswith("faulty gave a faulty answer")
 
 
 def test_a_switch_of_another_openflow_version_gets_a_warning_with_the_cure(net):

@@ -18,8 +18,9 @@ def judge(request: FlowRequest, answer: Answer, view: NetworkView) -> Flow:
     """The flow that an answer makes: active with its routes, or rejected with the reason."""
     if isinstance(answer, Refusal):
         return rejected(request, answer.reason)
-    routes = [answer] if isinstance(answer, Route) else answer or []
-    if not routes:
+    routes = [answer] if isinstance(answer, Route) else answer
+    # A NumPy array, which is a faulty answer, raises when asked for its truth.
+    if routes is None or (isinstance(routes, Sequence) and not routes):
         return rejected(request, explain_refusal(request, view))
     if fault := _malformed(request, routes, view):
         return rejected(request, f"{request.algorithm} gave a faulty answer: {fault}")
