@@ -181,3 +181,29 @@ def test_a_stalled_switch_holds_up_no_other_and_is_found_dead(ring):
     assert ring.client.health().switches == 3
     assert {link.stale for link in ring.client.utilization().links if link.source == "A"} == {True}
     assert {link.stale for link in ring.client.utilization().links if link.source == "C"} == {False}
+
+
+def test_a_flow_that_waits_for_a_stalled_switch_holds_up_no_other_flows_end(ring):
+    ring.switches["A"].stalled = True
+    with ThreadPoolExecutor() as threads:
+        stuck = threads.submit(ring.client.add_flow, "h1", "h3", 1, id="stuck", holding=0)
+        eventually(ring.client.flows)
+        ring.client.add_flow("h2", "h3", 1, holding=0.5)
+        eventually(lambda: [flow.id for flow in ring.client.flows()] == ["stuck"], 3)
+        ring.reconnect("A")
+        assert stuck.exception().status == 503
+
+
+def test_a_change_that_is_rolled_back_leaves_the_flow_where_its_host_has_moved(ring):
+    flow = ring.client.add_flow("h1", "h2", 1)
+    ring.switches["A"].stalled = True
+    with ThreadPoolExecutor() as threads:
+        stuck = threads.submit(refusal, ring.client.update_flow, flow.id, police=True)
+        eventually(lambda: ring.client.flow(flow.id).police)
+        ring.move_host("h2", "D", 9)
+        ring.ask_arp("h2", "10.0.0.2")
+        eventually(lambda: ring.client.flow(flow.id).routes[0].path == ["A", "D"])
+        ring.reconnect("A")
+        ring.switches["A"].stalled = False
+        assert stuck.result()[0] == 503
+    eventually(lambda: [x.path for x in ring.client.flow(flow.id).routes] == [["A", "D"]], 3)

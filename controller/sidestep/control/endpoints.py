@@ -49,6 +49,14 @@ def require_known_exclusions(request: FlowRequest, site: Site) -> None:
             raise InputError(f"exclude: {no_such('node or link', name, known)}")
 
 
+def switch_with(prefix: IPv4Network | None, site: Site) -> str | None:
+    """The one switch that has the prefix's hosts, if there is such a switch now."""
+    try:
+        return _locate(str(prefix), site).switch if prefix else None
+    except InputError:
+        return None
+
+
 @lru_cache(maxsize=4096)
 def _parse(text: str) -> tuple[IPv4Network, str]:
     prefix = IPv4Network(text, strict=False)

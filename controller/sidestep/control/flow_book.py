@@ -1,9 +1,12 @@
 """The live flows: keeps their bookings, rules and records in step with the engine."""
 
+import logging
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import cache, partial
 
 from sidestep.control.bookings import FLOW_PREFIX, Booking, from_record, to_record
+from sidestep.control.endpoints import switch_with
 from sidestep.control.errors import NotFoundError
 from sidestep.control.site import Site
 from sidestep.engine.engine import Engine
@@ -17,6 +20,8 @@ from sidestep.openflow.numbers import Numbers
 from sidestep.openflow.reconciler import Owner
 from sidestep.openflow.traffic import Traffic
 from sidestep.store.base import Changes
+
+log = logging.getLogger(__name__)
 
 Counter = tuple[int, int]
 """The dpid and cookie of a rule."""
@@ -36,6 +41,7 @@ class FlowBook:
         self._claimed: dict[str, list[Hashable]] = {}
         self._stored_numbers: dict[str, Mapping[str, int]] = {}
         self._touched: set[str] = set()
+        self._missing_algorithms: set[str | None] = set()
 
     def booking(self, flow_id: str) -> Booking:
         if flow_id not in self.bookings:
@@ -70,9 +76,27 @@ class FlowBook:
 
     def load(self, record: Document) -> None:
         booking, flow = from_record(record)
+        algorithm = self._available(booking.asked.algorithm or flow.request.algorithm)
+        if algorithm != flow.request.algorithm:
+            flow = replace(flow, request=replace(flow.request, algorithm=algorithm))
         self.enter(booking, flow.request)
         self._engine.restore(flow)
         self._stored_numbers[flow.id] = record["numbers"]
+
+    def follow_hosts(self, site: Site) -> None:
+        """Reroute the flows whose hosts have moved, or whose hosts' switches have other names.
+
+        While a host is away, its flow waits where the host was.
+        """
+        switch_of = cache(partial(switch_with, site=site))
+        for flow_id, booking in self.bookings.items():
+            request = self._engine.flows[flow_id].request
+            source = switch_of(booking.traffic.source) or request.source
+            destination = switch_of(booking.traffic.destination) or request.destination
+            if (source, destination) != (request.source, request.destination):
+                moved = replace(request, source=source, destination=destination)
+                self.enter(booking, moved)
+                self._engine.reroute(moved)
 
     def render(self, site: Site, fabric: Fabric, *, everything: bool = False) -> list[str]:
         """Work out the rules of the flows that changed, and return their ids.
@@ -108,6 +132,16 @@ class FlowBook:
 
     def records(self, flow_ids: Iterable[str]) -> Changes:
         return {FLOW_PREFIX + flow_id: self._record(flow_id) for flow_id in flow_ids}
+
+    def _available(self, algorithm: str | None) -> str:
+        """That algorithm's name, or the default's if this controller was started without it."""
+        if algorithm not in self._missing_algorithms:
+            try:
+                return self._engine.algorithm_named(algorithm).name
+            except Exception as error:  # A plug-in that no longer loads may raise anything.
+                log.warning("The default algorithm takes the flows of %s: %s", algorithm, error)
+                self._missing_algorithms.add(algorithm)
+        return self._engine.algorithm.name
 
     def _record(self, flow_id: str) -> Document | None:
         if flow_id not in self.bookings:

@@ -49,23 +49,17 @@ class FlowRequests:
         given = {request.id for request in requests}
         requests = [x if x.id else replace(x, id=self._new_id(given)) for x in requests]
         async with self._exclusive({request.id for request in requests}):
-            commits = []
+            verdicts, commits = [], []
             for start in range(0, len(requests), _REQUESTS_BETWEEN_PAUSES):
-                some = requests[start : start + _REQUESTS_BETWEEN_PAUSES]
-                verdicts = [self._admit(asked, reactive) for asked in some]
-                new = dict.fromkeys(x.asked.id for x in verdicts if not (x.error or x.repeated))
-                commits.append((verdicts, self.commit(new)))
+                for asked in requests[start : start + _REQUESTS_BETWEEN_PAUSES]:
+                    verdicts.append(self._admit(asked, reactive))
+                new = [x.asked.id for x in verdicts[start:] if not (x.error or x.repeated)]
+                commits.append(self._commit(dict.fromkeys(new)))
                 await asyncio.sleep(0)
-            return [
-                self._concluded(verdict, errors)
-                for verdicts, commit in commits
-                for errors in [await commit]
-                for verdict in verdicts
-            ]
-
-    async def dry_run(self, asked: FlowRequest) -> Flow:
-        await self._check([asked])
-        return preview(self._state, asked)
+            errors: dict[str, SidestepError] = {}
+            for commit in commits:
+                errors |= await commit
+            return [self._concluded(verdict, errors) for verdict in verdicts]
 
     async def change(self, flow_id: str, fields: Mapping[str, Any]) -> None:
         """Route the flow afresh with these fields changed. If that fails, it stays as it was."""
@@ -80,7 +74,7 @@ class FlowRequests:
             )
             if error := self._place(changed, request).error:
                 raise error
-            if error := (await self.commit({flow_id: (booking, flow)})).get(flow_id):
+            if error := (await self._commit({flow_id: (booking, flow)})).get(flow_id):
                 raise error
 
     async def move(self, flow: Flow) -> bool:
@@ -89,12 +83,12 @@ class FlowRequests:
             earlier = self._book.bookings[flow.id], self._engine.flows[flow.id]
             self._engine.put(flow)
             self._engine.regrant()
-            return not await self.commit({flow.id: earlier})
+            return not await self._commit({flow.id: earlier})
 
-    async def remove(self, flow_ids: Collection[str], *, missing_ok: bool = False) -> None:
+    async def remove(self, flow_ids: Collection[str]) -> None:
         state = self._state
         async with self._exclusive(set(flow_ids)):
-            for flow_id in () if missing_ok else flow_ids:
+            for flow_id in flow_ids:
                 self._book.booking(flow_id)
             if error := await state.journal.note(dict.fromkeys(FLOW_PREFIX + x for x in flow_ids)):
                 state.journal.note(self._book.records(flow_ids))
@@ -105,7 +99,7 @@ class FlowRequests:
             if drained := (await state.publish()).drained:
                 await asyncio.shield(drained)
 
-    def commit(self, earlier: Earlier) -> asyncio.Future[dict[str, SidestepError]]:
+    def _commit(self, earlier: Earlier) -> asyncio.Future[dict[str, SidestepError]]:
         """Store and install what has changed in the engine. Returns why any flow was undone."""
         state = self._state
         flow_ids = self._book.render(state.site, state.fabric)
@@ -140,8 +134,9 @@ class FlowRequests:
                 self._engine.restore(was[1])
             else:
                 self._book.strike(flow_id)
-        self._engine.regrant()
         state = self._state
+        self._book.follow_hosts(state.site)
+        self._engine.regrant()
         flow_ids = [*flow_ids, *self._book.render(state.site, state.fabric)]
         saved = state.journal.note(self._book.records(flow_ids))
         await state.install(flow_ids, {}, confirm=False)
@@ -198,9 +193,10 @@ class FlowRequests:
 
     def _concluded(self, verdict: Verdict, errors: Mapping[str, SidestepError]) -> Verdict:
         flow_id = verdict.asked.id
-        if error := verdict.error or errors.get(flow_id):
-            return Verdict(verdict.asked, rejected(verdict.asked, str(error)), error)
-        return replace(verdict, flow=self._book.flow(flow_id))
+        if not verdict.error and flow_id in self._book.bookings:
+            return replace(verdict, flow=self._book.flow(flow_id))
+        error = verdict.error or errors[flow_id]
+        return Verdict(verdict.asked, rejected(verdict.asked, str(error)), error)
 
     def _new_id(self, given: Collection[str]) -> str:
         while (flow_id := self._engine.new_id()) in given or flow_id in self._busy:

@@ -54,13 +54,10 @@ class Leader:
             await asyncio.sleep(_EXPIRY_SECONDS)
 
     async def _keep_up(self) -> None:
-        state = self._state
         while True:
             await asyncio.sleep(_UPKEEP_SECONDS)
             await self._remove(self._reactive.idle_flows())
-            if state.engine.retry_down():
-                state.engine.regrant()
-            state.publish()
+            await self._state.retry()
 
     async def _guard_delays(self) -> None:
         while await self._sampled.wait():
@@ -70,6 +67,7 @@ class Leader:
                     await self.requests.move(flow)
 
     async def _remove(self, flow_ids: list[str]) -> None:
-        if flow_ids:
+        """A busy flow is left to a later round: while we waited, any of them might be renewed."""
+        if free := [flow_id for flow_id in flow_ids if not self.requests.is_busy(flow_id)]:
             with suppress(StoreError):  # The journal reports it, and the next round tries again.
-                await self.requests.remove(flow_ids, missing_ok=True)
+                await self.requests.remove(free)

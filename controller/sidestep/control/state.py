@@ -5,11 +5,9 @@ import logging
 import time
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from ipaddress import IPv4Address
 
 from sidestep.algorithms.parameters import afresh
 from sidestep.control.bookings import FLOW_PREFIX
-from sidestep.control.endpoints import resolve
 from sidestep.control.events import Event, Events
 from sidestep.control.flow_book import FlowBook
 from sidestep.control.journal import Journal
@@ -18,7 +16,7 @@ from sidestep.control.site import Site
 from sidestep.engine.engine import Engine
 from sidestep.model import InputError
 from sidestep.openflow.entries import Wanted
-from sidestep.openflow.reconciler import Outcome, Owner, Reconciler
+from sidestep.openflow.reconciler import Failure, Outcome, Owner, Reconciler
 from sidestep.store.base import Records, StoreError
 
 log = logging.getLogger(__name__)
@@ -59,6 +57,8 @@ class State:
                 self.book.strike(key.removeprefix(FLOW_PREFIX))
             for record in sorted(filter(None, flows.values()), key=lambda x: x["created_at"]):
                 self.book.load(record)
+            if about_site:
+                self.book.follow_hosts(self.site)
         except (KeyError, TypeError, ValueError) as error:
             raise StoreError(
                 f"the stored state has a damaged record ({type(error).__name__}: {error}); nothing "
@@ -124,6 +124,14 @@ class State:
             self.reconciler.apply(wanted)
             self.publish()
 
+    async def retry(self) -> None:
+        """Try again whatever has failed: refused rules, flows that are down, unsaved records."""
+        refused = await self.reconciler.retry_refused()
+        if self.engine.retry_down():
+            self.engine.regrant()
+        self._take_down(refused)
+        self.publish()
+
     def complaint(self, dpid: int, cause: str) -> str:
         return f"switch {self.site.layout.names.get(dpid, dpid)} {cause}"
 
@@ -131,21 +139,7 @@ class State:
         """Move the flows of hosts that moved, and return those hosts' rules."""
         macs, self.site.hosts.changed = self.site.hosts.changed, set()
         self.journal.note(self.site.host_records(macs))
-        stations = filter(None, map(self.site.hosts.by_mac.get, macs))
-        seen = [IPv4Address(address) for station in stations for address in station.addresses]
-        for flow_id, booking in list(self.book.bookings.items()) if seen else ():
-            prefixes = filter(None, (booking.traffic.source, booking.traffic.destination))
-            if not any(address in prefix for prefix in prefixes for address in seen):
-                continue
-            try:
-                ends, _ = resolve(booking.asked, self.site)
-            except InputError:  # Its host is away. The flow waits where the host was.
-                continue
-            request = self.engine.flows[flow_id].request
-            moved = replace(request, source=ends.source, destination=ends.destination)
-            if moved != request:
-                self.book.enter(booking, moved)
-                self.engine.reroute(moved)
+        self.book.follow_hosts(self.site)
         self.engine.regrant()
         self.events.publish(Event("topology"))
         return self.site.wanted_for_hosts(self.fabric, macs)
@@ -165,12 +159,16 @@ class State:
 
     async def _take_down_failed(self, installed: asyncio.Future[Outcome]) -> Outcome:
         outcome = await installed
-        for owner, failure in outcome.failures.items():
-            log.warning("Flow %s is down: %s", owner.name, self.complaint(*failure))
-            self.book.take_down(str(owner.name), self.complaint(*failure))
         if outcome.failures:
+            self._take_down(outcome.failures)
             await self.publish()
         return outcome
+
+    def _take_down(self, failures: Mapping[Owner, Failure]) -> None:
+        for owner, failure in failures.items():
+            if owner.kind == "flow":
+                log.warning("Flow %s is down: %s", owner.name, self.complaint(*failure))
+                self.book.take_down(str(owner.name), self.complaint(*failure))
 
     def _announce(self, flow_ids: Iterable[str]) -> None:
         if names := tuple(flow_ids):

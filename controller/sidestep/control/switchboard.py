@@ -47,6 +47,8 @@ class Switchboard:
         self._hold_until: float | None = None
         self._changed_since: float | None = None
         self._reading: set[Channel] = set()
+        self._outdated: set[Channel] = set()
+        """Of those being read, the ones that have lost a rule since the reading began."""
         self._reports: dict[int, int] = {}
         self._departures = Departures()
 
@@ -70,6 +72,9 @@ class Switchboard:
             if self._generation is not None:
                 await roles.become_master(channel, self._generation)
             tables = await SwitchTables.read(channel)
+            while channel in self._outdated:
+                self._outdated.remove(channel)
+                tables = await SwitchTables.read(channel)
         except (SwitchError, Garbled) as error:
             if channel.open:
                 self.problems[channel.dpid] = _trouble(channel.dpid, str(error))
@@ -77,6 +82,7 @@ class Switchboard:
             return False
         finally:
             self._reading.discard(channel)
+            self._outdated.discard(channel)
         if channel.open:
             await self._take_on(tables)
         return channel.open
@@ -91,15 +97,18 @@ class Switchboard:
                 self._holding, self._hold_until = True, None
 
     def notice(self, channel: Channel, notice: Report | RuleRemoved | PortsChanged) -> None:
-        if self.channels.get(channel.dpid) is not channel:
-            return
+        adopted = self.channels.get(channel.dpid) is channel
         match notice:
-            case Report():
+            case Report() if adopted:
                 self._report(channel, notice)
-            case PortsChanged():
+            case PortsChanged() if adopted:
                 self._note_ports(channel)
-            case RuleRemoved(cookie) if channel not in self._reading:
-                if cookie in self._state.reconciler.switches[channel.dpid].cookies:
+            case RuleRemoved(cookie):
+                if adopted and cookie not in self._state.reconciler.switches[channel.dpid].cookies:
+                    return  # We deleted it ourselves.
+                if channel in self._reading:
+                    self._outdated.add(channel)
+                elif adopted:
                     log.warning("Switch %s has lost rules; restoring them", channel.dpid)
                     self._reading.add(channel)
                     self._state.tasks.create_task(self.adopt(channel))

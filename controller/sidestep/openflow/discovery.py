@@ -80,9 +80,6 @@ class Discovery:
     def all_cables(self) -> list[Cable]:
         return [cable for end, cable in sorted(self.cables.items()) if end == cable.ends[0]]
 
-    def is_working(self, cable: Cable) -> bool:
-        return cable.up and all(self.switches[end.dpid].present for end in cable.ends)
-
     def is_core(self, port: Port) -> bool:
         return port in self.cables and self.cables[port].up
 

@@ -56,8 +56,8 @@ class Reconciler:
     @property
     def settled(self) -> bool:
         """Whether the connected switches have confirmed all that is wanted, and hold no more."""
-        leftovers = any(tables.has_leftovers for tables in self.switches.values())
-        return not (self._under_way or leftovers)
+        differs = any(tables.has_leftovers or tables.refusals for tables in self.switches.values())
+        return not (self._under_way or differs)
 
     @property
     def changing_fabric(self) -> bool:
@@ -73,11 +73,24 @@ class Reconciler:
         """Send a switch what it lacks. What it holds in excess stays until `tables.sweep`."""
         dpid = tables.channel.dpid
         self.switches[dpid] = tables
-        self._under_way += 1
-        try:
-            await self._send([(dpid, key) for key in self._claims[dpid]], wait_for={dpid})
-        finally:
-            self._under_way -= 1
+        await self._resend([(dpid, key) for key in self._claims[dpid]], wait_for={dpid})
+
+    async def retry_refused(self) -> dict[Owner, Failure]:
+        """Send again what switches have refused, and return the owners that still lack it."""
+        slots = [
+            (dpid, key)
+            for dpid, tables in self.switches.items()
+            for key in tables.refusals
+            # A change under way has yet to hear of its own refusals.
+            if self._latest.keys().isdisjoint(self._claims[dpid].get(key, ()))
+        ]
+        await self._resend(slots)
+        return {
+            owner: Failure(dpid, cause)
+            for dpid, key in slots
+            if (cause := self._missing((dpid, key)))
+            for owner in self._claims[dpid].get(key, ())
+        }
 
     def detach(self, channel: Channel) -> None:
         if (tables := self.switches.get(channel.dpid)) and tables.channel is channel:
@@ -165,6 +178,13 @@ class Reconciler:
             for slot in slots:
                 self._release(draining, slot)
             await self._send(slots)
+        finally:
+            self._under_way -= 1
+
+    async def _resend(self, slots: Iterable[Slot], wait_for: Iterable[int] = ()) -> None:
+        self._under_way += 1
+        try:
+            await self._send(slots, wait_for)
         finally:
             self._under_way -= 1
 

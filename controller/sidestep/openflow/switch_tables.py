@@ -51,10 +51,10 @@ class SwitchTables:
         """Send what differs. Returns the barrier that confirms it, unless all is confirmed."""
         steps, earlier = [], {}
         for key, entry in wanted.items():
+            self.refusals.pop(key, None)
             held = self.entries.get(key)
             if entry == held:
                 continue
-            self.refusals.pop(key, None)
             earlier[key] = held
             cookie = self._hold(key, entry)
             if entry is None and held is not None:

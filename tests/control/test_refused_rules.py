@@ -1,0 +1,81 @@
+"""Switches that refuse rules, or lose them, at awkward moments."""
+
+import pytest
+
+from sidestep.api.client import ApiError
+from tests.fake_network import FakeNetwork, eventually
+from tests.networks import network_of
+
+FLOWS, LABEL = 3, 8
+
+
+@pytest.fixture
+def ring(tmp_path):
+    with FakeNetwork(network_of("A-B B-C C-D D-A", capacity_mbps=10), tmp_path) as net:
+        yield net
+
+
+def fill_table(switch, table):
+    """It refuses every new rule there but the table's last resort."""
+    switch.refuse = lambda kind, body: (
+        kind == 14 and body[16:18] == bytes([table, 0]) and any(body[22:24])
+    )
+
+
+def free_tables(switch):
+    switch.refuse = lambda kind, body: False
+
+
+def test_a_refusal_that_was_rolled_back_is_not_held_against_the_flow(ring):
+    flow = ring.client.add_flow("h1", "h2", 4)
+    fill_table(ring.switches["A"], FLOWS)
+    with pytest.raises(ApiError, match="TABLE_FULL"):
+        ring.client.update_flow(flow.id, exclude=["A-B"])
+    assert ring.client.health().warnings == []
+    assert ring.client.update_flow(flow.id, rate_mbps=5).status == "active"
+
+
+def test_a_flow_whose_rule_a_returning_switch_refuses_is_down_until_it_fits(ring):
+    flow, tables = ring.client.add_flow("h1", "h2", 4), ring.contents()
+    fill_table(ring.switches["A"], FLOWS)
+    ring.reconnect("A", blank=True)
+    eventually(lambda: "TABLE_FULL" in (ring.client.flow(flow.id).reason or ""), 5)
+    free_tables(ring.switches["A"])
+    eventually(lambda: ring.client.flow(flow.id).status == "active" and ring.contents() == tables)
+
+
+def test_refused_forwarding_rules_are_sent_again_and_nothing_is_ready_without_them(ring):
+    tables = ring.contents()
+    fill_table(ring.switches["B"], LABEL)
+    ring.reconnect("B", blank=True)
+    eventually(lambda: ring.client.health().warnings)
+    assert not ring.client.health().ready
+    free_tables(ring.switches["B"])
+    eventually(lambda: ring.contents() == tables, 5)
+    ring.wait_until_ready()
+    assert ring.client.health().warnings == []
+
+
+def test_a_rule_that_is_deleted_while_the_switch_is_being_read_is_restored(ring):
+    ring.client.add_flow("h1", "h2", 4)
+    tables, switch = ring.contents(), ring.switches["A"]
+    victims = [rule for rule in switch.rules() if rule.table == FLOWS and rule.priority]
+
+    def delete_once_the_rules_were_listed(kind, body):
+        if victims and (kind, body[:2]) == (18, b"\0\7"):
+            switch.report_removed([switch.remove(victims.pop())])
+
+    switch.refuse = delete_once_the_rules_were_listed
+    ring.reconnect("A")
+    eventually(lambda: not victims and ring.contents() == tables, 5)
+
+
+def test_a_refused_flow_that_a_long_batch_names_twice_is_rejected_twice(ring):
+    twice = {"source": "h1", "destination": "h2", "rate_mbps": 1, "id": "twice"}
+    others = [
+        {"source": "h2", "destination": "h3", "rate_mbps": 0, "destination_port": port}
+        for port in range(1, 251)
+    ]
+    fill_table(ring.switches["A"], FLOWS)
+    statuses = [flow.status for flow in ring.client.add_flows([twice, *others, twice])]
+    assert statuses == ["rejected", *["active"] * 250, "rejected"]
