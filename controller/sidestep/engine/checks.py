@@ -11,6 +11,7 @@ from sidestep.algorithms.base import Answer, Refusal
 from sidestep.algorithms.view import SLACK, NetworkView, segment_limit
 from sidestep.engine.load import footprint
 from sidestep.model import Flow, FlowRequest, Route
+from sidestep.model.wording import counted
 from sidestep.segments.search import cheapest_path, minimax_path
 
 
@@ -55,7 +56,7 @@ def explain_refusal(request: FlowRequest, view: NetworkView) -> str:
     """Find the constraint that leaves a request without a route."""
     paths, ends, limit = view.paths, view.ends(request), segment_limit(request)
     between = f"from {request.source} to {request.destination}"
-    within = f"within {limit} segment{'s' * (limit > 1)}"
+    within = f"within {counted(limit, 'segment')}"
     if not paths.between(*ends):
         return f"there is no path {between}"
     permitted = view.permitted(request)

@@ -3,10 +3,11 @@ import pytest
 from sidestep import InputError, load_topology, simulate
 from sidestep.experiments.findings import Table
 from sidestep.experiments.papers import teard
+from sidestep.experiments.papers.teard_runs import SCENARIOS, Run, play
 from sidestep.experiments.reproduction import Bench, reproduce
 from sidestep.experiments.workers import Workers
 
-STATIC_MIRA = teard.SCENARIOS[0]
+STATIC_MIRA = SCENARIOS[0]
 
 
 class Canned(Workers):
@@ -14,9 +15,7 @@ class Canned(Workers):
 
     def run(self, label, function, jobs):
         figures = {"teard": (0.6, 2.0), "mira": (0.7, 8.0)}
-        return {
-            job: teard.Run(*([x] * 2000 for x in figures.get(job[1], (0.5, 1.0)))) for job in jobs
-        }
+        return {job: Run(*([x] * 2000 for x in figures.get(job[1], (0.5, 1.0)))) for job in jobs}
 
 
 def test_drawn_traces_come_near_table_4():
@@ -27,7 +26,7 @@ def test_drawn_traces_come_near_table_4():
     )
     assert (mha, ours) == pytest.approx((56.9, 61.2), abs=2.5)
     assert ours > mha
-    assert teard._run(STATIC_MIRA, "mha", 0, None).acceptance[-1] == pytest.approx(mha / 100)
+    assert play(STATIC_MIRA, "mha", 0, None).acceptance[-1] == pytest.approx(mha / 100)
 
 
 def test_the_verdicts_follow_the_measurements():
