@@ -41,7 +41,12 @@ def main() -> None:
         # A node's name may have letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        build()(prog_name="sidestep")
+        sys.exit(build()(prog_name="sidestep", standalone_mode=False))
+    except typer.TyperException as error:
+        # The message is empty where Typer has printed the help instead.
+        if message := error.format_message():
+            print(f"sidestep: {message}", file=sys.stderr)
+        sys.exit(error.exit_code)
     except SidestepError as error:
         print(f"sidestep: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
