@@ -11,6 +11,8 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Address
 
+from tests.openflow_numbers import Action, Instruction, Message
+
 CONTROLLER = 0xFFFFFFFD
 IPV4, ARP, MPLS = 0x0800, 0x0806, 0x8847
 IN_PORT, METADATA, ETH_DST, ETH_SRC, ETH_TYPE, VLAN = 0, 2, 3, 4, 5, 6
@@ -80,11 +82,11 @@ class Datapath:
         return rules, dict(self.groups), dict(self.meters)
 
     def modify(self, kind, body):
-        """Apply a flow-mod (14), group-mod (15) or meter-mod (29). Returns the rules removed."""
-        if kind == 14:
+        """Apply a flow-mod, group-mod or meter-mod. Returns the rules removed."""
+        if kind == Message.FLOW_MOD:
             return self._flow_mod(body)
         command, number = struct.unpack_from("!H2xI", body)
-        held, error = (self.groups, 6) if kind == 15 else (self.meters, 12)
+        held, error = (self.groups, 6) if kind == Message.GROUP_MOD else (self.meters, 12)
         if command == 2:
             held.pop(number, None)
             users = [x for x in self.rules() if (kind, number) in _references(x.instructions)]
@@ -116,14 +118,14 @@ class Datapath:
             rule.bytes_sent += size
             table = None
             for kind, body in rule.instructions:
-                if kind == 4:
+                if kind == Instruction.APPLY_ACTIONS:
                     packet = yield from self._act(_items(body[4:]), packet, rule)
                     if packet is None:
                         return
-                elif kind == 2:
+                elif kind == Instruction.WRITE_METADATA:
                     value, mask = struct.unpack("!4xQQ", body)
                     packet = replace(packet, metadata=packet.metadata & ~mask | value)
-                elif kind == 1:
+                elif kind == Instruction.GOTO_TABLE:
                     assert body[0] > rule.table
                     table = body[0]
 
@@ -136,7 +138,7 @@ class Datapath:
         match = tuple(sorted(_oxms(body[44 : 40 + length])))
         instructions = _items(body[40 + -(-length // 8) * 8 :])
         for kind, number in _references(instructions):
-            if number not in (self.groups if kind == 15 else self.meters):
+            if number not in (self.groups if kind == Message.GROUP_MOD else self.meters):
                 raise RefusedError(2, 9)
         if replaced := self.tables[table].get((priority, match)):
             self.remove(replaced)
@@ -153,28 +155,28 @@ class Datapath:
     def _act(self, actions, packet, rule):
         for kind, body in actions:
             number = int.from_bytes(body[:4])
-            if kind == 0 and number != packet.in_port:
+            if kind == Action.OUTPUT and number != packet.in_port:
                 yield number, packet, rule
-            elif kind == 22:
+            elif kind == Action.GROUP:
                 yield from self._act(self._bucket(number, packet), packet, rule)
-            elif kind == 19:
+            elif kind == Action.PUSH_MPLS:
                 if len(packet.labels) == 3:
                     return None
                 packet = replace(packet, labels=(0, *packet.labels))
-            elif kind == 20:
+            elif kind == Action.POP_MPLS:
                 assert number >> 16 == (MPLS if packet.labels[1:] else IPV4)
                 packet = replace(packet, labels=packet.labels[1:])
-            elif kind == 17:
+            elif kind == Action.PUSH_VLAN:
                 packet = replace(packet, vlans=(0, *packet.vlans))
-            elif kind == 18:
+            elif kind == Action.POP_VLAN:
                 packet = replace(packet, vlans=packet.vlans[1:])
-            elif kind == 25:
+            elif kind == Action.SET_FIELD:
                 name, value, _ = next(_oxms(body))
                 if name == LABEL:
                     packet = replace(packet, labels=(value, *packet.labels[1:]))
                 else:
                     packet = replace(packet, vlans=(value & 0xFFF, *packet.vlans[1:]))
-            elif kind == 0xFFFF:
+            elif kind == Action.EXPERIMENTER:
                 packet = replace(packet, in_port=0)
         return packet
 
@@ -192,63 +194,6 @@ class Datapath:
         )
         slots = [actions for weight, _, actions in buckets for _ in range(weight)]
         return slots[0 if packet.labels else zlib.crc32(b"".join(ends)) % len(slots)]
-
-
-@dataclass
-class Journey:
-    links: list = field(default_factory=list)
-    stacks: list = field(default_factory=list)
-    tags: list = field(default_factory=list)
-    delivered_to: list = field(default_factory=list)
-    reports: list = field(default_factory=list)
-
-
-class Wiring:
-    """Datapaths cabled as a network whose links and hosts all have their ports."""
-
-    def __init__(self, network, datapath=lambda node: Datapath()):
-        self.network = network
-        self.datapaths = {node.name: datapath(node) for node in network.nodes}
-        self.links = {(link.source, link.source_port): link for link in network.links}
-        self.hosts = {(host.switch, host.port): host for host in network.hosts}
-        for switch, port in [*self.links, *self.hosts]:
-            self.datapaths[switch].ports[port] = True
-
-    def host(self, name):
-        return next(host for host in self.hosts.values() if name in (host.name, host.switch))
-
-    def set_cable(self, link_id, up):
-        link = self.network.link(link_id)
-        self.datapaths[link.source].ports[link.source_port] = up
-        self.datapaths[link.destination].ports[link.destination_port] = up
-
-    def send(self, source, destination, protocol=17, ports=(1000, 2000), size=0, **headers):
-        one, other = self.host(source), self.host(destination)
-        packet = Packet(datagram(one, other, protocol, ports), in_port=one.port, **headers)
-        return self.follow(one.switch, packet, Journey(), size)
-
-    def follow(self, switch, packet, journey, size=0):
-        for port, leaving, rule in self.datapaths[switch].process(packet, size):
-            if port == CONTROLLER:
-                journey.reports.append((switch, leaving, rule))
-            else:
-                self.leave(switch, port, leaving, journey, size)
-        return journey
-
-    def leave(self, switch, port, packet, journey, size=0):
-        if not self.datapaths[switch].ports.get(port):
-            return
-        self.datapaths[switch].bytes_sent[port] += size
-        if link := self.links.get((switch, port)):
-            journey.links.append(link.id)
-            journey.stacks.append(packet.labels)
-            journey.tags.append(packet.vlans)
-            assert len(journey.links) < 200, "a forwarding loop"
-            arriving = replace(packet, in_port=link.destination_port, metadata=0)
-            self.follow(link.destination, arriving, journey, size)
-        elif host := self.hosts.get((switch, port)):
-            assert not packet.labels and not packet.vlans
-            journey.delivered_to.append((host.name, packet.frame))
 
 
 def mac_bytes(mac):
@@ -291,7 +236,8 @@ def _oxms(data):
 
 def _references(instructions):
     for kind, body in instructions:
-        if kind == 6:
-            yield 29, int.from_bytes(body)
-        elif kind == 4:
-            yield from ((15, int.from_bytes(x)) for action, x in _items(body[4:]) if action == 22)
+        if kind == Instruction.METER:
+            yield Message.METER_MOD, int.from_bytes(body)
+        elif kind == Instruction.APPLY_ACTIONS:
+            groups = (x for action, x in _items(body[4:]) if action == Action.GROUP)
+            yield from ((Message.GROUP_MOD, int.from_bytes(x)) for x in groups)

@@ -18,8 +18,9 @@ from sidestep.api.listeners import listen
 from sidestep.api.server import Listeners, serve
 from sidestep.control.settings import Options, Settings
 from sidestep.lab.layout import lay_out
-from tests.fake_datapath import Journey, Packet, Wiring, arp_frame, mac_bytes
+from tests.fake_datapath import Packet, arp_frame, mac_bytes
 from tests.fake_switch import Connection, FakeSwitch
+from tests.fake_wiring import Journey, Wiring
 from tests.waiting import eventually
 
 

@@ -6,10 +6,11 @@ import time
 from collections import Counter
 
 from tests.fake_datapath import Datapath, RefusedError
+from tests.openflow_numbers import Message, Multipart
 
 HEADER = struct.Struct("!BBHI")
 MASTER, SLAVE = 2, 3
-MODIFICATIONS = (14, 15, 29)
+MODIFICATIONS = (Message.FLOW_MOD, Message.GROUP_MOD, Message.METER_MOD)
 
 
 class FakeSwitch(Datapath):
@@ -33,18 +34,18 @@ class FakeSwitch(Datapath):
                 connection.send(kind, 0, body)
 
     def announce_port(self, number, reason=2):
-        self.announce(12, bytes([reason]) + bytes(7) + self.describe_port(number))
+        self.announce(Message.PORT_STATUS, bytes([reason]) + bytes(7) + self.describe_port(number))
 
     def report(self, packet, rule):
         match = struct.pack(
             "!HHIIIQ", 1, 24, 0x80000004, packet.in_port, 0x80000408, packet.metadata
         )
         head = struct.pack("!IHBBQ", 2**32 - 1, len(packet.frame), 1, rule.table, rule.cookie)
-        self.announce(10, head + match + bytes(2) + packet.frame)
+        self.announce(Message.PACKET_IN, head + match + bytes(2) + packet.frame)
 
     def report_removed(self, rules):
         for rule in rules:
-            self.announce(11, struct.pack("!Q32xHH4x", rule.cookie, 1, 4))
+            self.announce(Message.FLOW_REMOVED, struct.pack("!Q32xHH4x", rule.cookie, 1, 4))
 
     def describe_port(self, number):
         down = not self.ports.get(number)
@@ -52,7 +53,7 @@ class FakeSwitch(Datapath):
 
     def records(self, kind, request):
         now = time.monotonic()
-        if kind == 1:
+        if kind == Multipart.FLOW:
             table, cookie, mask = struct.unpack_from("!B15xQQ", request)
             return [
                 struct.pack("!HBx", 48 + len(x.raw), x.table)
@@ -63,13 +64,13 @@ class FakeSwitch(Datapath):
                 for x in self.rules()
                 if x.cookie & mask == cookie and table in (255, x.table)
             ]
-        if kind == 4:
+        if kind == Multipart.PORT_STATS:
             age = _duration(now - self.born)
             return [struct.pack("!I28xQ64xII", x, self.bytes_sent[x], *age) for x in self.ports]
-        if kind in (7, 10):
-            held = self.groups if kind == 7 else self.meters
+        if kind in (Multipart.GROUP_DESC, Multipart.METER_CONFIG):
+            held = self.groups if kind == Multipart.GROUP_DESC else self.meters
             return [struct.pack("!H", 2 + len(body)) + body for body in held.values()]
-        if kind == 11:
+        if kind == Multipart.METER_FEATURES:
             return [struct.pack("!I12x", 65535)]
         return [self.describe_port(number) for number in self.ports]
 
@@ -82,7 +83,7 @@ class Connection(asyncio.Protocol):
     def connection_made(self, transport):
         self.transport = transport
         self.switch.connections.append(self)
-        self.send(0, 0, b"")
+        self.send(Message.HELLO, 0, b"")
 
     def connection_lost(self, _error):
         self.switch.connections.remove(self)
@@ -102,35 +103,37 @@ class Connection(asyncio.Protocol):
             try:
                 self.handle(kind, xid, self.buffer[start + 8 : start + length])
             except RefusedError as error:
-                self.send(1, xid, struct.pack("!HH", *error.args))
+                self.send(Message.ERROR, xid, struct.pack("!HH", *error.args))
             start += length
         self.buffer = self.buffer[start:]
 
     def handle(self, kind, xid, body):
         switch = self.switch
-        if kind in (*MODIFICATIONS, 13) and self.role == SLAVE:
+        if kind in (*MODIFICATIONS, Message.PACKET_OUT) and self.role == SLAVE:
             raise RefusedError(1, 10)
         if switch.refuse(kind, body):
             raise RefusedError(5, 1)  # The table is full.
         if kind in MODIFICATIONS:
             switch.report_removed(switch.modify(kind, body))
-        elif kind in (2, 20):
+        elif kind in (Message.ECHO_REQUEST, Message.BARRIER_REQUEST):
             self.send(kind + 1, xid, body)
-        elif kind == 5:
-            self.send(6, xid, struct.pack("!Q4xB11x", switch.dpid, 254))
-        elif kind == 13:
+        elif kind == Message.FEATURES_REQUEST:
+            self.send(Message.FEATURES_REPLY, xid, struct.pack("!Q4xB11x", switch.dpid, 254))
+        elif kind == Message.PACKET_OUT:
             end = 16 + int.from_bytes(body[8:10])
             for start in range(16, end, 16):
                 switch.on_packet_out(int.from_bytes(body[start + 4 : start + 8]), body[end:])
-        elif kind == 18:
+        elif kind == Message.MULTIPART_REQUEST:
             records = switch.records(int.from_bytes(body[:2]), body[8:])
             for start in range(0, len(records) or 1, 100):
                 head = body[:2] + struct.pack("!H4x", start + 100 < len(records))
-                self.send(19, xid, head + b"".join(records[start : start + 100]))
-        elif kind == 24:
+                self.send(
+                    Message.MULTIPART_REPLY, xid, head + b"".join(records[start : start + 100])
+                )
+        elif kind == Message.ROLE_REQUEST:
             self.take_role(*struct.unpack("!I4xQ", body))
             generation = 2**64 - 1 if switch.generation is None else switch.generation
-            self.send(25, xid, struct.pack("!I4xQ", self.role, generation))
+            self.send(Message.ROLE_REPLY, xid, struct.pack("!I4xQ", self.role, generation))
 
     def take_role(self, role, generation):
         if role in (MASTER, SLAVE):

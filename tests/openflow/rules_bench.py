@@ -9,7 +9,7 @@ from sidestep.openflow.flow_rules import flow_rules
 from sidestep.openflow.numbers import Numbers
 from sidestep.openflow.traffic import Traffic
 from sidestep.segments.shortest_paths import ShortestPaths
-from tests.fake_datapath import Wiring
+from tests.fake_wiring import Wiring
 
 
 class Bench(Wiring):

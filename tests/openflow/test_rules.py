@@ -11,7 +11,8 @@ from sidestep.model import Flow, FlowRequest
 from sidestep.openflow.traffic import Traffic
 from sidestep.segments.encoding import route_along
 from sidestep.segments.hybrid import labelled_stretch
-from tests.fake_datapath import Journey, Packet, arp_frame, mac_bytes
+from tests.fake_datapath import Packet, arp_frame, mac_bytes
+from tests.fake_wiring import Journey
 from tests.networks import all_paths, network_of, random_network, shortest_path
 from tests.openflow.rules_bench import Bench
 

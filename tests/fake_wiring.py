@@ -1,0 +1,62 @@
+"""Fake datapaths joined by a network's cables, and the journey of a packet through them."""
+
+from dataclasses import dataclass, field, replace
+
+from tests.fake_datapath import CONTROLLER, Datapath, Packet, datagram
+
+
+@dataclass
+class Journey:
+    links: list = field(default_factory=list)
+    stacks: list = field(default_factory=list)
+    tags: list = field(default_factory=list)
+    delivered_to: list = field(default_factory=list)
+    reports: list = field(default_factory=list)
+
+
+class Wiring:
+    """Datapaths cabled as a network whose links and hosts all have their ports."""
+
+    def __init__(self, network, datapath=lambda node: Datapath()):
+        self.network = network
+        self.datapaths = {node.name: datapath(node) for node in network.nodes}
+        self.links = {(link.source, link.source_port): link for link in network.links}
+        self.hosts = {(host.switch, host.port): host for host in network.hosts}
+        for switch, port in [*self.links, *self.hosts]:
+            self.datapaths[switch].ports[port] = True
+
+    def host(self, name):
+        return next(host for host in self.hosts.values() if name in (host.name, host.switch))
+
+    def set_cable(self, link_id, up):
+        link = self.network.link(link_id)
+        self.datapaths[link.source].ports[link.source_port] = up
+        self.datapaths[link.destination].ports[link.destination_port] = up
+
+    def send(self, source, destination, protocol=17, ports=(1000, 2000), size=0, **headers):
+        one, other = self.host(source), self.host(destination)
+        packet = Packet(datagram(one, other, protocol, ports), in_port=one.port, **headers)
+        return self.follow(one.switch, packet, Journey(), size)
+
+    def follow(self, switch, packet, journey, size=0):
+        for port, leaving, rule in self.datapaths[switch].process(packet, size):
+            if port == CONTROLLER:
+                journey.reports.append((switch, leaving, rule))
+            else:
+                self.leave(switch, port, leaving, journey, size)
+        return journey
+
+    def leave(self, switch, port, packet, journey, size=0):
+        if not self.datapaths[switch].ports.get(port):
+            return
+        self.datapaths[switch].bytes_sent[port] += size
+        if link := self.links.get((switch, port)):
+            journey.links.append(link.id)
+            journey.stacks.append(packet.labels)
+            journey.tags.append(packet.vlans)
+            assert len(journey.links) < 200, "a forwarding loop"
+            arriving = replace(packet, in_port=link.destination_port, metadata=0)
+            self.follow(link.destination, arriving, journey, size)
+        elif host := self.hosts.get((switch, port)):
+            assert not packet.labels and not packet.vlans
+            journey.delivered_to.append((host.name, packet.frame))
