@@ -6,8 +6,9 @@ from sidestep.algorithms.base import Algorithm
 from sidestep.algorithms.registry import create_algorithm
 from sidestep.control.settings import Settings
 from sidestep.model import Network
-from tests.fake_network import FakeNetwork, eventually
+from tests.fake_network import FakeNetwork
 from tests.networks import network_of
+from tests.waiting import eventually
 
 RING = network_of("A-B B-C C-D D-A", capacity_mbps=10)
 

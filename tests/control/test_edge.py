@@ -9,8 +9,9 @@ import pytest
 from sidestep.algorithms.base import Algorithm
 from sidestep.model import Network, Node
 from tests.fake_datapath import arp_frame, datagram, mac_bytes
-from tests.fake_network import FakeNetwork, eventually
+from tests.fake_network import FakeNetwork
 from tests.networks import network_of
+from tests.waiting import eventually
 
 LOOPED = network_of("s1-s2 s2-s3 s3-s1 s1-s2", capacity_mbps=10)
 

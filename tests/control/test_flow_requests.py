@@ -3,8 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from sidestep.api.client import ApiError
-from tests.fake_network import FakeNetwork, eventually
+from tests.fake_network import FakeNetwork
 from tests.networks import network_of
+from tests.waiting import eventually
 
 RING = network_of("A-B B-C C-D D-A", capacity_mbps=10)
 # The long way from A to H crosses only heavy links, so each needs an adjacency segment.

@@ -3,8 +3,9 @@
 import pytest
 
 from sidestep.api.client import ApiError
-from tests.fake_network import FakeNetwork, eventually
+from tests.fake_network import FakeNetwork
 from tests.networks import network_of
+from tests.waiting import eventually
 
 FLOWS, LABEL = 3, 8
 
