@@ -13,6 +13,11 @@ from tests.networks import network_of
 from tests.waiting import eventually
 
 
+def wait_until_only(client, switches):
+    """The previous network's switches get a few seconds to return, and pingall may be quicker."""
+    eventually(lambda: {link.source for link in client.topology().links} <= switches)
+
+
 def test_plain_scripts_pass_pingall_one_after_another_and_no_link_is_invented():
     with Sandbox() as sandbox, closing(ControllerProcess(sandbox, [], 0)) as controller:
         controller.start()
@@ -21,6 +26,7 @@ def test_plain_scripts_pass_pingall_one_after_another_and_no_link_is_invented():
             script, report = run_plain_script(sandbox, shape)
             assert (shape, report["loss"]) == (shape, 0)
             cables = [tuple(map(tuple, cable)) for cable in report["cables"]]
+            wait_until_only(client, {switch for cable in cables for switch, _ in cable})
             found = [
                 ((x.source, x.source_port), (x.destination, x.destination_port))
                 for x in client.topology().links
