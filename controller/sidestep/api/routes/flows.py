@@ -80,7 +80,7 @@ async def get_flow(controller: Reading, flow_id: str) -> resources.Flow:
 
 @router.get("/flows/{flow_id}/trace", responses=documented(404, 422))
 async def trace_flow(controller: Reading, flow_id: str) -> resources.Trace:
-    """Switch by switch, with the label stack at each."""
+    """The labels with which a packet arrives at and leaves each switch."""
     return reports.trace(controller.state, flow_id)
 
 
