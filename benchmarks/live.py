@@ -105,10 +105,14 @@ def _requests() -> Table:
         requests.add_batch(10)
         floor = median_ms(bare.install, SAMPLES)
         few = requests.median_ms()
-        batch = 9990 / seconds(lambda: [requests.add_batch(999) for _ in range(10)])
+        # In turns, because a virtual machine's speed drifts from one second to the next.
+        turns = [
+            (seconds(lambda: requests.add_batch(999)), seconds(lambda: bare.install(999)))
+            for _ in range(10)
+        ]
+        batch, bare_batch = (9990 / sum(times) for times in zip(*turns, strict=True))
         many = requests.median_ms()
         megabytes = _peak_megabytes(_controller(lab))
-        bare_batch = 5000 / seconds(lambda: bare.install(5000))
     return Table(
         "Requests on Bellcanada (48 switches)",
         ["", "Sidestep", "Baseline", "Ratio"],

@@ -28,9 +28,7 @@ class _End(NamedTuple):
 
 def resolve(asked: FlowRequest, site: Site) -> tuple[FlowRequest, Traffic]:
     """The request between switches, and the packets that it claims."""
-    source, destination = _locate(asked.source, site), _locate(asked.destination, site)
-    if asked.source == asked.destination or (source.prefix and source == destination):
-        raise InputError(f'source and destination are both "{asked.source}"')
+    source, destination = locate_ends(asked, site)
     request = replace(
         asked,
         source=source.switch,
@@ -39,6 +37,13 @@ def resolve(asked: FlowRequest, site: Site) -> tuple[FlowRequest, Traffic]:
     )
     ports = asked.source_port, asked.destination_port
     return request, Traffic(source.prefix, destination.prefix, asked.protocol, *ports)
+
+
+def locate_ends(asked: FlowRequest, site: Site) -> tuple[_End, _End]:
+    source, destination = _locate(asked.source, site), _locate(asked.destination, site)
+    if asked.source == asked.destination or (source.prefix and source == destination):
+        raise InputError(f'source and destination are both "{asked.source}"')
+    return source, destination
 
 
 def require_known_exclusions(request: FlowRequest, site: Site) -> None:

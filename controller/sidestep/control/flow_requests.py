@@ -8,7 +8,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sidestep.control.bookings import FLOW_PREFIX, Booking
-from sidestep.control.endpoints import UnseenHostError, require_known_exclusions, resolve
+from sidestep.control.endpoints import (
+    UnseenHostError,
+    locate_ends,
+    require_known_exclusions,
+    resolve,
+)
 from sidestep.control.errors import ConflictError, UnavailableError
 from sidestep.control.settings import MOST_FLOWS
 from sidestep.control.state import State
@@ -17,6 +22,8 @@ from sidestep.engine.checks import rejected
 from sidestep.model import Flow, FlowRequest, InputError, SidestepError
 
 _REQUESTS_BETWEEN_PAUSES = 200
+_PAUSE_SECONDS = 0.003
+"""Lets other requests in, and sets the switches to work on one part while the next is routed."""
 
 Earlier = Mapping[str, tuple[Booking, Flow] | None]
 """What each flow of a change was before it; None for a new one."""
@@ -55,7 +62,8 @@ class FlowRequests:
                     verdicts.append(self._admit(asked, reactive))
                 new = [x.asked.id for x in verdicts[start:] if not (x.error or x.repeated)]
                 commits.append(self._commit(dict.fromkeys(new)))
-                await asyncio.sleep(0)
+                if start + _REQUESTS_BETWEEN_PAUSES < len(requests):
+                    await asyncio.sleep(_PAUSE_SECONDS)
             errors: dict[str, SidestepError] = {}
             for commit in commits:
                 errors |= await commit
@@ -157,7 +165,7 @@ class FlowRequests:
         sought = set()
         while True:
             try:
-                resolve(asked, self._state.site)
+                locate_ends(asked, self._state.site)
                 return
             except UnseenHostError as error:
                 if error.address in sought:
@@ -194,7 +202,7 @@ class FlowRequests:
     def _concluded(self, verdict: Verdict, errors: Mapping[str, SidestepError]) -> Verdict:
         flow_id = verdict.asked.id
         if not verdict.error and flow_id in self._book.bookings:
-            return replace(verdict, flow=self._book.flow(flow_id))
+            return Verdict(verdict.asked, self._book.flow(flow_id), repeated=verdict.repeated)
         error = verdict.error or errors[flow_id]
         return Verdict(verdict.asked, rejected(verdict.asked, str(error)), error)
 

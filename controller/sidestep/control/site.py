@@ -1,7 +1,7 @@
 """The switches, cables and hosts that the controller knows: their rules and their records."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 from sidestep.control.layout import Layout, lay_out, some_of
 from sidestep.control.settings import Options
@@ -104,8 +104,8 @@ class Site:
         if not station or station.port.dpid not in self.layout.names:
             return declared
         switch = self.layout.names[station.port.dpid]
-        host = declared or Host(address, address, switch)
-        return replace(host, switch=switch, mac=station.mac, port=station.port.number)
+        name, can_divert = (declared.name, declared.can_divert) if declared else (address, True)
+        return Host(name, address, switch, station.mac, station.port.number, can_divert)
 
     def all_hosts(self) -> list[Host]:
         addresses = dict.fromkeys([*self._declared_hosts, *self.hosts.by_address])

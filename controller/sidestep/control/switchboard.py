@@ -21,7 +21,7 @@ from sidestep.openflow.switch_tables import SwitchTables
 log = logging.getLogger(__name__)
 
 TICK_SECONDS = 0.1
-PROBES_PER_SECOND = 100
+PROBES_PER_SECOND = 50
 """In the whole network, beyond those that look for a new link."""
 GRACE_SECONDS = 3.0
 """How long one switch may be out of touch before traffic is routed round it."""

@@ -1,6 +1,7 @@
 """Which packets belong to a flow."""
 
 from collections.abc import Hashable
+from functools import lru_cache
 from ipaddress import IPv4Network
 from typing import NamedTuple
 
@@ -45,7 +46,7 @@ class Traffic(NamedTuple):
         fields: dict[str, Hashable] = {"eth_type": IPV4}
         for name, prefix in (("ipv4_src", self.source), ("ipv4_dst", self.destination)):
             if prefix and prefix.prefixlen:
-                fields[name] = str(prefix.network_address), str(prefix.netmask)
+                fields[name] = _address_and_mask(prefix)
         if self.protocol:
             fields["ip_proto"] = PROTOCOLS[self.protocol]
         if self.source_port:
@@ -53,3 +54,8 @@ class Traffic(NamedTuple):
         if self.destination_port:
             fields[f"{self.protocol}_dst"] = self.destination_port
         return tuple(fields.items())
+
+
+@lru_cache(maxsize=4096)
+def _address_and_mask(prefix: IPv4Network) -> tuple[str, str]:
+    return str(prefix.network_address), str(prefix.netmask)
