@@ -85,8 +85,26 @@ def test_load_counts_each_flow_once_and_adds_traffic_that_nobody_requested(
 ):
     engine = Engine(SQUARE, Shortest())
     flow = engine.admit(FlowRequest("A", "B", 3, police=police))
-    engine.measure({"A-B": on_link}, {flow.id: sent})
+    for _ in range(2):
+        engine.measure({"A-B": on_link}, {flow.id: sent})
     assert load(engine, "A-B") == expected
+
+
+def test_a_flow_whose_counter_lags_behind_its_links_still_counts_once():
+    engine = Engine(SQUARE, Shortest())
+    flow = engine.admit(FlowRequest("A", "B", 6))
+    # Samples of Open vSwitch as a flow starts: the port's counter, and the rule's.
+    for on_link, sent in [(0.39, 0.0), (5.99, 5.9), (6.0, 5.98)]:
+        engine.measure({"A-B": on_link}, {flow.id: sent})
+        assert load(engine, "A-B") == 6
+
+
+def test_traffic_beyond_the_reservations_counts_at_once_and_the_rest_if_it_lasts():
+    engine = Engine(SQUARE, Shortest())
+    engine.admit(FlowRequest("A", "B", 3))
+    for expected in (5, 8):
+        engine.measure({"A-B": 5}, {})
+        assert load(engine, "A-B") == expected
 
 
 def test_the_last_sample_of_a_departed_flow_is_not_taken_for_new_traffic():

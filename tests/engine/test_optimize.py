@@ -88,6 +88,22 @@ def test_flows_weigh_what_they_send_and_unrequested_traffic_stays():
     assert (proposal.before, proposal.after) == pytest.approx((1.2, 0.6))
 
 
+@pytest.mark.parametrize(
+    ("rate", "stray_mbps", "moves"),
+    [(30, 0.3, 1), (30, 3, 2), (100, 0.3, 2)],
+    ids=["jitter", "real traffic", "overload"],
+)
+def test_no_flow_moves_for_a_gain_that_may_be_jitter(rate, stray_mbps, moves):
+    engine = engine_with(network_of("A-B A-C C-B A-D D-B"), a_to_b(rate, rate))
+    engine.measure({"A-B": 2 * rate + stray_mbps}, {"f1": rate, "f2": rate})
+    assert len(carry_out(engine).moves) == moves
+
+
+def test_the_least_gain_in_reserved_load_is_real():
+    engine = engine_with(TRIANGLE, a_to_b(30, 0.3))
+    assert carry_out(engine).after == pytest.approx(0.3)
+
+
 def test_split_elastic_and_pinned_flows_stay():
     engine = engine_with(TRIANGLE, [*a_to_b(30, 30), FlowRequest("A", "B", 30, can_divert=False)])
     half = replace(engine.flows["f1"].routes[0], share=0.5)

@@ -13,7 +13,7 @@ from tests.waiting import eventually
 @pytest.fixture
 def lab(wheel):
     wheel.client.update_settings(rebalance=False)
-    eventually(lambda: wheel.client.utilization().max_utilization < 0.01)
+    eventually(lambda: wheel.client.utilization().max_utilization == 0)
     yield wheel
     for flow in wheel.client.flows():
         wheel.client.remove_flow(flow.id)

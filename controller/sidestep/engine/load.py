@@ -10,6 +10,8 @@ from sidestep.segments.shortest_paths import Floats, ShortestPaths
 _UNITS_PER_MBPS = 2.0**64
 _NOISE_MBPS = 0.02
 """Probes and ARP stay below this. Counted, they would break ties and keep a link from filling."""
+_COUNTER_JITTER = 0.05
+"""Of what flows send: how far their counters stray from their link's in steady traffic."""
 
 Footprint = list[tuple[int, float]]
 """The links that a flow crosses, each with the share of the flow on it."""
@@ -41,6 +43,7 @@ class LinkLoad:
 
     A flow counts as what it reserved, or as what it sends if that is more. What a link's counters
     show beyond its flows' measured rates is traffic that nobody requested, and counts as well.
+    Rules' counters lag behind ports', so what may be the flows' own counts only if it lasts.
     """
 
     def __init__(self, paths: ShortestPaths) -> None:
@@ -48,6 +51,7 @@ class LinkLoad:
         self._paths = paths
         self._reserved, self._excess, self._sent = _Ledger(links), _Ledger(links), _Ledger(links)
         self._sent_before: Floats = np.zeros(links)
+        self._unexplained: Floats = np.zeros(links)
         self.measured: Floats = np.zeros(links)
         self.unrequested: Floats = np.zeros(links)
 
@@ -74,8 +78,12 @@ class LinkLoad:
         # A flow that left during the sample still shows in it, and is nobody's new traffic.
         explained = np.maximum(self._sent.mbps, self._sent_before)
         unexplained = self.measured - explained
-        self.unrequested = np.where(unexplained > _NOISE_MBPS, unexplained, 0.0)
-        self._sent_before = self._sent.mbps.copy()
+        certain = self.measured - np.maximum(self._reserved.mbps + self._excess.mbps, explained)
+        lasting = np.minimum(unexplained, self._unexplained)
+        lasting[lasting <= _COUNTER_JITTER * explained] = 0.0
+        unrequested = np.maximum(certain, lasting)
+        self.unrequested = np.where(unrequested > _NOISE_MBPS, unrequested, 0.0)
+        self._sent_before, self._unexplained = self._sent.mbps.copy(), unexplained
 
     def inherit(self, earlier: "LinkLoad") -> None:
         """Keep the measurements of the links that a changed network still has."""
@@ -84,6 +92,7 @@ class LinkLoad:
         here, there = self._paths.positions(kept), earlier._paths.positions(kept)
         self.measured[here] = earlier.measured[there]
         self.unrequested[here] = earlier.unrequested[there]
+        self._unexplained[here] = earlier._unexplained[there]
         self._sent_before[here] = np.maximum(earlier._sent.mbps, earlier._sent_before)[there]
 
 

@@ -20,7 +20,7 @@ from sidestep.engine.load import counted_mbps, footprint
 from sidestep.engine.ordering import Change, safe_order
 from sidestep.model import Flow, FlowRequest, InputError
 from sidestep.model.units import require_positive
-from sidestep.segments.shortest_paths import ShortestPaths
+from sidestep.segments.shortest_paths import Floats, ShortestPaths
 from sidestep.segments.table import segment_table
 
 if TYPE_CHECKING:
@@ -29,15 +29,23 @@ if TYPE_CHECKING:
     from sidestep.algorithms.balance.compiled.arrays import Rows
 
 _PATIENCE = 9
+_JITTER = 0.02
+"""Of the peak: a smaller gain in measured load may be gone with the next sample."""
 _WORK_SECONDS_FOR_ROOM = 0.25
 
 
 @dataclass(frozen=True, slots=True)
 class Snapshot:
-    """An engine at one moment. `measured_mbps` is by flow id."""
+    """An engine at one moment. `measured_mbps` is by flow id, and `reserved_mbps` by link."""
 
     view: NetworkView
     measured_mbps: Mapping[str, float]
+    reserved_mbps: Floats
+
+    @property
+    def doubt(self) -> float:
+        """The most utilisation that any link owes to measurement. Reservations are exact."""
+        return float(((self.view.load - self.reserved_mbps) / self.view.capacity).max())
 
     def weight(self, flow: Flow) -> float:
         return counted_mbps(flow, self.measured_mbps.get(flow.id, 0.0))
@@ -72,7 +80,7 @@ def warm_up() -> None:
 def snapshot(engine: Engine) -> Snapshot:
     flows = MappingProxyType(dict(engine.flows))
     view = replace(engine.view(), flows=flows, delay_ms=engine.delay_ms.copy())
-    return Snapshot(view, MappingProxyType(dict(engine.measured_mbps)))
+    return Snapshot(view, MappingProxyType(dict(engine.measured_mbps)), engine.load.reserved.copy())
 
 
 def search(
@@ -86,7 +94,7 @@ def search(
 
     If some link has to stay above `target`, the others are still brought below it. The moves come
     in an order that overloads no link on the way, where the search finds one. Split, elastic and
-    pinned flows stay where they are.
+    pinned flows stay where they are. No flow moves for a gain that may be measurements' jitter.
     """
     from sidestep.algorithms.balance.optimizer import optimize
 
@@ -103,7 +111,13 @@ def search(
     clock = Clock.of_time(time_limit)
     problem, random = _problem(snapshot, flows), np.random.default_rng(0)
     outcome = optimize(
-        problem, clock, random, patience=_PATIENCE, max_moves=max_moves, target=target
+        problem,
+        clock,
+        random,
+        patience=_PATIENCE,
+        max_moves=max_moves,
+        target=target,
+        tolerance=lambda peak: min(_JITTER * peak, snapshot.doubt),
     )
     return _proposal(snapshot, _moves(problem, flows, outcome.routes), outcome.lower_bound)
 

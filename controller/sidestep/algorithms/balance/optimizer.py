@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -41,17 +42,23 @@ def optimize(
     patience: int,
     max_moves: int | None = None,
     target: float | None = None,
+    tolerance: Callable[[float], float] = lambda peak: 0.0,
 ) -> Outcome:
     """The lowest peak found, or one of `target` if that is higher, with few flows moved.
 
     `patience` is the number of fruitless descents after which the search ends by itself.
+    `tolerance` says how far above the lowest peak one is as good, if it takes fewer moves.
     """
     routing = Routing(problem, max_moves, random)
     patience = min(patience, 3 * len(routing.away))  # A few flows have few routings.
     lowering = clock.part(_SHARE_FOR_THE_PEAK)
     if target is None:
         bound = lower_peak(routing, lowering, patience)
-        ceiling = np.full_like(routing.ceiling, _good_enough(routing.utilization.max(), bound))
+        peak = routing.utilization.max()
+        as_good = max(peak + tolerance(peak), _good_enough(peak, bound))
+        if peak <= SLACK:  # No saving in moves is worth an overload.
+            as_good = min(as_good, 1.0)
+        ceiling = np.full_like(routing.ceiling, as_good)
     else:
         bound = lower_peak(routing, lowering.part(0.6), patience, target * SLACK)
         if bound < target:  # The search may have stopped before the bound had got anywhere.
