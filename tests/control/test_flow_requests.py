@@ -139,6 +139,20 @@ def test_a_change_that_fails_leaves_the_flow_as_it_was(ring):
     assert ring.send("h1", "h2").stacks == [tuple(flow.routes[0].labels)]
 
 
+@pytest.mark.parametrize("change", [{"exclude": ["B-C"]}, {"rate_mbps": 1, "police": True}])
+def test_the_room_that_a_change_gives_up_is_kept_until_the_switches_confirm_it(ring, change):
+    flow = ring.client.add_flow("h1", "h3", 8, algorithm="shortest")
+    assert flow.routes[0].links == ["A-B", "B-C"]
+    ring.switches["A"].stalled = True
+    with ThreadPoolExecutor() as threads:
+        changing = threads.submit(ring.client.update_flow, flow.id, **change)
+        eventually(lambda: reservations(ring)["B-C"] < 8)
+        assert refusal(ring.client.add_flow, "h2", "h3", 8, exclude=["A"])[0] == 409
+        ring.switches["A"].stalled = False  # It reads on at the next message.
+        assert changing.result().status == "active"
+    assert ring.client.add_flow("h2", "h3", 8, exclude=["A"]).status == "active"
+
+
 def test_a_flow_may_grow_into_the_room_that_it_holds(ring):
     flow = ring.client.add_flow("h1", "h2", 8, exclude=["D"])
     assert ring.client.update_flow(flow.id, rate_mbps=10).routes == flow.routes

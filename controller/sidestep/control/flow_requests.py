@@ -71,8 +71,7 @@ class FlowRequests:
 
     async def change(self, flow_id: str, fields: Mapping[str, Any]) -> None:
         """Route the flow afresh with these fields changed. If that fails, it stays as it was."""
-        async with self._exclusive({flow_id}):
-            booking, flow = self._book.booking(flow_id), self._engine.flows[flow_id]
+        async with self._changing(flow_id) as (booking, flow):
             changed = replace(booking, asked=replace(booking.asked, **fields))
             if "holding" in fields:
                 changed = replace(changed, created_at=time.time())
@@ -87,8 +86,7 @@ class FlowRequests:
 
     async def move(self, flow: Flow) -> bool:
         """Give a flow other routes, which the caller has checked. False if it kept its own."""
-        async with self._exclusive({flow.id}):
-            earlier = self._book.bookings[flow.id], self._engine.flows[flow.id]
+        async with self._changing(flow.id) as earlier:
             self._engine.put(flow)
             self._engine.regrant()
             return not await self._commit({flow.id: earlier})
@@ -210,6 +208,14 @@ class FlowRequests:
         while (flow_id := self._engine.new_id()) in given or flow_id in self._busy:
             pass
         return flow_id
+
+    @asynccontextmanager
+    async def _changing(self, flow_id: str) -> AsyncIterator[tuple[Booking, Flow]]:
+        """The flow as it is, with its room kept for as long as a change may be rolled back."""
+        async with self._exclusive({flow_id}):
+            booking = self._book.booking(flow_id)
+            with self._engine.undoable(flow_id) as flow:
+                yield booking, flow
 
     @asynccontextmanager
     async def _exclusive(self, flow_ids: set[str]) -> AsyncIterator[None]:

@@ -17,7 +17,7 @@ from sidestep.algorithms.registry import find_algorithm
 from sidestep.algorithms.view import NetworkView
 from sidestep.engine.checks import judge, rejected
 from sidestep.engine.grants import granted_rates
-from sidestep.engine.load import LinkLoad
+from sidestep.engine.load import LinkLoad, given_up
 from sidestep.model import Flow, FlowRequest, InputError, Network, Route
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS, require_segment_limit
 from sidestep.segments.shortest_paths import Floats, ShortestPaths
@@ -60,6 +60,7 @@ class Engine:
         self._algorithms: dict[str, Algorithm] = {}
         self._elastic: dict[str, dict[str, None]] = defaultdict(dict)
         self._before: dict[str, Flow | None] = {}
+        self._undoable: dict[str, Flow] = {}
         self._numbers = count(1)
         self.use(algorithm)
 
@@ -81,9 +82,12 @@ class Engine:
         return self._algorithms[name]
 
     def view(self, algorithm: Algorithm | None = None) -> NetworkView:
+        load = self.load.total
+        for old in self._undoable.values():
+            load += given_up(self.paths, old, self.flows[old.id])
         return NetworkView(
             self.paths,
-            self.load.total,
+            load,
             self.delay_ms,
             MappingProxyType(self.flows),
             self.now,
@@ -166,6 +170,15 @@ class Engine:
         self._retire(flow_id)
         self.flows.pop(flow_id, None)
 
+    @contextmanager
+    def undoable(self, flow_id: str) -> Iterator[Flow]:
+        """The flow as it is now. Meanwhile no request gets the room that a change takes it from."""
+        self._undoable[flow_id] = self.flows[flow_id]
+        try:
+            yield self.flows[flow_id]
+        finally:
+            del self._undoable[flow_id]
+
     def regrant(self) -> None:
         """Have each elastic algorithm share out anew what the other flows leave."""
         for name, members in list(self._elastic.items()):
@@ -173,7 +186,7 @@ class Engine:
                 continue
             flows = [self.flows[flow_id] for flow_id in members]
             with self._lifted(list(members)):
-                view = self.view()
+                view = replace(self.view(), load=self.load.total)  # A grant can be taken back.
             rates = granted_rates(self.algorithm_named(name), flows, view)
             for flow, rate in zip(flows, rates, strict=True):
                 if rate != flow.granted_mbps:
@@ -209,7 +222,7 @@ class Engine:
         twin._algorithms = {name: afresh(known) for name, known in self._algorithms.items()}
         twin.algorithm = twin._algorithms[self.algorithm.name]
         twin._random, twin._numbers = copy.deepcopy(self._random), count(1)
-        twin._elastic = defaultdict(dict)
+        twin._elastic, twin._undoable = defaultdict(dict), {}
         twin.load = LinkLoad(self.paths)
         twin.load.inherit(self.load)
         for flow in self.flows.values():

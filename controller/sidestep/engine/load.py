@@ -96,6 +96,16 @@ class LinkLoad:
         self._sent_before[here] = np.maximum(earlier._sent.mbps, earlier._sent_before)[there]
 
 
+def given_up(paths: ShortestPaths, old: Flow, new: Flow) -> Floats:
+    """The Mb/s that `old` reserved on each link beyond what `new` does."""
+    mbps = np.zeros(len(paths.tail))
+    if all(link in paths.network.link_index for route in old.routes for link in route.links):
+        for flow, sign in ((old, 1), (new, -1)):
+            for link, share in footprint(paths, flow):
+                mbps[link] += sign * share * flow.reserved_mbps
+    return np.maximum(mbps, 0.0)
+
+
 def counted_mbps(flow: Flow, measured_mbps: float) -> float:
     """What a flow weighs on its links."""
     return max(flow.reserved_mbps, _sent_mbps(flow, measured_mbps))
