@@ -7,7 +7,7 @@ from tests.fake_network import FakeNetwork
 from tests.networks import network_of
 from tests.waiting import eventually
 
-FLOWS, LABEL = 3, 8
+ARRIVE, FLOWS, LABEL = 1, 3, 8
 
 
 @pytest.fixture
@@ -55,6 +55,48 @@ def test_refused_forwarding_rules_are_sent_again_and_nothing_is_ready_without_th
     eventually(lambda: ring.contents() == tables, 5)
     ring.wait_until_ready()
     assert ring.client.health().warnings == []
+
+
+@pytest.mark.parametrize(
+    ("switch", "table", "symmetric", "delivers"),
+    [
+        ("B", LABEL, False, False),
+        ("C", ARRIVE, False, False),
+        ("A", ARRIVE, True, False),
+        ("A", LABEL, False, True),
+        ("D", LABEL, True, True),
+    ],
+    ids=["on its way", "at its end", "on the way back", "not needed", "off its path"],
+)
+def test_a_flow_is_down_exactly_while_a_forwarding_rule_that_it_needs_is_refused(
+    ring, switch, table, symmetric, delivers
+):
+    terms = {"exclude": ["D"], "symmetric": symmetric}
+    flow = ring.client.add_flow("h1", "h3", 4, **terms)
+    fill_table(ring.switches[switch], table)
+    ring.reconnect(switch, blank=True)
+    eventually(lambda: ring.client.health().warnings)
+    if delivers:
+        assert ring.client.add_flow("h1", "h3", 1, destination_port=9, **terms).status == "active"
+        assert ring.send("h1", "h3").links == ["A-B", "B-C"]
+    else:
+        with pytest.raises(ApiError, match=f"switch {switch} refused .*TABLE_FULL"):
+            ring.client.add_flow("h1", "h3", 1, destination_port=9, **terms)
+        eventually(lambda: "TABLE_FULL" in (ring.client.flow(flow.id).reason or ""), 5)
+    free_tables(ring.switches[switch])
+    eventually(lambda: ring.client.flow(flow.id).status == "active")
+    assert ring.send("h1", "h3").stacks[0] == tuple(flow.routes[0].labels)
+
+
+def test_a_refusal_stands_while_the_rule_is_being_tried_again(ring):
+    switch = ring.switches["B"]
+    fill_table(switch, LABEL)
+    ring.reconnect("B", blank=True)
+    warnings = eventually(lambda: ring.client.health().warnings)
+    switch.stalled = True
+    (connection,) = switch.connections
+    eventually(lambda: b"\4\x0e" in connection.buffer)  # A flow-mod waits for it.
+    assert ring.client.health().warnings == warnings
 
 
 def test_a_rule_that_is_deleted_while_the_switch_is_being_read_is_restored(ring):

@@ -12,12 +12,13 @@ from sidestep.control.site import Site
 from sidestep.engine.engine import Engine
 from sidestep.model import Flow, FlowRequest, SidestepError
 from sidestep.model.documents import Document
-from sidestep.openflow.entries import Wanted
+from sidestep.openflow.entries import Slot, Wanted
 from sidestep.openflow.fabric import Fabric
+from sidestep.openflow.fabric_rules import relied_on
 from sidestep.openflow.flow_rules import FlowRules, flow_rules
 from sidestep.openflow.messages import cookie_of
 from sidestep.openflow.numbers import Numbers
-from sidestep.openflow.reconciler import Owner
+from sidestep.openflow.reconciler import Failure, Owner
 from sidestep.openflow.traffic import Traffic
 from sidestep.store.base import Changes
 
@@ -128,6 +129,19 @@ class FlowBook:
         return {
             Owner("flow", name): self.rules[name].wanted if name in self.rules else Wanted()
             for name in flow_ids
+        }
+
+    def blocked(
+        self, flow_ids: Iterable[str], fabric: Fabric, refusals: Mapping[Slot, Failure]
+    ) -> dict[Owner, Failure]:
+        """Those of the flows whose packets need a forwarding rule that a switch has refused."""
+        return {
+            Owner("flow", name): refusals[slot]
+            for name in (flow_ids if refusals else ())
+            if (rules := self.rules.get(name))
+            for route in (*rules.routes, *rules.routes_back)
+            for slot in relied_on(fabric, route)
+            if slot in refusals
         }
 
     def records(self, flow_ids: Iterable[str]) -> Changes:

@@ -89,11 +89,13 @@ class State:
     def install(
         self, flow_ids: Collection[str], also: Mapping[Owner, Wanted], *, confirm: bool = True
     ) -> asyncio.Future[Outcome]:
-        flows = self.book.wanted(flow_ids)
+        blocked = self._blocked(flow_ids) if confirm else {}
+        flows = self.book.wanted(x for x in flow_ids if Owner("flow", x) not in blocked)
         applied = self.reconciler.apply({**also, **flows}, flows if confirm else ())
 
         async def settle() -> Outcome:
             outcome = await applied
+            outcome.failures.update(blocked)
             self.book.pending -= {str(x.name) for x in flows if x not in outcome.failures}
             self._announce(flow_ids)
             return outcome
@@ -129,11 +131,14 @@ class State:
         refused = await self.reconciler.retry_refused()
         if self.engine.retry_down():
             self.engine.regrant()
-        self._take_down(refused)
+        self._take_down(refused | self._blocked(self.book.rules))
         self.publish()
 
     def complaint(self, dpid: int, cause: str) -> str:
         return f"switch {self.site.layout.names.get(dpid, dpid)} {cause}"
+
+    def _blocked(self, flow_ids: Iterable[str]) -> dict[Owner, Failure]:
+        return self.book.blocked(flow_ids, self.fabric, self.reconciler.refusals)
 
     def _follow_hosts(self) -> dict[Owner, Wanted]:
         """Move the flows of hosts that moved, and return those hosts' rules."""

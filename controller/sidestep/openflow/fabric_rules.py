@@ -7,8 +7,9 @@ from os_ken.ofproto.ofproto_v1_3 import OFPP_CONTROLLER, OFPVID_NONE, OFPVID_PRE
 
 from sidestep.model import Link, Segment
 from sidestep.model.flow import PROTOCOLS
-from sidestep.openflow.entries import Action, Bucket, Group, Meter, Rule, Stage, Wanted, match
+from sidestep.openflow.entries import Action, Bucket, Group, Meter, Rule, Slot, Stage, Wanted, match
 from sidestep.openflow.fabric import Fabric, Port
+from sidestep.openflow.label_stacks import LabelledRoute
 from sidestep.openflow.pipeline import (
     ARP,
     BYPASS_TAGS,
@@ -95,9 +96,7 @@ def fabric_rules(fabric: Fabric) -> Wanted:
     """Shortest paths, node and adjacency segments, and a bypass round every link."""
     wanted = Wanted()
     for port in fabric.core_ports:
-        untagged = match(in_port=port.number, vlan_vid=OFPVID_NONE)
-        admit = Rule(Table.ADMIT, 30, untagged, (_FORGET_PORT,), Table.ARRIVE)
-        wanted.place(port.dpid, Stage.RECEIVE, admit)
+        wanted.place(port.dpid, Stage.RECEIVE, _admit_from_core(port.number))
     for name, dpid in fabric.dpids.items():
         for rule in _arrival_rules(fabric, name):
             wanted.place(dpid, Stage.RECEIVE, rule)
@@ -107,6 +106,28 @@ def fabric_rules(fabric: Fabric) -> Wanted:
         _place_adjacency(wanted, fabric, link)
     _place_shortest_paths(wanted, fabric)
     return wanted
+
+
+def relied_on(fabric: Fabric, route: LabelledRoute) -> Iterator[Slot]:
+    """The entries of `fabric_rules` that a packet meets on the route while its links are up."""
+    for position, (link, stack) in enumerate(zip(route.links, route.stacks, strict=True)):
+        send = fabric.send_over(link)
+        sending = [Group(send.value, "failover", ()).key]
+        receiving = [_admit_from_core(link.destination_port or 0).key]
+        if not stack:
+            sending.append(_forward_ip(fabric, route.links[-1].destination, send).key)
+        else:
+            if position != route.entry:
+                sending.append(_forward_label(stack[0], send).key)
+            # Of these, only the switch at which the segment ends has any.
+            receiving += [rule.key for rule in _pop_rules(stack[0])]
+        yield from ((fabric.dpids[link.source], key) for key in sending)
+        yield from ((fabric.dpids[link.destination], key) for key in receiving)
+
+
+def _admit_from_core(port: int) -> Rule:
+    untagged = match(in_port=port, vlan_vid=OFPVID_NONE)
+    return Rule(Table.ADMIT, 30, untagged, (_FORGET_PORT,), Table.ARRIVE)
 
 
 def _arrival_rules(fabric: Fabric, name: str) -> Iterator[Rule]:
@@ -128,6 +149,11 @@ def _pop_rules(label: int) -> Iterator[Rule]:
 def _forward_label(label: int, send: Action) -> Rule:
     top = match(eth_type=MPLS, mpls_label=label)
     return Rule(Table.LABEL, 10, top, (Action("age_label"), send))
+
+
+def _forward_ip(fabric: Fabric, egress: str, send: Action) -> Rule:
+    toward = match(metadata=(fabric.node_numbers[egress], EGRESS_MASK))
+    return Rule(Table.ROUTE, 10, toward, (send,), Table.REPORT)
 
 
 def _place_link(wanted: Wanted, fabric: Fabric, link: Link, bypass: list[Link] | None) -> None:
@@ -168,13 +194,12 @@ def _place_shortest_paths(wanted: Wanted, fabric: Fabric) -> None:
     for target_name in fabric.dpids:
         target = network.node_index[target_name]
         label = fabric.label(Segment(node=target_name))
-        toward = match(metadata=(fabric.node_numbers[target_name], EGRESS_MASK))
         for node, link in enumerate(paths.next_link[:, target].tolist()):
             if link == NO_LINK:
                 continue
             dpid = fabric.dpids[network.nodes[node].name]
             stage = Stage.FORWARD + int(paths.hops.item(node, target))
-            wanted.place(dpid, stage, Rule(Table.ROUTE, 10, toward, (sends[link],), Table.REPORT))
+            wanted.place(dpid, stage, _forward_ip(fabric, target_name, sends[link]))
             if not plain_ip.item(node, target):
                 wanted.place(dpid, stage, _forward_label(label, sends[link]))
 

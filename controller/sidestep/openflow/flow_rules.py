@@ -36,6 +36,7 @@ _LEAST_BURST_KILOBITS = 48  # Four full-size frames.
 class FlowRules:
     wanted: Wanted = field(default_factory=Wanted)
     routes: Sequence[LabelledRoute] = ()
+    routes_back: Sequence[LabelledRoute] = ()
     counters: list[list[tuple[int, Rule]]] = field(default_factory=list)
     """For each direction, the rules whose counters add up to what the flow sends."""
 
@@ -58,7 +59,10 @@ def flow_rules(
         if ingress not in fabric.dpids:
             raise SidestepError(f"switch {ingress} is not connected")
         labelled = [label_route(fabric, route, number_for) for route in routes]
-        rules.routes = rules.routes or labelled
+        if direction == "out":
+            rules.routes = labelled
+        else:
+            rules.routes_back = labelled
         way = _Way(fabric, rules.wanted, f"{direction} {flow.id}", ingress, egress, labelled)
         way.place_bindings()
         meter = way.place_meter(flow, number_for) if is_policed(flow) else None

@@ -60,6 +60,14 @@ class Reconciler:
         return not (self._under_way or differs)
 
     @property
+    def refusals(self) -> dict[Slot, Failure]:
+        return {
+            (dpid, key): Failure(dpid, f"refused a rule: {refusal}")
+            for dpid, tables in self.switches.items()
+            for key, refusal in tables.refusals.items()
+        }
+
+    @property
     def changing_fabric(self) -> bool:
         return not self._fabric_in_place.is_set()
 
@@ -79,8 +87,7 @@ class Reconciler:
         """Send again what switches have refused, and return the owners that still lack it."""
         slots = [
             (dpid, key)
-            for dpid, tables in self.switches.items()
-            for key in tables.refusals
+            for dpid, key in self.refusals
             # A change under way has yet to hear of its own refusals.
             if self._latest.keys().isdisjoint(self._claims[dpid].get(key, ()))
         ]

@@ -22,6 +22,7 @@ class SwitchTables:
         self.entries: dict[Hashable, Entry] = {}
         """What the switch holds once it has dealt with all that was sent."""
         self.refusals: dict[Hashable, str] = {}
+        """Each stands until the switch has confirmed another attempt, or none is needed."""
         self.cookies: set[int] = set()
         self._unconfirmed: dict[int, tuple[Hashable, Entry | None]] = {}
         self._confirmation: asyncio.Future[bytes] | None = None
@@ -51,7 +52,6 @@ class SwitchTables:
         """Send what differs. Returns the barrier that confirms it, unless all is confirmed."""
         steps, earlier = [], {}
         for key, entry in wanted.items():
-            self.refusals.pop(key, None)
             held = self.entries.get(key)
             if entry == held:
                 continue
@@ -61,6 +61,8 @@ class SwitchTables:
                 steps.append(_removal(held))
             elif entry is not None and (step := self._addition(entry, cookie, held is not None)):
                 steps.append(step)
+        for key in wanted.keys() - {key for _, key, _ in steps} if self.refusals else ():
+            self.refusals.pop(key, None)
         return self._send(steps, earlier)
 
     def sweep(self) -> asyncio.Future[bytes] | None:
@@ -107,7 +109,8 @@ class SwitchTables:
 
         def confirmed(_barrier: object) -> None:
             for xid in xids:
-                del self._unconfirmed[xid]
+                key, _ = self._unconfirmed.pop(xid)
+                self.refusals.pop(key, None)
 
         self._confirmation = self.channel.ask(messages.BARRIER, after=[x for _, x in batch])
         self._confirmation.add_done_callback(confirmed)
@@ -117,6 +120,7 @@ class SwitchTables:
         key, held = self._unconfirmed.get(xid, (None, None))
         if key is not None:
             self.refusals[key] = complaint
+            self._unconfirmed[xid] = None, None
             self._hold(key, held)
 
 
