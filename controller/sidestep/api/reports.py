@@ -12,7 +12,7 @@ from sidestep.control.delay_guard import delay_ms, is_late
 from sidestep.control.errors import NotFoundError
 from sidestep.control.state import State
 from sidestep.model import Flow, FlowRequest
-from sidestep.model.documents import flow_document, link_document, sparse_document
+from sidestep.model.documents import Document, flow_document, link_document, sparse_document
 from sidestep.model.errors import no_such
 
 
@@ -118,21 +118,20 @@ def settings(state: State) -> resources.Settings:
 
 def outcome(asked: FlowRequest, flow: Flow) -> resources.Flow:
     """A flow with its ends as the user named them. It need not be installed."""
-    ends = {"source": asked.source, "destination": asked.destination}
-    return resources.Flow(**flow_document(flow) | ends)
+    return resources.Flow.model_validate(_as_asked(asked, flow))
 
 
 def installed(state: State, flow_id: str) -> resources.Flow:
     booking, flow = state.book.booking(flow_id), state.book.flow(flow_id)
-    report = outcome(booking.asked, flow)
+    report = _as_asked(booking.asked, flow)
     if rules := state.book.rules.get(flow_id):
-        for route, labelled in zip(report.routes, rules.routes, strict=True):
-            route.labels = list(labelled.labels)
-        report.measured_mbps = state.engine.measured_mbps.get(flow_id, 0.0)
-    report.delay_ms = delay_ms(state.engine, flow)
-    report.late = is_late(state.engine, flow)
-    report.reactive = booking.reactive
-    return report
+        for route, labelled in zip(report["routes"], rules.routes, strict=True):
+            route["labels"] = labelled.labels
+        report["measured_mbps"] = state.engine.measured_mbps.get(flow_id, 0.0)
+    report["delay_ms"] = delay_ms(state.engine, flow)
+    report["late"] = is_late(state.engine, flow)
+    report["reactive"] = booking.reactive
+    return resources.Flow.model_validate(report)
 
 
 def trace(state: State, flow_id: str) -> resources.Trace:
@@ -153,3 +152,7 @@ def trace(state: State, flow_id: str) -> resources.Trace:
             for at, switch in enumerate(path)
         ]
     return resources.Trace(id=flow_id, hops=hops)
+
+
+def _as_asked(asked: FlowRequest, flow: Flow) -> Document:
+    return flow_document(flow) | {"source": asked.source, "destination": asked.destination}

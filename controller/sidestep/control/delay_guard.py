@@ -59,7 +59,7 @@ def is_late(engine: Engine, flow: Flow) -> bool:
 
 
 def _slowest(engine: Engine, flow: Flow, delays: Floats) -> float:
-    sums = (delays[engine.paths.positions(route.links)].sum() for route in flow.routes)
+    sums = [sum(map(delays.item, engine.paths.positions(route.links))) for route in flow.routes]
     return float(max(sums, default=0.0))
 
 

@@ -112,6 +112,7 @@ def _flow_mod(
     return Message(ofp.OFPT_FLOW_MOD, head + rest)
 
 
+@lru_cache(maxsize=1 << 10)  # A new flow's rule is asked for thrice: two cookies and a message.
 def _content(rule: Rule) -> bytes:
     return _match(rule.match) + _instructions(rule.actions, rule.goto, rule.metadata, rule.meter)
 

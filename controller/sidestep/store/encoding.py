@@ -8,6 +8,8 @@ from sidestep.store.base import Changes, StoreError
 LARGEST_RECORD = 1_000_000
 """Bytes of key and value. etcd refuses a request above 1.5 MiB."""
 
+_JSON = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
+
 Encoded = list[tuple[bytes, bytes | None]]
 
 
@@ -30,7 +32,7 @@ def _encode_one(key: str, document: Document | None) -> tuple[bytes, bytes | Non
     if document is None:
         return name, None
     try:
-        value = json.dumps(document, separators=(",", ":"), allow_nan=False).encode()
+        value = _JSON.encode(document).encode()
     except ValueError as error:
         raise StoreError(f"the record {key[:80]!r} cannot be stored: {error}") from None
     if len(name) + len(value) > LARGEST_RECORD:
