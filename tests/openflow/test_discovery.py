@@ -3,7 +3,7 @@ import random
 import pytest
 
 from sidestep.model import Host
-from sidestep.openflow.discovery import Discovery
+from sidestep.openflow.discovery import Cable, Discovery, Switch
 from sidestep.openflow.fabric import Port
 from sidestep.openflow.frames import Frames, Probe
 from sidestep.openflow.replies import PortState
@@ -30,6 +30,14 @@ def probe(discovery, wires, now, full_size=True, seconds=0.001):
 
 def cables(discovery):
     return [cable.ends for cable in discovery.all_cables() if cable.up]
+
+
+def test_switches_that_are_gone_give_way_once_every_node_sid_has_been_used():
+    gone = [Switch(10_000 + number, number, present=False) for number in range(1, 8000)]
+    discovery = Discovery([Switch(1, 0), *gone], [Cable((A, Port(10_001, 1)), 0, 100)])
+    discovery.switch_connected(2, "", True, now=0)
+    assert {x.dpid: x.number for x in discovery.switches.values()} == {1: 0, 2: 2}
+    assert discovery.all_cables() == []
 
 
 def test_a_cable_needs_a_probe_in_each_direction(discovery):

@@ -32,7 +32,7 @@ class Site:
         for mac, record in _section(records, "host").items():
             self.hosts.add(Station(mac, Port(*record["port"]), list(record["addresses"])))
         self.overrides: dict[str, Document] = _section(records, "link")
-        self._cable_keys = {key for key in records if key.startswith("cable/")}
+        self._topology_keys = {key for key in records if key.startswith(("cable/", "switch/"))}
         self.layout = self.plan(self.overrides)
 
     def plan(self, overrides: Mapping[str, Document]) -> Layout:
@@ -86,10 +86,9 @@ class Site:
             }
             for cable in self.discovery.all_cables()
         }
-        removed = dict.fromkeys(self._cable_keys - cables.keys())
-        self._cable_keys = set(cables)
         switches = {f"switch/{dpid}": asdict(x) for dpid, x in self.discovery.switches.items()}
-        return removed | cables | switches
+        earlier, self._topology_keys = self._topology_keys, {*cables, *switches}
+        return dict.fromkeys(earlier - self._topology_keys) | cables | switches
 
     def host_records(self, macs: Iterable[str]) -> Changes:
         stations = {mac: self.hosts.by_mac.get(mac) for mac in macs}

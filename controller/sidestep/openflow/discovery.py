@@ -238,8 +238,17 @@ class Discovery:
         if port in self.cables:
             self.cables[port].verified = False
 
+    def _forget_absent_switches(self) -> None:
+        """Until the numbers run out, each keeps its own, so that it returns to the same labels."""
+        self.switches = {dpid: switch for dpid, switch in self.switches.items() if switch.present}
+        for end in list(self.cables):
+            if end.dpid not in self.switches:
+                self._forget(end)
+
     def _switch_number(self, dpid: int) -> int:
         """The dpid itself where it fits, so that the node SID of s7 is 16007."""
+        if len(self.switches) == len(NODE_LABELS):
+            self._forget_absent_switches()
         taken = {switch.number for switch in self.switches.values()}
         if dpid < len(NODE_LABELS) and dpid not in taken:
             return dpid
