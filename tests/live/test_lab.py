@@ -83,6 +83,16 @@ def test_counters_are_those_that_the_switch_reports(star):
     )
 
 
+def test_a_receiver_that_waits_for_a_core_loses_nothing(star):
+    traffic = star.start_iperf([FlowRequest("D", "hub", 0.4)], 3, frame_bytes=250)
+    (receiver,) = traffic._servers
+    time.sleep(0.7)
+    receiver.send_signal(signal.SIGSTOP)
+    time.sleep(1.1)  # 220 packets. A socket holds 166 of them by default.
+    receiver.send_signal(signal.SIGCONT)
+    assert traffic.results()[0].lost == 0
+
+
 def test_a_capture_shows_the_tag_and_three_labels_on_a_full_size_packet(star):
     pushes = "".join(f"push_mpls:0x8847,set_field:{n}->mpls_label," for n in (30, 20, 10))
     out = star.network.link("C-hub").source_port

@@ -5,6 +5,7 @@ payload, so its figures are converted both ways.
 """
 
 import json
+import socket
 import subprocess
 import tempfile
 import time
@@ -20,6 +21,7 @@ DEFAULT_FRAME_BYTES = 1442
 _UDP_HEADERS = 14 + 20 + 8
 _TCP_PAYLOAD_BYTES = 1448
 _TCP_PAYLOAD_SHARE = _TCP_PAYLOAD_BYTES / 1514
+_SOCKET_BUFFER_BYTES = 2**21
 _GRACE_SECONDS = 25
 _IN_FLIGHT_SECONDS = 0.25
 
@@ -187,7 +189,17 @@ def _client_options(stream: Stream, seconds: int, frame_bytes: int) -> list[Word
     # iperf3 would wake every millisecond, which for many slow flows costs more than sending.
     gap_us = min(max(round(frame_bytes * 8e6 / bits), 1000), 20_000)
     rate = max(round(bits * payload / frame_bytes), 1)
-    return [*options, "--udp", "--bitrate", rate, "--length", payload, "--pacing-timer", gap_us]
+    options += ["--udp", "--bitrate", rate, "--length", payload, "--pacing-timer", gap_us]
+    return [*options, "--window", _socket_buffer_bytes()]
+
+
+def _socket_buffer_bytes() -> int:
+    """What overflows a receiver that waits for a core would be counted as the network's loss."""
+    buffers = socket.SO_RCVBUF, socket.SO_SNDBUF
+    with socket.socket(type=socket.SOCK_DGRAM) as trial:  # iperf3 gives up if it asks for too much.
+        for buffer in buffers:
+            trial.setsockopt(socket.SOL_SOCKET, buffer, _SOCKET_BUFFER_BYTES)
+        return min(trial.getsockopt(socket.SOL_SOCKET, buffer) for buffer in buffers)
 
 
 def _check(streams: Sequence[Stream], seconds: int, frame_bytes: int) -> None:
