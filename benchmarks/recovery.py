@@ -13,7 +13,7 @@ from sidestep.lab.controller import ControllerProcess
 from sidestep.lab.sandbox import Sandbox
 from tests.live.plain_script import SHAPES, run_plain_script
 from tests.live.redundant import redundant_testbed
-from tests.live.wheel import RIM, WHEEL, lost, running_flow
+from tests.live.wheel import RIM, WHEEL, running_flow
 
 TRIALS = 3
 
@@ -47,10 +47,10 @@ def _pingall(shape: str) -> list[str]:
 def _cuts() -> Iterator[int]:
     with Lab(WHEEL) as lab:
         for _ in range(TRIALS):
-            flow, traffic = running_flow(lab, 2, **RIM)
+            flow, traffic = running_flow(lab, **RIM)
             lab.stop_controller(signal.SIGKILL)
             lab.cut("C-D")
-            yield lost(traffic, 2)
+            yield traffic.lost()
             lab.restore("C-D")
             lab.start_controller()
             lab.client.remove_flow(flow.id)

@@ -2,13 +2,13 @@
 
 import subprocess
 import sys
-import time
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 from sidestep import Client, Lab, SidestepError
 from sidestep.formats.topology import save_topology
 from sidestep.store.location import open_store
 from tests.etcd import Cluster
+from tests.live.witness import MBPS, Witness
 from tests.networks import network_of
 from tests.ports import free_ports
 from tests.waiting import eventually
@@ -53,11 +53,8 @@ class Redundant:
 
         return eventually(settled, 40)
 
-    def traffic(self, seconds):
-        flow = self.client.flow("video")
-        traffic = self.lab.start_iperf([flow], seconds, frame_bytes=250)
-        time.sleep(0.5)
-        return traffic
+    def traffic(self):
+        return Witness(self.lab, self.client.flow("video"))
 
     def records(self):
         with closing(open_store(self.cluster.location(), read_only=True)) as store:
@@ -76,6 +73,6 @@ def redundant_testbed(folder):
             stack.callback(member.kill)
         bed = Redundant(stack.enter_context(lab), cluster, members)
         bed.roles()
-        bed.client.add_flow("A", "D", 1, id="video", destination_port=5001, exclude=["B"])
+        bed.client.add_flow("A", "D", MBPS, id="video", destination_port=5001, exclude=["B"])
         assert lab.ping("A", "D")
         yield bed

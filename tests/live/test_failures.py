@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 
 from tests.live.switches import entries, tables, youngest_entry
-from tests.live.wheel import RIM, lost, running_flow
+from tests.live.wheel import RIM, running_flow
 from tests.waiting import eventually
 
 
@@ -19,11 +19,11 @@ def lab(wheel):
 
 
 def test_without_a_controller_a_cut_under_three_labels_loses_at_most_fifty_packets(lab):
-    flow, traffic = running_flow(lab, 3, **RIM)
+    flow, traffic = running_flow(lab, **RIM)
     lab.stop_controller(signal.SIGKILL)
     with lab.capture("hub-D") as frames:
         lab.cut("C-D")
-        assert lost(traffic, 3) <= 50
+        assert traffic.lost() <= 50
     assert {(len(x.labels), len(x.vlans)) for x in frames if x.protocol == "udp"} == {(3, 1)}
 
     lab.start_controller()
@@ -34,7 +34,7 @@ def test_without_a_controller_a_cut_under_three_labels_loses_at_most_fifty_packe
 
 
 def test_after_a_cut_the_controller_takes_the_flow_off_the_bypass(lab):
-    flow, traffic = running_flow(lab, 3, algorithm="shortest")
+    flow, traffic = running_flow(lab, algorithm="shortest")
     lab.cut("hub-H")
     eventually(lambda: "hub-H" not in lab.client.flow(flow.id).routes[0].links)
     lab.wait_until_ready()
@@ -43,21 +43,22 @@ def test_after_a_cut_the_controller_takes_the_flow_off_the_bypass(lab):
         time.sleep(0.2)
     assert {frame.vlans for frame in frames if frame.protocol == "udp"} == {()}
     lab.restore("hub-H")
-    assert lost(traffic, 3) <= 50
+    assert traffic.lost() <= 50
     lab.wait_until_ready()
 
 
 def test_kill_and_restart_lose_no_packet_and_no_flow_and_rewrite_no_rule(lab):
     lab.client.add_flow("B", "D", 1, police=True, symmetric=True)
-    flow, traffic = running_flow(lab, 14, **RIM)
+    flow, traffic = running_flow(lab, **RIM)
     lab.wait_until_ready()
     flows, before, killed = lab.client.flows(), tables(lab), time.monotonic()
     lab.stop_controller(signal.SIGKILL)
     lab.start_controller()
+    time.sleep(1)  # Entries that it took for strays would go after half a second.
     assert time.monotonic() - killed < youngest_entry(lab)
     assert tables(lab) == before
     assert [(x.id, x.routes) for x in lab.client.flows()] == [(x.id, x.routes) for x in flows]
-    assert lab.client.flow(flow.id).status == "active" and lost(traffic, 14) == 0
+    assert lab.client.flow(flow.id).status == "active" and traffic.lost() == 0
 
 
 def test_a_switch_that_lost_its_tables_gets_them_back_and_others_rules_stay(lab):
@@ -78,7 +79,7 @@ def test_a_switch_that_lost_its_tables_gets_them_back_and_others_rules_stay(lab)
 
 
 def test_a_hundred_reroutes_and_a_drain_lose_no_packet(lab):
-    flow, traffic = running_flow(lab, 6, max_segments=7)
+    flow, traffic = running_flow(lab, max_segments=7)
     detours, paths = [["hub"], ["A-B"], ["A-hub", "B-hub"], ["A-hub", "hub-H", "E-hub"]], []
     for turn in range(100):
         paths.append(lab.client.update_flow(flow.id, exclude=detours[turn % 4]).routes[0].path)
@@ -87,4 +88,4 @@ def test_a_hundred_reroutes_and_a_drain_lose_no_packet(lab):
     lab.client.update_link("hub-H", drain=True)
     assert "hub-H" not in lab.client.flow(flow.id).routes[0].links
     lab.client.update_link("hub-H", drain=False)
-    assert lost(traffic, 6) == 0
+    assert traffic.lost() == 0

@@ -20,11 +20,6 @@ def bed(tmp_path_factory):
         yield bed
 
 
-def lost(traffic):
-    assert traffic.running, "the traffic ended before what it was to witness"
-    return traffic.results()[0].lost
-
-
 def test_a_standby_serves_reads_and_redirects_writes(bed):
     leader, standby = bed.roles()
     assert standby.health().leader == leader.url
@@ -52,7 +47,7 @@ def test_a_handover_changes_no_rule(bed):
 
 def test_killing_the_leader_under_requests_loses_no_packet_and_no_acknowledged_flow(bed):
     leader, standby = bed.roles()
-    traffic, acknowledged, stop = bed.traffic(8), {}, threading.Event()
+    traffic, acknowledged, stop = bed.traffic(), {}, threading.Event()
 
     def keep_asking():
         for port in range(1, 2000):
@@ -74,7 +69,7 @@ def test_killing_the_leader_under_requests_loses_no_packet_and_no_acknowledged_f
     flows = {flow.id: flow.status for flow in standby.client.flows()}
     assert flows == dict.fromkeys(["video", *acknowledged], "active")
     leader.start()
-    assert lost(traffic) == 0
+    assert traffic.lost() == 0
     for flow_id in acknowledged:
         bed.client.remove_flow(flow_id)
 
@@ -103,7 +98,7 @@ def test_a_leader_that_is_paused_past_its_lease_changes_nothing_when_it_wakes(be
 
 def test_one_etcd_member_lost_costs_nothing_and_two_refuse_writes_until_they_return(bed):
     bed.roles()
-    traffic, first = bed.traffic(15), bed.cluster.leader()
+    traffic, first = bed.traffic(), bed.cluster.leader()
     bed.cluster.kill(first)
     bed.client.add_flow("B", "C", 1, id="with-two")
     bed.cluster.kill(second := (first + 1) % 3)
@@ -117,4 +112,4 @@ def test_one_etcd_member_lost_costs_nothing_and_two_refuse_writes_until_they_ret
     bed.cluster.start(first, second)
     assert bed.client.add_flow("D", "A", 1, id="afterwards").status == "active"
     assert {"video", "with-two", "afterwards"} <= {flow.id for flow in bed.client.flows()}
-    assert lost(traffic) == 0
+    assert traffic.lost() == 0

@@ -46,7 +46,7 @@ def reactive():
 
 
 def test_a_connection_becomes_a_flow_loses_nothing_and_expires(reactive):
-    traffic = reactive.start_iperf([FlowRequest("A", "D", 4, destination_port=5001)], 4)
+    traffic = reactive.start_iperf([FlowRequest("A", "D", 4, destination_port=5001)], 5)
     time.sleep(3)
     (flow,) = [
         x for x in reactive.client.flows() if (x.protocol, x.destination_port) == ("udp", 5001)

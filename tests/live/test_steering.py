@@ -62,7 +62,7 @@ def test_a_flow_changes_only_its_ingress_and_deleting_it_restores_everything(lab
 
 
 def test_unrequested_traffic_is_measured_and_the_next_request_avoids_it(lab):
-    traffic = lab.start_iperf([FlowRequest("A", "C", 6)], 5)
+    traffic = lab.start_iperf([FlowRequest("A", "C", 6)], 6)
     time.sleep(3)
     measured, matrices = use_of(lab, "A-hub"), lab.client.matrices()
     flow = lab.client.add_flow("A", "C", 2, destination_port=9)
@@ -76,7 +76,7 @@ def test_unrequested_traffic_is_measured_and_the_next_request_avoids_it(lab):
 
 def test_a_requested_flow_counts_once(lab):
     flow = lab.client.add_flow("A", "C", 5, algorithm="shortest", destination_port=9)
-    traffic = lab.start_iperf([flow], 4)
+    traffic = lab.start_iperf([flow], 60)
     time.sleep(3.2)
     assert use_of(lab, "A-hub").load_mbps == pytest.approx(5, rel=0.15)
     assert lab.client.flow(flow.id).measured_mbps == pytest.approx(5, rel=0.15)
@@ -114,13 +114,13 @@ def test_two_flows_that_overload_a_link_are_parted_and_stay_so(lab):
 
     assert links()[0] == links()[1]
     lab.client.optimize(dry_run=True)  # A fresh installation has yet to compile the optimiser.
-    traffic = lab.start_iperf([x.model_copy(update={"rate_mbps": 6.5}) for x in flows], 9)
+    traffic = lab.start_iperf([x.model_copy(update={"rate_mbps": 6.5}) for x in flows], 60)
     eventually(lambda: set.isdisjoint(*links()))
-    assert traffic.running
     parted = links()
-    while traffic.running:
-        assert links() == parted
+    for _ in range(30):
         time.sleep(0.2)
+        assert links() == parted
+    assert traffic.running
     traffic.stop()
 
 
@@ -131,7 +131,7 @@ def test_optimize_lowers_the_peak_of_running_flows_without_loss(lab):
     ]
     assert len(lab.client.optimize(dry_run=True).moves) == 1
     assert [lab.client.flow(flow.id).routes for flow in flows] == [flow.routes for flow in flows]
-    traffic = lab.start_iperf(flows, 3)
+    traffic = lab.start_iperf(flows, 5)
     time.sleep(0.5)
     (move,) = lab.client.optimize().moves
     before = lab.counters()
