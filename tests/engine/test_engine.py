@@ -146,3 +146,72 @@ def test_greedy_grants_are_cut_to_what_the_links_have():
     assert [engine.flows[name].granted_mbps for name in (first, second)] == [3, 3]
     engine.release(first)
     assert engine.flows[second].granted_mbps == 6
+
+
+def test_a_grant_is_not_kept_small_by_a_burst_that_has_ended():
+    engine = Engine(SQUARE, Shortest())
+    engine.measure({"A-B": 10, "A-C": 10}, {})
+    assert engine.admit(FlowRequest("A", "B", 8, algorithm="utility")).granted_mbps == 8
+
+
+def test_a_grant_shrinks_for_a_reservation_that_has_no_other_room():
+    engine = Engine(network_of("A-B", capacity_mbps=10), Shortest())
+    elastic = engine.admit(FlowRequest("A", "B", 10, algorithm="utility"))
+    assert engine.admit(FlowRequest("A", "B", 6)).status == "active"
+    assert engine.flows[elastic.id].granted_mbps == pytest.approx(4)
+    assert engine.admit(FlowRequest("A", "B", 6)).status == "rejected"
+
+
+@pytest.mark.parametrize(
+    ("change", "status"),
+    [
+        ({"rate_mbps": 1}, "active"),
+        ({"holding": 60, "police": True}, "active"),
+        ({"rate_mbps": 5}, "rejected"),
+        ({"symmetric": True}, "rejected"),
+        ({"max_delay_ms": 1}, "rejected"),
+        ({"exclude": ("A-B",)}, "rejected"),
+    ],
+)
+def test_on_full_links_a_change_that_asks_no_more_keeps_its_route(change, status):
+    engine = Engine(SQUARE, Shortest())
+    old = engine.admit(FlowRequest("A", "B", 4))
+    for _ in range(2):
+        engine.measure({"A-B": 10, "A-C": 10}, {})
+    changed = replace(old.request, **change)
+    assert engine.amend(changed).status == status
+    assert engine.flows[old.id] == (replace(old, request=changed) if status == "active" else old)
+
+
+def test_a_flow_that_cannot_divert_returns_to_the_shortest_path():
+    engine = Engine(SQUARE, Shortest())
+    flow = engine.admit(FlowRequest("A", "B", 1, can_divert=False))
+    engine.set_network(network_of("B-D A-C C-D", capacity_mbps=10))
+    assert engine.flows[flow.id].routes[0].path == ("A", "C", "D", "B")
+    engine.set_network(SQUARE)
+    assert engine.flows[flow.id].routes[0].path == ("A", "B")
+
+
+def test_flows_leave_a_link_that_has_narrowed_only_as_far_as_they_must_and_can():
+    engine = Engine(SQUARE, Shortest())
+    ids = [engine.admit(FlowRequest("A", "B", 3, algorithm="mha")).id for _ in range(3)]
+
+    def hops_with(capacity):
+        links = [replace(x, capacity_mbps=capacity) if x.id == "A-B" else x for x in SQUARE.links]
+        engine.set_network(replace(SQUARE, links=tuple(links)))
+        return [len(engine.flows[name].routes[0].links) for name in ids]
+
+    assert hops_with(7) == [1, 1, 3]
+    engine.admit(FlowRequest("C", "D", 4))
+    assert hops_with(2) == [1, 3, 3]
+
+
+def test_an_algorithm_cannot_make_room_by_writing_to_the_view_and_is_told_where_it_tried():
+    class Cheat(Algorithm):
+        def route(self, request, view):
+            view.load[:] = -100
+            return view.shortest(request)
+
+    line = Cheat.route.__code__.co_firstlineno + 1
+    reason = Engine(SQUARE, Cheat()).admit(FlowRequest("A", "B", 50)).reason
+    assert reason.endswith(f"read-only (test_engine.py line {line})")

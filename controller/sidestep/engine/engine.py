@@ -2,11 +2,13 @@
 
 import copy
 import logging
+import traceback
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
+from pathlib import Path
 from types import MappingProxyType
 
 import numpy as np
@@ -14,13 +16,14 @@ import numpy as np
 from sidestep.algorithms.base import Algorithm, Answer, Refusal
 from sidestep.algorithms.parameters import afresh
 from sidestep.algorithms.registry import find_algorithm
-from sidestep.algorithms.view import NetworkView
+from sidestep.algorithms.view import SLACK, NetworkView
 from sidestep.engine.checks import judge, rejected
 from sidestep.engine.grants import granted_rates
-from sidestep.engine.load import LinkLoad, given_up
+from sidestep.engine.load import LinkLoad, footprint, given_up
+from sidestep.engine.survival import asks_no_more, surviving_routes
 from sidestep.model import Flow, FlowRequest, InputError, Network, Route
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS, require_segment_limit
-from sidestep.segments.shortest_paths import Floats, ShortestPaths
+from sidestep.segments.shortest_paths import Floats, Mask, ShortestPaths
 
 log = logging.getLogger(__name__)
 
@@ -129,13 +132,21 @@ class Engine:
         if request.source == request.destination:
             return Flow(request, "active", (Route((request.source,), (), ()),))
         algorithm = self.algorithm_named(request.algorithm)
-        with self._lifted([request.id] if request.id in self.flows else []):
-            view = self.view(algorithm)
-        if algorithm.elastic:
-            view = replace(view, admission=False)
-        if outrank_unrequested:
-            view = replace(view, load=np.maximum(view.load - self.load.unrequested, 0.0))
-        return self.accept(request, self._ask(algorithm, request, view), view)
+
+        def instead_of(others: Collection[str]) -> Flow:
+            with self._lifted({request.id, *others} & self.flows.keys()):
+                view = self.view(algorithm)
+            if algorithm.elastic:
+                view = replace(view, admission=False)
+            if outrank_unrequested:
+                view = replace(view, load=np.maximum(view.load - self.load.unrequested, 0.0))
+            view.load.flags.writeable = False  # The answer is checked against it.
+            return self.accept(request, self._ask(algorithm, request, view), view)
+
+        flow = instead_of(())
+        if flow.status == "rejected" and any(self._elastic.values()):  # Grants can shrink.
+            return instead_of([name for members in self._elastic.values() for name in members])
+        return flow
 
     def accept(self, request: FlowRequest, answer: Answer, view: NetworkView) -> Flow:
         """Check an answer to a completed request. An elastic flow starts with no rate."""
@@ -152,6 +163,17 @@ class Engine:
         self.put(flow)
         self.regrant()
         return self.flows[flow.id]
+
+    def amend(self, request: FlowRequest) -> Flow:
+        """`admit` a flow's changed request. One that asks no more may keep its routes."""
+        old, flow = self.flows[request.id], self.admit(request)
+        if flow.status == "rejected" and asks_no_more(flow.request, old.request):
+            staying = replace(old, request=flow.request)
+            if surviving_routes(staying, self.view()):
+                self.put(staying)
+                self.regrant()
+                return self.flows[flow.id]
+        return flow
 
     def release(self, flow_id: str) -> None:
         self.discard(flow_id)
@@ -180,13 +202,17 @@ class Engine:
             del self._undoable[flow_id]
 
     def regrant(self) -> None:
-        """Have each elastic algorithm share out anew what the other flows leave."""
+        """Have each elastic algorithm share out anew what the other flows have not reserved.
+
+        Measured traffic does not count: a burst would leave a grant small long after its end.
+        """
         for name, members in list(self._elastic.items()):
             if not members:
                 continue
             flows = [self.flows[flow_id] for flow_id in members]
-            with self._lifted(list(members)):
-                view = replace(self.view(), load=self.load.total)  # A grant can be taken back.
+            with self._lifted(members):
+                view = replace(self.view(), load=self.load.reserved.copy())
+            view.load.flags.writeable = False
             rates = granted_rates(self.algorithm_named(name), flows, view)
             for flow, rate in zip(flows, rates, strict=True):
                 if rate != flow.granted_mbps:
@@ -208,7 +234,7 @@ class Engine:
 
     def restore(self, flow: Flow) -> None:
         """Bring back a flow of an earlier time: on its links if they still serve, else afresh."""
-        if routes := _surviving_routes(flow, self.view()):
+        if routes := surviving_routes(flow, self.view()):
             self.put(replace(flow, routes=routes))
         elif flow.status == "down":
             self.put(flow)
@@ -233,6 +259,7 @@ class Engine:
     def set_network(self, network: Network) -> None:
         """Follow a change of topology. Flows keep their paths where they can."""
         earlier, flows = self.load, list(self.flows.values())
+        capacities = {link.id: link.capacity_mbps for link in self.network.links}
         self.paths = ShortestPaths(network)
         self.load = LinkLoad(self.paths)
         self.load.inherit(earlier)
@@ -242,10 +269,13 @@ class Engine:
         for flow in flows:
             self._before.setdefault(flow.id, flow)
             self.flows[flow.id] = Flow(flow.request, "down")
-            if routes := _surviving_routes(flow, view):
+            if routes := surviving_routes(flow, view):
                 self.put(replace(flow, routes=routes))
         self.retry_down()
         self.regrant()
+        narrowed = self.paths.capacity < [capacities.get(link.id, 0.0) for link in network.links]
+        if self.admission and narrowed.any():
+            self._relieve(narrowed)
 
     def retry_down(self) -> bool:
         """Route the flows that are down again. Returns whether any came back."""
@@ -271,6 +301,14 @@ class Engine:
         before, self._before = self._before, {}
         return {name: flow for name, flow in before.items() if self.flows.get(name) != flow}
 
+    def _relieve(self, links: Mask) -> None:
+        """Move flows off those links while they are overbooked. One with nowhere to go stays."""
+        for flow in reversed(list(self.flows.values())):
+            overbooked = links & (self.load.reserved > self.paths.capacity * SLACK)
+            crosses = any(overbooked[link] for link, _ in footprint(self.paths, flow))
+            if crosses and flow.granted_mbps is None and flow.reserved_mbps:
+                self.admit(flow.request)
+
     def _retire(self, flow_id: str) -> None:
         flow = self.flows.get(flow_id)
         self._before.setdefault(flow_id, flow)
@@ -279,7 +317,7 @@ class Engine:
             self._elastic[flow.request.algorithm or ""].pop(flow_id, None)
 
     @contextmanager
-    def _lifted(self, flow_ids: list[str]) -> Iterator[None]:
+    def _lifted(self, flow_ids: Collection[str]) -> Iterator[None]:
         """Take some flows' load off the links for a moment."""
         lifted = [(self.flows[name], self.measured_mbps.get(name, 0.0)) for name in flow_ids]
         for flow, rate in lifted:
@@ -297,18 +335,12 @@ class Engine:
             return algorithm.route(request, view)
         except Exception as error:
             log.debug("%s failed", algorithm.name, exc_info=True)
-            return Refusal(f"{algorithm.name} failed: {type(error).__name__}: {error}")
+            cause = f"{type(error).__name__}: {error}"
+            return Refusal(f"{algorithm.name} failed: {cause} ({_where(error)})")
 
 
-def _surviving_routes(flow: Flow, view: NetworkView) -> tuple[Route, ...]:
-    """The flow's routes encoded for a changed network, or none if any of them no longer holds."""
-    known = view.network.link_index
-    if not all(route.links and set(route.links) <= known.keys() for route in flow.routes):
-        return ()
-    routes = tuple(view.along(view.positions(route), route.share) for route in flow.routes)
-    request = replace(flow.request, max_delay_ms=None)  # The same links take the same time.
-    for route in routes:
-        ends = route.path[0], route.path[-1]
-        if ends != (request.source, request.destination) or view.objection(request, route):
-            return ()
-    return routes
+def _where(error: Exception) -> str:
+    """The last line that was reached in the algorithm's own file."""
+    _, *frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    return f"{Path(own[-1].filename).name} line {own[-1].lineno}" if own else "when called"
