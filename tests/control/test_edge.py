@@ -99,6 +99,48 @@ def test_a_new_connection_becomes_a_flow_that_learns_its_rate_and_expires(tmp_pa
         eventually(lambda: not net.client.flows() and net.contents() == tables)
 
 
+@pytest.mark.parametrize(
+    ("terms", "claims_it"),
+    [
+        ({"source": "s1", "destination": "s3"}, True),
+        ({"destination": "10.0.0.3/32", "destination_port": 80}, True),
+        ({"protocol": "tcp", "source_port": 40000, "destination_port": 80}, True),
+        ({"source": "h3", "destination": "h1", "source_port": 80, "symmetric": True}, True),
+        ({"protocol": "udp"}, False),
+        ({"source_port": 80}, False),
+    ],
+)
+def test_a_reactive_flow_gives_way_to_a_requested_one_that_claims_its_packets(
+    tmp_path, terms, claims_it
+):
+    def reactive_ports():
+        return [x.source_port for x in net.client.flows() if x.reactive and x.status == "active"]
+
+    with FakeNetwork(LOOPED, tmp_path, reactive=True, idle_seconds=600) as net:
+        net.send("h1", "h3", protocol=6, ports=(40000, 80))
+        net.send("h1", "h2", protocol=6, ports=(7, 80))
+        eventually(lambda: len(reactive_ports()) == 2)
+        ends = {"source": "h1", "destination": "h3", "rate_mbps": 1}
+        net.client.add_flow(**ends | terms, exclude=["s1-s3", "s3-s1"])
+        net.client.add_flow("h1", "h2", 1)
+        eventually(lambda: 7 not in reactive_ports())
+        assert reactive_ports() == ([] if claims_it else [40000])
+        net.wait_until_ready()
+        assert len(net.send("h1", "h3", protocol=6, ports=(40000, 80)).links) == 1 + claims_it
+
+
+def test_a_network_in_parts_and_an_overbooked_link_get_a_warning(net):
+    net.client.add_flow("s1", "s3", 8, can_divert=False)
+    net.client.update_link("s2-s3", drain=True)
+    assert net.client.health().warnings == []
+    net.client.update_link("s1-s3", capacity_mbps=2)
+    (warning,) = net.client.health().warnings
+    assert "more than the capacity of s1-s3" in warning
+    net.client.update_link("s1-s3", drain=True, force=True)
+    (warning,) = net.client.health().warnings
+    assert "in parts" in warning and "s3" in warning
+
+
 def test_a_faulty_answer_to_a_first_packet_ends_nothing(tmp_path):
     asked = []
 

@@ -80,3 +80,14 @@ def test_a_host_that_moves_keeps_its_flow(reactive):
     lab.run("ovs-vsctl", "del-port", port, "--", "add-port", lab.bridge("C"), port)
     eventually(lambda: lab.ping("A", "D", count=1))
     eventually(lambda: lab.client.flow(flow.id).routes[0].path[-1] == "C")
+
+
+def test_traffic_follows_an_address_that_another_host_takes_over():
+    with Lab(network_of("A-B A-C")) as lab:
+        ping = "ping", "-c1", "-W1"
+        for owner in "BC":
+            device = f"{lab.mininet_host(owner)}-eth0"
+            lab.run("ip", "address", "add", "10.0.0.100/8", "dev", device, host=owner)
+            lab.run(*ping, "-I10.0.0.100", "10.0.0.99", host=owner, check=False)
+            assert " 0% packet loss" in lab.run(*ping, "10.0.0.100", host="A", check=False)
+            lab.run("ip", "address", "del", "10.0.0.100/8", "dev", device, host=owner)

@@ -16,6 +16,7 @@ from sidestep.control.leader import Leader
 from sidestep.control.monitor import Monitor
 from sidestep.control.settings import Options
 from sidestep.control.state import State
+from sidestep.control.strains import strains
 from sidestep.openflow import roles
 from sidestep.openflow.channel import Channel, SwitchError
 from sidestep.openflow.guests import Guests
@@ -120,7 +121,9 @@ class Controller:
         ]
         problems = filter(None, [self.term.problem, self.state.journal.problem])
         wrong_versions = self._wrong_versions.values()
-        return [*problems, *wrong_versions, *troubles, *refusals, *self.state.site.warnings()]
+        site = self.state.site
+        network = [*site.warnings(), *strains(site.layout, self.state.engine)]
+        return [*problems, *wrong_versions, *troubles, *refusals, *network]
 
     def connected(self, channel: Channel) -> None:
         if earlier := self.channels.get(channel.dpid):

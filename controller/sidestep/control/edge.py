@@ -1,7 +1,8 @@
 """What hosts send to the controller: ARP, packets from or to strangers, and new connections.
 
 No host's frame is ever flooded. To find a host, the controller asks on edge ports with an ARP
-request of its own, and ignores that request if it comes back. So nothing can circle a loop.
+request of its own, and ignores that request if it comes back. So nothing can circle a loop. It
+tells of an address that has a new owner in the same way.
 """
 
 import asyncio
@@ -54,6 +55,9 @@ class Edge:
         elif port in discovery.cables or (owner and owner.mac != frame.source_mac):
             return True  # Relayed over a link that is coming back, or by a router.
         hosts.learn(frame.source_mac, address, port, now)
+        announced = isinstance(frame, Arp) and frame.target == address
+        if hosts.by_address.get(address) is not owner and (owner or announced):
+            self._to_hosts(frames.now_at(address, frame.source_mac), but=port)
         return True
 
     def serve(self, dpid: int, report: Report, frame: Arp | Datagram) -> None:
@@ -109,11 +113,14 @@ class Edge:
         if address not in self._searches and len(self._searches) < _MOST_SEARCHES:
             search = self._searches[address] = _Search()
             asyncio.get_running_loop().call_later(_SEARCH_SECONDS, self._give_up, address, search)
-            question = frames.who_has(address)
-            for dpid, ports in self._site.discovery.edge_ports().items():
-                if ports and dpid in self._channels:
-                    self._channels[dpid].send([messages.packet_out(ports, question)])
+            self._to_hosts(frames.who_has(address))
         return self._searches.get(address)
+
+    def _to_hosts(self, frame: bytes, but: Port | None = None) -> None:
+        for dpid, numbers in self._site.discovery.edge_ports().items():
+            ports = [number for number in numbers if Port(dpid, number) != but]
+            if ports and dpid in self._channels:
+                self._channels[dpid].send([messages.packet_out(ports, frame)])
 
     def _give_up(self, address: str, search: _Search) -> None:
         search.found.set()

@@ -1,7 +1,7 @@
 """The live flows: keeps their bookings, rules and records in step with the engine."""
 
 import logging
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
 
@@ -27,6 +27,9 @@ log = logging.getLogger(__name__)
 Counter = tuple[int, int]
 """The dpid and cookie of a rule."""
 
+Claim = tuple[str, str, Traffic]
+"""Packets, with the switches by which they enter and leave."""
+
 
 class FlowBook:
     def __init__(self, engine: Engine) -> None:
@@ -37,9 +40,9 @@ class FlowBook:
         self.pending: set[str] = set()
         """Flows that have a route, and no rules that the switches have confirmed."""
         self.numbers = Numbers()
+        self.claimed: dict[str, list[Claim]] = {}
         self._engine = engine
-        self._claims: dict[Hashable, str] = {}
-        self._claimed: dict[str, list[Hashable]] = {}
+        self._claims: dict[Claim, str] = {}
         self._stored_numbers: dict[str, Mapping[str, int]] = {}
         self._touched: set[str] = set()
         self._missing_algorithms: set[str | None] = set()
@@ -56,15 +59,21 @@ class FlowBook:
         return flow
 
     def rival(self, request: FlowRequest, traffic: Traffic) -> str | None:
-        """Another flow that claims exactly the same packets. A switch could obey only one."""
-        owners = (self._claims.get(claim) for claim in _claims(request, traffic))
-        return next((owner for owner in owners if owner not in (None, request.id)), None)
+        """Another flow that claims exactly the same packets. A switch could obey only one.
+
+        A reactive flow is no rival: it gives way.
+        """
+        for claim in _claims(request, traffic):
+            owner = self._claims.get(claim, request.id)
+            if owner != request.id and not self.bookings[owner].reactive:
+                return owner
+        return None
 
     def enter(self, booking: Booking, request: FlowRequest) -> None:
         self._unclaim(request.id)
         self.bookings[request.id] = booking
-        self._claimed[request.id] = list(_claims(request, booking.traffic))
-        self._claims.update(dict.fromkeys(self._claimed[request.id], request.id))
+        self.claimed[request.id] = list(_claims(request, booking.traffic))
+        self._claims.update(dict.fromkeys(self.claimed[request.id], request.id))
         self._touched.add(request.id)
 
     def strike(self, flow_id: str) -> None:
@@ -186,12 +195,12 @@ class FlowBook:
         ]
 
     def _unclaim(self, flow_id: str) -> None:
-        for claim in self._claimed.pop(flow_id, ()):
+        for claim in self.claimed.pop(flow_id, ()):
             if self._claims.get(claim) == flow_id:
                 del self._claims[claim]
 
 
-def _claims(request: FlowRequest, traffic: Traffic) -> Iterator[Hashable]:
+def _claims(request: FlowRequest, traffic: Traffic) -> Iterator[Claim]:
     for packets in traffic.by_protocol():
         yield request.source, request.destination, packets
         if request.symmetric:

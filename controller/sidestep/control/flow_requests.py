@@ -105,6 +105,19 @@ class FlowRequests:
             if drained := (await state.publish()).drained:
                 await asyncio.shield(drained)
 
+    async def find_hosts(self, asked: FlowRequest) -> None:
+        """Ask for those of the request's ends that have not been heard yet."""
+        sought = set()
+        while True:
+            try:
+                locate_ends(asked, self._state.site)
+                return
+            except UnseenHostError as error:
+                if error.address in sought:
+                    raise
+                sought.add(error.address)
+                await self._switchboard.edge.look_for(error.address)
+
     def _commit(self, earlier: Earlier) -> asyncio.Future[dict[str, SidestepError]]:
         """Store and install what has changed in the engine. Returns why any flow was undone."""
         state = self._state
@@ -153,23 +166,11 @@ class FlowRequests:
             try:
                 self._engine.algorithm_named(asked.algorithm)
                 require_known_exclusions(asked, self._state.site)
-                await self._find_hosts(asked)
+                await self.find_hosts(asked)
             except InputError as error:
                 raise InputError(
                     f"flow {number}: {error}" if len(requests) > 1 else error
                 ) from None
-
-    async def _find_hosts(self, asked: FlowRequest) -> None:
-        sought = set()
-        while True:
-            try:
-                locate_ends(asked, self._state.site)
-                return
-            except UnseenHostError as error:
-                if error.address in sought:
-                    raise
-                sought.add(error.address)
-                await self._switchboard.edge.look_for(error.address)
 
     def _admit(self, asked: FlowRequest, reactive: bool) -> Verdict:
         if booking := self._book.bookings.get(asked.id):
@@ -191,7 +192,8 @@ class FlowRequests:
                 f'flow "{rival}" already carries exactly this traffic; change that flow, or tell '
                 "the two apart by protocol and port",
             )
-        flow = self._engine.admit(request)
+        known = request.id in self._engine.flows
+        flow = self._engine.amend(request) if known else self._engine.admit(request)
         if flow.status == "rejected":
             return _refused(booking.asked, flow.reason or "")
         self._book.enter(booking, flow.request)

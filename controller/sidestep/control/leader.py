@@ -56,7 +56,7 @@ class Leader:
     async def _keep_up(self) -> None:
         while True:
             await asyncio.sleep(_UPKEEP_SECONDS)
-            await self._remove(self._reactive.idle_flows())
+            await self._remove(self._reactive.ended_flows())
             await self._state.retry()
 
     async def _guard_delays(self) -> None:

@@ -99,6 +99,12 @@ def who_has(address: str) -> bytes:
     return _frame(BROADCAST, CONTROLLER_MAC, ARP, question)
 
 
+def now_at(address: str, mac: str) -> bytes:
+    """A gratuitous ARP on a host's behalf. The frame is from us, so we ignore it if it returns."""
+    news = arp.arp_ip(arp.ARP_REQUEST, mac, address, "00:00:00:00:00:00", address)
+    return _frame(BROADCAST, CONTROLLER_MAC, ARP, news)
+
+
 def answer_to(request: Arp, mac: str) -> bytes:
     reply = arp.arp_ip(arp.ARP_REPLY, mac, request.target, request.source_mac, request.sender)
     return _frame(request.source_mac, mac, ARP, reply)

@@ -30,6 +30,13 @@ class Traffic(NamedTuple):
             return [self._replace(protocol="tcp"), self._replace(protocol="udp")]
         return [self]
 
+    def covers(self, other: "Traffic") -> bool:
+        """Whether all of the other's packets are among these."""
+        return all(
+            own is None or (its is not None and its.subnet_of(own))
+            for own, its in ((self.source, other.source), (self.destination, other.destination))
+        ) and all(own in (None, its) for own, its in zip(self[2:], other[2:], strict=True))
+
     @property
     def priority(self) -> int:
         """The more specific wins: by ports, protocol, destination and source, in that order.

@@ -42,8 +42,13 @@ async def add_flows(controller: Writing, batch: Batch) -> resources.BatchResult:
 
 @router.post("/paths", responses=documented(409, 422))
 async def preview_flow(controller: Reading, flow: NewFlow) -> resources.Flow:
-    """The route that this request would get now. Nothing is reserved or installed."""
+    """The route that this request would get now, even if a flow has its id or its packets.
+
+    Nothing is reserved or installed.
+    """
     asked = flow.request()
+    if controller.leader:
+        await controller.lead(lambda leader: leader.requests.find_hosts(asked))
     outcome = preview(controller.state, asked)
     if outcome.status == "rejected":
         raise ConflictError(outcome.reason)
