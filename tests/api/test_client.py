@@ -2,6 +2,7 @@ import socket
 from contextlib import closing
 from itertools import islice
 
+import numpy as np
 import pytest
 
 from sidestep import ApiError, Client, FlowRequest, InputError, SidestepError
@@ -20,6 +21,13 @@ def silent_address():
 
 def many(count):
     return [FlowRequest("h1", "h3", 0, f"n{x}", destination_port=x + 1) for x in range(count)]
+
+
+def test_numpy_numbers_and_sets_are_sent_as_what_they_are(net):
+    flow = net.client.preview("h1", "h3", np.int64(4), exclude={"B"})
+    assert (flow.rate_mbps, flow.exclude) == (4, ["B"])
+    with pytest.raises(InputError, match="cannot be sent"):
+        net.client.preview("h1", "h3", 4j)
 
 
 def test_a_flow_is_previewed_added_changed_and_removed(net):

@@ -111,7 +111,7 @@ class Client:
     def preview(
         self, source: str, destination: str, rate_mbps: float, **fields: Any
     ) -> resources.Flow:
-        """What `add_flow` would do, without doing it."""
+        """The route that `add_flow` would give, with nothing reserved or installed."""
         ends = {"source": source, "destination": destination, "rate_mbps": rate_mbps}
         return self._call(resources.Flow, "POST", "paths", ends | fields)
 
@@ -214,7 +214,7 @@ class Client:
 
     def _try(self, url: str, method: str, path: str, body: object, stream: bool) -> httpx.Response:
         # NaN is let through, so that the controller is the one to say what is wrong with it.
-        content = None if body is None else json.dumps(body)
+        content = None if body is None else json.dumps(body, default=_plain)
         request = self._http.build_request(method, f"{url}/api/v1/{path}", content=content)
         response = self._http.send(request, stream=stream)
         if response.status_code == httpx.codes.TEMPORARY_REDIRECT:
@@ -269,6 +269,15 @@ def _trusting(ca_file: str | os.PathLike[str] | None) -> ssl.SSLContext:
 def _escaped(name: str) -> str:
     # A bare "." or ".." would be taken as a step in the path.
     return quote(name, safe="", errors="replace").replace(".", "%2E")
+
+
+def _plain(value: Any) -> object:
+    """NumPy's values and sets, as JSON has them."""
+    if isinstance(value, set | frozenset):
+        return list(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise InputError(f"{value!r} cannot be sent to the controller")
 
 
 def _body(request: FlowRequest | Mapping[str, Any]) -> dict[str, Any]:

@@ -127,7 +127,7 @@ class Lab:
     def host(self, name: str) -> Host:
         """The host with this name or address, or the first one on the switch with this name."""
         hosts = self.network.hosts
-        found = [host for host in hosts if name in (host.name, host.address)]
+        found = [host for host in hosts if name in (host.name, host.address, f"{host.address}/32")]
         if found := found or [host for host in hosts if host.switch == name]:
             return found[0]
         if name in self.network.node_index:
