@@ -71,3 +71,28 @@ def test_names_that_differ_only_in_case_are_noted(topology):
 )
 def test_an_inconsistent_network_is_refused_with_its_line(topology, refusal, text, message):
     assert refusal(topology, text).startswith(message)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("links:\n- [A, B]\n- [B, C]\nnodes: [A, B]", 'line 3: no node "C"'),
+        ('{"nodes": ["A", "B"], "links": [\n["A", "B"],\n["B", "C"]]}', 'line 3: no node "C"'),
+        ("src,dst,weight\nA,B,1e-5\nB,D,1e12", '"A-B" (1e-05) and "B-D" (1e+12) are too far apart'),
+        (
+            "links: [[A, B]]\nhosts:\n- {name: B, ip: 10.0.0.1, switch: A}",
+            'line 3: host "B" has the name of a switch',
+        ),
+        (
+            "links: [[A, B]]\nhosts:\n- {name: a, ip: 10.0.0.1, switch: A, mac: 33-33-00-00-00-01}",
+            'line 3: host "a" has the multicast MAC',
+        ),
+    ],
+)
+def test_a_network_that_cannot_work_is_refused_with_the_place(topology, refusal, content, message):
+    assert message in refusal(topology, content)
+
+
+def test_a_heading_may_begin_with_link(topology):
+    link = topology("src,dst,link capacity (Gbps),Link Delay\nA,B,10,3").links[0]
+    assert (link.capacity_mbps, link.delay_ms) == (10_000, 3)

@@ -87,3 +87,22 @@ def test_a_topology_is_not_taken_for_demands(demands, refusal):
     assert "holds no demands" in refusal(demands, GML)
     assert "has no demands" in refusal(demands, "links: [[A, B]]")
     assert 'no column "rate_mbps"' in refusal(demands, "source,destination,capacity_mbps\nA,B,1")
+
+
+@pytest.mark.parametrize(
+    ("cell", "names"),
+    [
+        ("Washington, DC", ("Washington, DC",)),
+        ("A, washington,dc, A-Washington, DC", ("A", "Washington, DC", "A-Washington, DC")),
+        ("A,B", ("A", "B")),
+        ("A,B;", ("A,B",)),
+    ],
+)
+def test_an_excluded_name_may_have_a_comma(topology, demands, cell, names):
+    network = topology('src,dst\nA,"Washington, DC"\nA,B\nB,"A,B"')
+    assert demands(f'src,dst,rate,exclude\nA,B,1,"{cell}"', network)[0].exclude == names
+
+
+def test_a_delay_bound_on_links_without_delay_is_noted(topology, demands, caplog):
+    demands("src,dst,rate,max_delay\nA,B,1,5", topology("src,dst\nA,B"))
+    assert "every link of the topology has a delay of 0 ms" in caplog.text

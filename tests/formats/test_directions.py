@@ -1,3 +1,11 @@
+import json
+from itertools import permutations
+
+import pytest
+
+from sidestep.model.documents import network_document
+
+
 def ways(network):
     return [(link.id, link.capacity_mbps) for link in network.links]
 
@@ -43,3 +51,18 @@ def test_the_way_back_has_its_own_id_and_swapped_ports(topology):
         3,
         2,
     )
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ("sat,A,B,1,true", "fibre,A,B,100,false"),
+        ("sat,A,B,100,true", "fibre,B,A,100,false"),
+        ("sat,A,B,1,true", "fibre,A,B,100,true", "fibre~back,B,A,100,true"),
+    ],
+)
+def test_a_one_way_link_never_takes_a_cables_way_back(topology, rows):
+    for order in permutations(rows):
+        network = topology("\n".join(["id,src,dst,bw,directed", *order]))
+        for read in (network, topology(json.dumps(network_document(network)))):
+            assert read.opposite == {"fibre": "fibre~back", "fibre~back": "fibre"}

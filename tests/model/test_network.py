@@ -1,3 +1,5 @@
+import networkx as nx
+import numpy as np
 import pytest
 
 from sidestep import InputError, Link, Network, Node
@@ -32,3 +34,23 @@ def test_a_link_needs_known_ends_and_its_own_id():
         Network(NODES, (Link("x", "A", "C"),))
     with pytest.raises(InputError, match='2 links are called "x"'):
         Network(NODES, (Link("x", "A", "B"), Link("x", "B", "A")))
+
+
+def test_networkx_keeps_which_links_are_a_cable():
+    ways = [("sat", "A", "B", None), ("up", "A", "B", "x"), ("down", "B", "A", "x")]
+    network = Network(NODES, tuple(Link(*way, cable_id=cable) for *way, cable in ways))
+    assert Network.from_networkx(network.to_networkx()).opposite == {"up": "down", "down": "up"}
+
+
+def test_a_graphs_usual_attributes_are_read_and_the_rest_is_noted():
+    graph = nx.Graph()
+    graph.add_edge(0, 1, capacity=np.int64(10), delay=5)
+    graph.add_edge(1, 2, bandwidth="1G")
+    graph.add_edge(2, 3, rtt=8)
+    network = Network.from_networkx(graph)
+    read = [(x.source, x.capacity_mbps, x.delay_ms) for x in network.links[::2]]
+    assert read == [("0", 10, 5), ("1", 1000, 0), ("2", 100, 0)]
+    assert network.notes == (
+        'Ignored "rtt": not used in a link.',
+        "No capacity for 1 of 3 edges; assumed 100 Mb/s.",
+    )

@@ -4,12 +4,12 @@ import math
 from collections.abc import Hashable, Iterable
 from pathlib import Path
 
-from sidestep.formats.directions import directed_links
+from sidestep.formats.directions import directed_links, pair_alike
 from sidestep.formats.draft import Draft
 from sidestep.formats.nodes import Nodes
 from sidestep.formats.source import Entry, Source, counted, listed
 from sidestep.model import Host, InputError, Link, Network, Node
-from sidestep.model.network import DEFAULT_CAPACITY_MBPS
+from sidestep.model.network import DEFAULT_CAPACITY_MBPS, require_addressable
 
 FIBRE_KM_PER_MS = 200.0
 _EARTH_RADIUS_KM = 6371.0
@@ -26,15 +26,23 @@ def assemble(draft: Draft, source: Source, capacity_mbps: float | None) -> Netwo
     _fill_capacities(links, capacity_mbps, source)
     _fill_delays(links, nodes.by_name, source)
     if unweighted := sum("weight" not in link for link in links):
-        source.note(f"No weight for {_share(unweighted, links)}; assumed 1.")
+        note = f"No weight for {_share(unweighted, links)}; assumed 1."
+        source.note(note, routine=unweighted == len(links))
+    pair_alike(links)
     _refuse_clashes(draft, links, source)
-    return Network(
-        tuple(nodes.by_name.values()),
-        tuple(_link(entry, source) for entry in links),
-        tuple(Host(**entry) for entry in draft.hosts),
-        name=Path(source.name).stem if draft.name is None else draft.name,
-        notes=tuple(dict.fromkeys(source.notes)),
-    )
+    checked_links = tuple(_link(entry, source) for entry in links)
+    hosts = tuple(_host(entry, nodes, source) for entry in draft.hosts)
+    try:
+        return Network(
+            tuple(nodes.by_name.values()),
+            checked_links,
+            hosts,
+            name=Path(source.name).stem if draft.name is None else draft.name,
+            notes=tuple(dict.fromkeys(source.notes)),
+            warnings=tuple(dict.fromkeys(source.warnings)),
+        )
+    except InputError as error:
+        raise source.error(error) from None
 
 
 def _without_loops(links: list[Entry], source: Source) -> list[Entry]:
@@ -51,7 +59,8 @@ def _fill_capacities(links: list[Entry], capacity_mbps: float | None, source: So
     for link in unknown:
         link["capacity_mbps"] = assumed
     if unknown:
-        source.note(f"No capacity for {_share(len(unknown), links)}; assumed {assumed:g} Mb/s.")
+        note = f"No capacity for {_share(len(unknown), links)}; assumed {assumed:g} Mb/s."
+        source.note(note, routine=capacity_mbps is not None)
 
 
 def _fill_delays(links: list[Entry], nodes: dict[str, Node], source: Source) -> None:
@@ -69,7 +78,9 @@ def _fill_delays(links: list[Entry], nodes: dict[str, Node], source: Source) -> 
         origins.append("assumed 0 ms" if km is None else origin)
         link["delay_ms"] = round((km or 0) / FIBRE_KM_PER_MS, 6)
     for origin in dict.fromkeys(origins):
-        source.note(f"No delay for {_share(origins.count(origin), links)}; {origin}.")
+        count = origins.count(origin)
+        routine = count == len(links) or origin.startswith("derived")
+        source.note(f"No delay for {_share(count, links)}; {origin}.", routine=routine)
 
 
 def _great_circle_km(one: Node, other: Node) -> float | None:
@@ -112,6 +123,15 @@ def _link(entry: Entry, source: Source) -> Link:
         return Link(**entry)
     except InputError as error:
         raise source.error(error, entry.line) from None
+
+
+def _host(entry: Entry, nodes: Nodes, source: Source) -> Host:
+    host = Host(**entry)
+    try:
+        require_addressable(host, nodes.by_name)
+    except InputError as error:
+        raise source.error(error, entry.line) from None
+    return host
 
 
 def _share(count: int, links: list[Entry]) -> str:

@@ -36,7 +36,7 @@ def read_table(source: Source, schema: Schema) -> list[Entry]:
     except csv.Error as error:
         raise source.error(f"this row is not valid CSV ({error}); check its quotes", line) from None
     if comments:
-        source.note(f"Skipped {counted(comments, 'row')} starting with #.")
+        source.note(f"Skipped {counted(comments, 'row')} starting with #.", routine=True)
     # Spreadsheets write semicolons where the comma is the decimal mark.
     return schema.read(rows, source, point_is_usual=separator != ";")
 

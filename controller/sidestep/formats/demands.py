@@ -32,11 +32,17 @@ _READERS: dict[Format, Callable[[Source], list[Entry]]] = {
 _log = logging.getLogger(__name__)
 
 
-def load_demands(path: str | PathLike[str], network: Network | None = None) -> list[FlowRequest]:
+def load_demands(
+    path: str | PathLike[str],
+    network: Network | None = None,
+    *,
+    check_algorithm: Callable[[str], object] | None = None,
+) -> list[FlowRequest]:
     """Read flow requests in the file's order. `sndlib/geant` gives that network's own matrix.
 
     With a `network`, ends and exclusions are checked against it, and a host becomes its switch.
     Whatever had to be assumed or ignored is logged as a warning. Bad input raises InputError.
+    `check_algorithm` may raise one for a name in the `algorithm` column, and it gets the line.
     """
     place = locate(path)
     found = example_demands_file(place) if isinstance(place, str) else place
@@ -47,12 +53,32 @@ def load_demands(path: str | PathLike[str], network: Network | None = None) -> l
     if kind == "repetita":
         requests = repetita_demands(file, network)
     elif kind in _READERS:
-        requests = _requests(_READERS[kind](file), file, network)
+        entries = _READERS[kind](file)
+        if check_algorithm:
+            _check_algorithms(entries, file, check_algorithm)
+        requests = _requests(entries, file, network)
     else:
         raise file.error("is a topology, and holds no demands")
+    if (
+        network
+        and not any(link.delay_ms for link in network.links)
+        and any(request.max_delay_ms for request in requests)
+    ):
+        file.note("There are delay bounds, but every link of the topology has a delay of 0 ms.")
     for note in file.notes:
         _log.warning("%s: %s", file.name, note)
     return requests
+
+
+def _check_algorithms(entries: list[Entry], source: Source, check: Callable[[str], object]) -> None:
+    checked = {None}
+    for entry in entries:
+        if entry.get("algorithm") not in checked:
+            checked.add(entry["algorithm"])
+            try:
+                check(entry["algorithm"])
+            except InputError as error:
+                raise source.error(error, entry.line) from None
 
 
 def _from_catalogue(source: Source, network: Network | None) -> list[FlowRequest]:

@@ -46,5 +46,5 @@ def detect_format(source: Source) -> Format:
 
 def _drop_title(source: Source) -> None:
     if title := _TITLE.match(source.text):
-        source.note(f'Skipped the title "{title[0].strip()}".')
+        source.note(f'Skipped the title "{title[0].strip()}".', routine=True)
         source.text = "\n" * title[0].count("\n") + source.text[title.end() :]

@@ -1,6 +1,6 @@
 """Decides whether a link entry is a two-way cable or one direction, and names the links."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from sidestep.formats.source import Entry, Source, counted
@@ -12,11 +12,19 @@ def directed_links(entries: list[Entry], directed: bool | None, source: Source) 
     if directed is None:
         directed = _lists_directions([e for e in entries if "directed" not in e], source)
     ids = LinkIds(entry["id"] for entry in entries if "id" in entry)
+    # Beside a one-way link, the order of the links no longer shows which two are a cable.
+    mixed = {
+        frozenset((entry["source"], entry["destination"]))
+        for entry in entries
+        if entry.get("directed", directed)
+    }
     for entry in entries:
         near, far = entry["source"], entry["destination"]
         forth = Entry(entry, entry.line)
         forth["id"] = entry.get("id") or ids.new(near, far)
         one_way = forth.pop("directed", directed)
+        if not one_way and frozenset((near, far)) in mixed:
+            forth.setdefault("cable_id", forth["id"])
         yield forth
         if not one_way:
             back = Entry(forth, entry.line)
@@ -30,6 +38,24 @@ def directed_links(entries: list[Entry], directed: bool | None, source: Source) 
             yield back
 
 
+def pair_alike(links: list[Entry]) -> None:
+    """Where parallel links outnumber their ways back, those that are alike both ways are cables."""
+    marks = ("cable_id", "source_port", "destination_port")
+    free = [link for link in links if not any(map(link.get, marks))]
+    ways = Counter((link["source"], link["destination"]) for link in free)
+    waiting: dict[object, list[Entry]] = defaultdict(list)
+    for link in free:
+        near, far = link["source"], link["destination"]
+        if ways[far, near] in (0, ways[near, far]):
+            continue
+        amounts = link["capacity_mbps"], link["delay_ms"], link.get("weight", 1)
+        if waiting[far, near, amounts]:
+            other = waiting[far, near, amounts].pop(0)
+            link["cable_id"] = other["cable_id"] = other["id"]
+        else:
+            waiting[near, far, amounts].append(link)
+
+
 def _lists_directions(entries: list[Entry], source: Source) -> bool:
     """Reading a list of directions as cables would double every capacity."""
     ways = Counter((entry["source"], entry["destination"]) for entry in entries)
@@ -37,7 +63,8 @@ def _lists_directions(entries: list[Entry], source: Source) -> bool:
     if not mirrored:
         return False
     if all(count == ways[far, near] for (near, far), count in ways.items()):
-        source.note("Every link is listed in both directions; took each entry as one direction.")
+        note = "Every link is listed in both directions; took each entry as one direction."
+        source.note(note, routine=True)
         return True
     pair = f'"{mirrored[0]["source"]}" and "{mirrored[0]["destination"]}"'
     if all("id" in entry for entry in entries):

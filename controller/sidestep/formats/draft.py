@@ -34,7 +34,7 @@ def drop_drawing_positions(nodes: list[Entry], source: Source, *, known: bool = 
     if known or any(
         abs(node.get("latitude", 0)) > 90 or abs(node.get("longitude", 0)) > 180 for node in nodes
     ):
-        source.note("The coordinates are not places on Earth; ignored them.")
+        source.note("The coordinates are not places on Earth; ignored them.", routine=True)
         for node in nodes:
             node.pop("latitude", None)
             node.pop("longitude", None)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from ipaddress import IPv4Address, IPv4Network
 
+from sidestep.formats.commas import CommaNames
 from sidestep.formats.source import Entry
 from sidestep.model import InputError, Network
 from sidestep.model.errors import no_such
@@ -12,7 +13,7 @@ _Place = tuple[str, bool]
 
 
 class Endpoints:
-    """An end is a node, or a host's name, address or prefix. A node's name goes first."""
+    """An end is a node, or a host's name, address or prefix."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
@@ -21,6 +22,7 @@ class Endpoints:
             self._places[host.name] = self._places[host.address] = host.switch, host.can_divert
         self._places |= {node.name: (node.name, True) for node in network.nodes}
         self._excludable = network.node_index | network.link_index
+        self._commas = CommaNames(self._excludable)
         self._spellings = defaultdict(list)
         for name in self._places | self._excludable:
             self._spellings[name.casefold()].append(name)
@@ -32,7 +34,7 @@ class Endpoints:
         if not can_divert:
             demand["can_divert"] = False
         if "exclude" in demand:
-            demand["exclude"] = tuple(map(self._excluded, demand["exclude"]))
+            demand["exclude"] = tuple(map(self._excluded, self._commas.rejoin(demand["exclude"])))
 
     def _place(self, name: str) -> _Place:
         if name not in self._places:

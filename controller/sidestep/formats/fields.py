@@ -38,13 +38,20 @@ LINK = Schema(
     "link",
     *_ENDS,
     Field("id", values.name, "linkid"),
-    Field("capacity_mbps", RATE, "capacity bandwidth bw cap speed rate linkspeedraw=bps"),
-    Field("delay_ms", DELAY, "delay latency"),
-    Field("km", DISTANCE, "distance dist length miles=mi"),
-    Field("weight", NUMBER, "metric igpweight igpmetric cost"),
+    # Not "linkspeed": the Topology Zoo keeps the unit of that in another attribute.
+    Field(
+        "capacity_mbps",
+        RATE,
+        "capacity bandwidth bw cap speed rate linkspeedraw=bps "
+        "linkcapacity linkbandwidth linkbw linkrate",
+    ),
+    Field("delay_ms", DELAY, "delay latency linkdelay linklatency"),
+    Field("km", DISTANCE, "distance dist length miles=mi linklength linkdistance"),
+    Field("weight", NUMBER, "metric igpweight igpmetric cost linkweight linkmetric linkcost"),
     Field("source_port", values.switch_port, "srcport port1"),
     Field("destination_port", values.switch_port, "dstport targetport port2"),
     Field("directed", values.truth, "oneway"),
+    Field("cable_id", values.name),
 )
 
 HOST = Schema(

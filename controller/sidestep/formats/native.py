@@ -4,7 +4,7 @@ from typing import Any
 
 from sidestep.formats.draft import Draft, graph_draft
 from sidestep.formats.fields import DEMAND, DEMAND_LIST, HOST, LINK, NODE, TOPOLOGY
-from sidestep.formats.source import Entry, Source
+from sidestep.formats.source import Entry, Items, Source
 
 
 def document_topology(document: Any, source: Source) -> Draft:
@@ -22,7 +22,7 @@ def document_topology(document: Any, source: Source) -> Draft:
         _name_tuples(nodes + links)
         return graph_draft(source, nodes, links, top.get("directed", False))
     for note in top.get("notes", []):
-        source.note(str(note))
+        source.note(str(note), routine=True)
     return Draft(
         LINK.read(links, source),
         NODE.read(nodes, source),
@@ -56,13 +56,15 @@ def _entries(
     entries = []
     for position, item in enumerate(items, 1):
         values = item if isinstance(item, list) else [item]
+        line = item.line if isinstance(item, Items) else 0
         if isinstance(item, Entry):
             entries.append(item)
         elif short_form and len(values) == len(short_form):
-            entries.append(Entry(zip(short_form, values, strict=True)))
+            entries.append(Entry(zip(short_form, values, strict=True), line))
         else:
             example = ", ".join(f"{key}: ..." for key in short_form or HOST.required)
-            raise source.error(f"{noun} number {position} must be written like {{{example}}}")
+            cause = f"{noun} number {position} must be written like {{{example}}}"
+            raise source.error(cause, line)
     return entries
 
 

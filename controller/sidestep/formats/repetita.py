@@ -24,7 +24,7 @@ def repetita_topology(source: Source) -> Draft:
     # microseconds; those from Rocketfuel have every node at 0, 0 and milliseconds.
     placed = any(node.get("latitude") or node.get("longitude") for node in nodes)
     unit = "us" if placed else "ms"
-    source.note(f"REPETITA states no units; assumed kb/s, and delays in {unit}.")
+    source.note(f"REPETITA states no units; assumed kb/s, and delays in {unit}.", routine=True)
     drop_drawing_positions(nodes, source, known=not placed)
     keys = "id", "source", "destination", "weight", "capacity_kbps", f"delay_{unit}"
     edges = [Entry(zip(keys, row, strict=True), line) for line, row in _section(source, "EDGES")]

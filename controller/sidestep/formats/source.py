@@ -44,20 +44,36 @@ class Entry(dict[str, Any]):
         self.line = line
 
 
+class Items(list[Any]):
+    """A list, with the line it starts on."""
+
+    __slots__ = ("line",)
+
+    def __init__(self, items: Any, line: int) -> None:
+        super().__init__(items)
+        self.line = line
+
+
 @dataclass
 class Source:
-    """Text with `\\n` line ends. `notes` gathers what its readers had to assume."""
+    """Text with `\\n` line ends. `notes` gathers what its readers had to assume.
+
+    `warnings` leaves out the routine ones, which a command need not repeat each time it runs.
+    """
 
     name: str
     text: str = ""
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def error(self, cause: object, line: int = 0) -> InputError:
         place = f"{self.name} line {line}" if line else self.name
         return InputError(f"{one_line(place)}: {one_line(str(cause))}")
 
-    def note(self, assumption: str) -> None:
+    def note(self, assumption: str, *, routine: bool = False) -> None:
         self.notes.append(one_line(assumption))
+        if not routine:
+            self.warnings.append(self.notes[-1])
 
 
 def read_source(path: Path) -> Source:

@@ -21,6 +21,7 @@ from sidestep.formats.source import Source, read_source
 from sidestep.formats.yaml_tree import parse_yaml
 from sidestep.model import InputError, Network
 from sidestep.model.documents import network_document
+from sidestep.model.plain import number
 from sidestep.model.units import require_positive
 
 _READERS: dict[Format, Callable[[Source], Draft]] = {
@@ -42,7 +43,7 @@ def load_topology(source: str | PathLike[str], *, capacity_mbps: float | None = 
     every assumption. Bad input raises InputError.
     """
     if capacity_mbps is not None:
-        require_positive("capacity_mbps", capacity_mbps)
+        require_positive("capacity_mbps", number("capacity_mbps", capacity_mbps))
     place = locate(source)
     path = catalogue_file(place) if isinstance(place, str) else place
     if path is None:

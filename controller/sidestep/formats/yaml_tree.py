@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from sidestep.formats.source import DEEPEST_NESTING, TOO_DEEP, Entry, Source
+from sidestep.formats.source import DEEPEST_NESTING, TOO_DEEP, Entry, Items, Source
 
 MOST_ALIASED_VALUES = 2_000_000
 
@@ -50,6 +50,7 @@ class _Builder:
         return document
 
     def _value(self, event: Any, depth: int) -> Any:
+        line = event.start_mark.line + 1
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event, depth)
         values_before, deepest_before = self._values, self._deepest
@@ -62,7 +63,8 @@ class _Builder:
         elif depth >= DEEPEST_NESTING:
             raise self._error(TOO_DEEP, event)
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self._value(child, depth + 1) for child in self._children()]
+            children = [self._value(child, depth + 1) for child in self._children()]
+            value = Items(children, line)
         else:
             value = self._mapping(event, depth + 1)
         if event.anchor:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sidestep.model.errors import InputError
+from sidestep.model.plain import make_plain, names
 from sidestep.model.units import require_positive
 
 DEFAULT_MAX_SEGMENTS = 3
@@ -40,6 +41,9 @@ class FlowRequest:
     holding: float | None = None
 
     def __post_init__(self) -> None:
+        make_plain(self)
+        if type(self.exclude) is not tuple or self.exclude:
+            object.__setattr__(self, "exclude", names("exclude", self.exclude))
         require_positive("rate_mbps", self.rate_mbps, or_zero=True)
         require_positive("utility_weight", self.utility_weight)
         require_positive("arrival", self.arrival, or_zero=True)

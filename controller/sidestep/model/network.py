@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from sidestep.model.errors import InputError, no_such
+from sidestep.model.plain import make_plain
 from sidestep.model.units import require_positive
 
 if TYPE_CHECKING:
     import networkx as nx
 
 DEFAULT_CAPACITY_MBPS = 100.0
+
+_WIDEST_WEIGHT_RATIO = 1e12
+"""Much beyond this, adding a light link to a heavy path leaves a float as it was."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,12 +32,16 @@ class Node:
     ip_only: bool = False
     dpid: int | None = None
 
+    def __post_init__(self) -> None:
+        make_plain(self)
+
 
 @dataclass(frozen=True, slots=True)
 class Link:
     """One direction of a cable between two switches.
 
     The OpenFlow port numbers are needed only to tell parallel cables apart on a live network.
+    Without them, a link's way back is the first free one in reverse with the same `cable_id`.
     """
 
     id: str
@@ -43,8 +52,10 @@ class Link:
     weight: float = 1.0
     source_port: int | None = None
     destination_port: int | None = None
+    cable_id: str | None = None
 
     def __post_init__(self) -> None:
+        make_plain(self)
         if self.source == self.destination:
             raise InputError(f'link "{self.id}" joins "{self.source}" to itself')
         require_positive(f'capacity_mbps of link "{self.id}"', self.capacity_mbps)
@@ -63,18 +74,27 @@ class Host:
     port: int | None = None
     can_divert: bool = True
 
+    def __post_init__(self) -> None:
+        make_plain(self)
+
 
 @dataclass(frozen=True)
 class Network:
-    """An immutable directed multigraph. `notes` lists what a reader had to assume."""
+    """An immutable directed multigraph. `notes` lists what a reader had to assume.
+
+    `warnings` are those of the notes that may well make an answer wrong.
+    """
 
     nodes: tuple[Node, ...]
     links: tuple[Link, ...]
     hosts: tuple[Host, ...] = ()
     name: str = field(default="", compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
+        for part in ("nodes", "links", "hosts"):
+            object.__setattr__(self, part, tuple(getattr(self, part)))
         _require_distinct("nodes", (node.name for node in self.nodes))
         _require_distinct("links", (link.id for link in self.links))
         _require_distinct("hosts", (host.name for host in self.hosts))
@@ -83,6 +103,8 @@ class Network:
             self.node(link.destination)
         for host in self.hosts:
             self.node(host.switch)
+            require_addressable(host, self.node_index)
+        _require_summable_weights(self.links)
 
     @cached_property
     def node_index(self) -> dict[str, int]:
@@ -101,11 +123,13 @@ class Network:
         opposite = {}
         for link in self.links:
             near, far = (link.source, link.source_port), (link.destination, link.destination_port)
-            if unpaired[far, near]:
-                other = unpaired[far, near].pop(0)
+            # Two ports name a real cable, whatever a file took it for.
+            cable = None if link.source_port and link.destination_port else link.cable_id
+            if unpaired[far, near, cable]:
+                other = unpaired[far, near, cable].pop(0)
                 opposite[link.id], opposite[other] = other, link.id
             else:
-                unpaired[near, far].append(link.id)
+                unpaired[near, far, cable].append(link.id)
         return opposite
 
     @cached_property
@@ -125,35 +149,16 @@ class Network:
 
     def to_networkx(self) -> nx.MultiDiGraph:
         """A MultiDiGraph whose edges are keyed by link id and carry the links' fields."""
-        import networkx as nx
+        from sidestep.model.graphs import graph_of
 
-        graph = nx.MultiDiGraph(name=self.name)
-        for node in self.nodes:
-            graph.add_node(
-                node.name, latitude=node.latitude, longitude=node.longitude, ip_only=node.ip_only
-            )
-        for link in self.links:
-            fields = {name: getattr(link, name) for name in _EDGE_FIELDS}
-            graph.add_edge(link.source, link.destination, key=link.id, id=link.id, **fields)
-        return graph
+        return graph_of(self)
 
     @classmethod
     def from_networkx(cls, graph: nx.Graph) -> Network:
         """The inverse of `to_networkx`. An undirected edge becomes two links."""
-        nodes = tuple(
-            Node(str(name), data.get("latitude"), data.get("longitude"), bool(data.get("ip_only")))
-            for name, data in graph.nodes(data=True)
-        )
-        ids = LinkIds()
-        links = []
-        for one, other, data in graph.edges(data=True):
-            ends = str(one), str(other)
-            fields = {name: data[name] for name in _EDGE_FIELDS if name in data}
-            if graph.is_directed():
-                links.append(Link(str(data.get("id") or ids.new(*ends)), *ends, **fields))
-            else:
-                links += [Link(ids.new(*way), *way, **fields) for way in (ends, ends[::-1])]
-        return cls(nodes, tuple(links), name=graph.name)
+        from sidestep.model.graphs import network_of
+
+        return network_of(graph)
 
 
 class LinkIds:
@@ -173,7 +178,28 @@ class LinkIds:
                 return link_id
 
 
-_EDGE_FIELDS = ("capacity_mbps", "delay_ms", "weight")
+def require_addressable(host: Host, switches: Container[str]) -> None:
+    if host.name in switches:
+        raise InputError(
+            f'host "{host.name}" has the name of a switch; a flow may name either, so rename one'
+        )
+    if host.mac and re.match(r"[0-9a-f][13579bdf]:", host.mac, re.IGNORECASE):
+        raise InputError(
+            f'host "{host.name}" has the multicast MAC address {host.mac}; '
+            "a host's first byte is even, as in 02:00:00:00:00:01"
+        )
+
+
+def _require_summable_weights(links: tuple[Link, ...]) -> None:
+    if not links:
+        return
+    light, heavy = (pick(links, key=lambda link: link.weight) for pick in (min, max))
+    if heavy.weight > light.weight * _WIDEST_WEIGHT_RATIO:
+        raise InputError(
+            f'the weights of links "{light.id}" ({light.weight:g}) and "{heavy.id}" '
+            f"({heavy.weight:g}) are too far apart to add up exactly; keep them within a factor "
+            f"of {_WIDEST_WEIGHT_RATIO:g}"
+        )
 
 
 def _require_distinct(kind: str, names: Iterable[str]) -> None:

@@ -1,0 +1,73 @@
+"""A network as a NetworkX graph, and back."""
+
+from typing import Any
+
+import networkx as nx
+
+from sidestep.model.errors import InputError
+from sidestep.model.network import DEFAULT_CAPACITY_MBPS, Link, LinkIds, Network, Node
+from sidestep.model.plain import number
+from sidestep.model.units import DELAY, NUMBER, RATE
+
+_AMOUNTS = {
+    # By field of a link: what it measures, and its other names, the better ones first.
+    "capacity_mbps": (RATE, ("capacity", "bandwidth", "bw")),
+    "delay_ms": (DELAY, ("delay", "latency")),
+    "weight": (NUMBER, ("metric", "cost")),
+}
+_WIRING = ("source_port", "destination_port", "cable_id")
+
+
+def graph_of(network: Network) -> nx.MultiDiGraph:
+    graph = nx.MultiDiGraph(name=network.name)
+    for node in network.nodes:
+        graph.add_node(
+            node.name, latitude=node.latitude, longitude=node.longitude, ip_only=node.ip_only
+        )
+    for link in network.links:
+        fields = {
+            x: value for x in (*_AMOUNTS, *_WIRING) if (value := getattr(link, x)) is not None
+        }
+        graph.add_edge(link.source, link.destination, key=link.id, id=link.id, **fields)
+    return graph
+
+
+def network_of(graph: nx.Graph) -> Network:
+    nodes = tuple(
+        Node(name, data.get("latitude"), data.get("longitude"), bool(data.get("ip_only")))
+        for name, data in graph.nodes(data=True)
+    )
+    ids, links, guessed = LinkIds(), [], 0
+    ignored: dict[str, None] = {}
+    for one, other, data in graph.edges(data=True):
+        ends = str(one), str(other)
+        unread = {key: value for key, value in data.items() if value is not None}
+        fields = _take_amounts(unread, "-".join(ends))
+        guessed += "capacity_mbps" not in fields
+        if graph.is_directed():
+            fields |= {name: unread.pop(name) for name in _WIRING if name in unread}
+            links.append(Link(unread.pop("id", None) or ids.new(*ends), *ends, **fields))
+        else:
+            links += [Link(ids.new(*way), *way, **fields) for way in (ends, ends[::-1])]
+        ignored |= dict.fromkeys(f'"{key}"' for key in unread)
+    notes = [f"Ignored {', '.join(ignored)}: not used in a link."] if ignored else []
+    if guessed:
+        notes.append(
+            f"No capacity for {guessed} of {graph.number_of_edges()} edges; "
+            f"assumed {DEFAULT_CAPACITY_MBPS:g} Mb/s."
+        )
+    return Network(nodes, tuple(links), name=graph.name, notes=tuple(notes), warnings=tuple(notes))
+
+
+def _take_amounts(attributes: dict[str, Any], edge: str) -> dict[str, Any]:
+    amounts = {}
+    for field, (quantity, other_names) in _AMOUNTS.items():
+        if key := next((x for x in (field, *other_names) if x in attributes), None):
+            value = attributes.pop(key)
+            try:
+                amounts[field] = (
+                    quantity.parse(value) if isinstance(value, str) else number(key, value)
+                )
+            except InputError as error:
+                raise InputError(f"edge {edge}: {error}") from None
+    return amounts
