@@ -76,3 +76,19 @@ def test_bad_input_gets_one_line(compare, flags, message):
     ended = compare(f"diamond {flags}")
     assert (ended.status, ended.out, ended.err.count("\n")) == (2, "", 1)
     assert message in ended.err
+
+
+def test_an_algorithm_that_crashes_is_reported_and_one_that_refuses_is_not(compare, tmp_path):
+    (tmp_path / "own.py").write_text(OWN)
+    (tmp_path / "bug.py").write_text(OWN.replace("None", "1 / 0"))
+    err = compare("diamond flows.csv -a own.py,bug.py --seeds 2").err
+    assert "bug.py failed on 6 of 6 requests" in err
+    assert "ZeroDivisionError" in err
+    assert "own.py" not in err
+
+
+def test_the_share_of_the_rate_that_was_granted_is_shown(compare, tmp_path):
+    (tmp_path / "flows.csv").write_text("source,destination,rate_mbps\n" + "A,D,50\n" * 2)
+    compare("diamond flows.csv -a balance,utility --seeds 1")
+    runs = csv.DictReader((tmp_path / "results/compare/runs.csv").read_text().splitlines())
+    assert [float(run["Rate granted"]) for run in runs] == pytest.approx([0, 0.2], abs=1e-4)

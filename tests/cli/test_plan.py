@@ -14,7 +14,7 @@ def files(tmp_path):
 
 def test_the_table_shows_overload_and_the_bound(capsys, files):
     out = sidestep(capsys, "plan", *files).out
-    assert "3 of 3 accepted, peak utilization 160.0% (no routing is below 120.0%)" in out
+    assert "3 of 3 accepted, peak utilization 160.0% (at least 120.0% with one segment list" in out
 
 
 def test_with_ecmp_routes_have_segments_and_no_path(capsys, files):

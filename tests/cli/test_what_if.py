@@ -17,13 +17,15 @@ def test_files_and_a_controller_give_the_same_answer(net, capsys, demands, tmp_p
     more.write_text("source,destination,rate_mbps\nD,B,2\n")
     question = "--fail", "A-B", "--add", "B,C,500k", "--add-file", more, "--scale", 0.5, "--rank"
     offline = sidestep(capsys, "what-if", "diamond", demands, *question, "--json")
-    assert "left out 1 flow that found no room (huge: needs 11 Mb/s" in offline.err
+    assert "left out 1 refused flow (huge: needs 11 Mb/s" in offline.err
 
     sidestep(capsys, "flow", "add", "--file", demands)
     answers = [
         json.loads(x.out) for x in (offline, sidestep(capsys, "what-if", *question, "--json"))
     ]
+    assert [(x["id"], x["status"]) for x in answers[0]["left_out"]] == [("huge", "rejected")]
     for answer in answers:
+        del answer["left_out"]
         answer["flows"] = [(flow["rate_mbps"], flow["routes"]) for flow in answer["flows"]]
     assert answers[0] == answers[1]
     assert answers[0]["max_utilization"] == 0.45
@@ -38,7 +40,7 @@ def test_the_tables_show_moves_load_and_the_worst_failure(capsys, demands):
         "C-D 2 0 0.0%",
         "A-C 1 0 30.0%",
         "",
-        "Peak utilization 90.0%, from 60.0%; 0 flows without a route",
+        "Peak utilization 90.0%, from 60.0%; 0 flows without a route, and 1 left out at the start",
     ]
 
 
@@ -58,3 +60,11 @@ def test_bad_input_is_named(net, capsys, arguments, cause):
     result = sidestep(capsys, "what-if", *arguments.split())
     assert (result.status, result.out) == (2, "")
     assert cause in result.err
+
+
+@pytest.mark.parametrize("flow", ["Washington, DC,B,1", '"Washington, DC", B, 1'])
+def test_an_added_flows_end_may_have_a_comma(capsys, tmp_path, flow):
+    (network := tmp_path / "net.csv").write_text('src,dst\n"Washington, DC",B\n')
+    (flows := tmp_path / "flows.csv").write_text("src,dst,rate\n")
+    out = sidestep(capsys, "what-if", network, flows, "--add", flow, "--json").out
+    assert json.loads(out)["flows"][0]["routes"][0]["path"] == ["Washington, DC", "B"]

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from sidestep import Algorithm, FlowRequest, Host, InputError, simulate
+from sidestep import Algorithm, FlowRequest, Host, InputError, load_topology, simulate
 from tests.networks import network_of
 from tests.scenarios import path_of
 
@@ -96,3 +96,11 @@ def test_a_host_stands_for_its_switch_and_may_be_unable_to_divert():
 def test_bad_demands_are_refused_by_name(requests, message):
     with pytest.raises(InputError, match=message):
         simulate(LINE, requests)
+
+
+def test_a_flow_leaves_ahead_of_one_that_comes_at_the_same_epoch_time():
+    times = [(1700000000.1, 0.2), (1700000000.3, 0.1), (1700000000.4, 0.2), (1700000000.6, 0.2)]
+    times.append((1700000000.799999, 1))
+    demands = [FlowRequest("A", "B", 10, arrival=at, holding=stay) for at, stay in times]
+    flows = simulate(load_topology("diamond"), demands, "shortest").flows
+    assert [flow.status for flow in flows] == ["active"] * 4 + ["rejected"]

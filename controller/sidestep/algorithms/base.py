@@ -14,6 +14,9 @@ class Refusal:
 
     reason: str
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "reason", str(self.reason))  # Often it is a caught exception.
+
 
 Answer = Route | Sequence[Route] | Refusal | None
 """One route, several whose shares add up to 1, or a refusal. For None the engine finds a reason."""

@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import inspect
+import os
 import sys
 import traceback
 from collections.abc import Mapping
@@ -14,6 +15,9 @@ from types import ModuleType
 from sidestep.algorithms.base import Algorithm
 from sidestep.algorithms.parameters import configure
 from sidestep.model.errors import InputError, no_such
+
+Choice = str | os.PathLike[str] | Algorithm | type[Algorithm]
+"""A registered name, a Python file, an instance or a class."""
 
 _MODULES = {
     "balance": "balance.algorithm",
@@ -57,12 +61,15 @@ def find_algorithm(name: str) -> type[Algorithm]:
     return found
 
 
-def create_algorithm(
-    choice: str | Algorithm, settings: Mapping[str, object] | None = None
-) -> Algorithm:
-    """An instance from a registered name or the path of a Python file, with `--set` applied."""
+def create_algorithm(choice: Choice, settings: Mapping[str, object] | None = None) -> Algorithm:
+    """An instance with `--set` applied. One that is given is taken as it is."""
     if isinstance(choice, Algorithm):
         return choice
+    if isinstance(choice, type) and issubclass(choice, Algorithm):
+        return configure(choice, settings or {})
+    if not isinstance(choice, str | os.PathLike):
+        raise InputError(f"an algorithm is a name, a Python file or an Algorithm, not {choice!r}")
+    choice = os.fspath(choice)
     if choice.endswith(".py"):
         return configure(_defined_in(import_file(Path(choice)), choice), settings or {})
     return configure(find_algorithm(choice), settings or {})

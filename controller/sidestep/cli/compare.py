@@ -99,9 +99,9 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Run several algorithms on the same demands: a table, CSV and a plot."""
+    from sidestep.algorithms.registry import create_algorithm
     from sidestep.experiments.comparison import Comparison, compare, share_settings
     from sidestep.experiments.workers import workers
-    from sidestep.formats.demands import load_demands
 
     chosen = share_settings(_names(algorithms), options.parameters(settings))
     if live and whole:
@@ -113,10 +113,13 @@ def command(
     if demands and any(flag is not None for flag in (traffic, flows, rates, holding)):
         raise InputError("--traffic, --flows, --rates and --holding draw demands; drop the file")
     offered = (
-        load_demands(demands, network) if demands else _traffic(traffic, flows, rates, holding)
+        options.demands(demands, network, *map(create_algorithm, chosen))
+        if demands
+        else _traffic(traffic, flows, rates, holding)
     )
     runs = range(seed, seed + (seeds or (1 if live else 3 if demands else 10)))
     findings.make_folder(output)
+    options.warn_about(topology, network)
     comparison: Comparison
     notes: list[str] = []
     if live:
@@ -142,7 +145,7 @@ def command(
         findings.show(comparison.table())
     for finding in (comparison.table(), comparison.table_of_runs(), comparison.figure()):
         findings.save(finding, output)
-    for note in [*notes, f"CSV and the plot are in {output}"]:
+    for note in [*notes, *comparison.warnings, f"CSV and the plot are in {output}"]:
         remark(note)
 
 

@@ -37,8 +37,9 @@ def command(
     from sidestep.lab.trial import measure, requested
 
     name = options.algorithm(algorithm, settings).name
+    network = options.network(topology, capacity)
     lab = Lab(
-        options.network(topology, capacity),
+        network,
         algorithm=algorithm,
         settings=options.parameters(settings),
         max_segments=max_segments,
@@ -48,6 +49,7 @@ def command(
         datapath=datapath.value,
     )
     require_machine()
+    options.warn_about(topology, network)
     with progress() as step:
         step("Drawing the flows")
         demands = draw_flows(lab.network, seed, max_segments)

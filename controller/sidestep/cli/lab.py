@@ -53,8 +53,9 @@ def command(
         raise InputError("with --controller, give the controller's own flags to `sidestep serve`")
     if api_port is None:
         api_port = _USUAL_API_PORT if not controller and _is_free(_USUAL_API_PORT) else 0
+    network = options.network(topology, capacity)
     lab = Lab(
-        options.network(topology, capacity),
+        network,
         algorithm=algorithm,
         settings=options.parameters(settings),
         max_segments=max_segments,
@@ -68,6 +69,7 @@ def command(
     )
     if write_topology:
         save_topology(lab.network, write_topology)
+    options.warn_about(topology, network)
     with ExitStack() as stack:
         with progress() as step:
             step(f"Starting {len(lab.network.nodes)} switches")

@@ -66,13 +66,13 @@ def command(
     ecmp_peak = plan(weighted, both_ways, "shortest", ecmp=True).max_utilization
     document = _document(costs, rounded, ecmp_peak)
     if output:
-        write_csv(
-            output, _COLUMNS, [[getattr(x, name) for name in _COLUMNS] for x in weighted.links]
-        )
+        columns = [*_COLUMNS, *["cable_id"] * any(link.cable_id for link in network.links)]
+        write_csv(output, columns, [[getattr(x, name) for name in columns] for x in weighted.links])
     if as_json:
         print_json(document)
     else:
         _print(document, network)
+    options.warn_about(topology, network)
 
 
 def _document(costs: LinkCosts, rounded: IgpMetrics, ecmp_peak: float) -> Document:

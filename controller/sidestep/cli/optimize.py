@@ -41,5 +41,5 @@ def command(
             f"utilization from {done.max_utilization_before:.1%} to {done.max_utilization:.1%}"
         )
     if done.lower_bound is not None:
-        summary += f" (no routing is below {done.lower_bound:.1%})"
+        summary += f" (no moves of whole flows get below {done.lower_bound:.1%})"
     print(summary)

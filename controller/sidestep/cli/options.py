@@ -1,11 +1,13 @@
 """Arguments and flags that several commands share, and what they stand for."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sidestep.model import InputError, Network
+from sidestep.cli.output import only_json, remark
+from sidestep.model import FlowRequest, InputError, Network
 from sidestep.model.flow import MOST_SEGMENTS
 from sidestep.model.units import parse_rate, require_positive
 
@@ -16,6 +18,13 @@ if TYPE_CHECKING:
 class Datapath(StrEnum):
     user = "user"
     kernel = "kernel"
+
+
+def _keep_output_for_json(context: typer.Context, wanted: bool) -> bool:
+    if wanted:
+        # The command's own context is never closed if a later flag turns out to be wrong.
+        context.find_root().with_resource(only_json())
+    return wanted
 
 
 Topology = Annotated[
@@ -43,7 +52,9 @@ Widest = Annotated[
 ]
 Delay = Annotated[bool, typer.Option("--delay", help="Emulate the links' propagation delay.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
-Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+Json = Annotated[
+    bool, typer.Option("--json", help="Print only JSON.", callback=_keep_output_for_json)
+]
 
 
 def capacity_mbps(text: str | None) -> float | None:
@@ -68,6 +79,27 @@ def network(topology: str, capacity: str | None) -> Network:
     from sidestep.formats.topology import load_topology
 
     return load_topology(topology, capacity_mbps=capacity_mbps(capacity))
+
+
+def warn_about(topology: str, network: Network) -> None:
+    """Called once all input is known to be good, so that an error stays a single line.
+
+    What is assumed for the catalogue's networks is no fault of the user's, and is documented.
+    """
+    from sidestep.formats.catalogue import locate
+
+    if isinstance(locate(topology), Path):
+        for warning in network.warnings:
+            remark(f"{topology}: {warning}")
+
+
+def demands(file: str, network: Network, *running: "Algorithm") -> list[FlowRequest]:
+    """A row may name any installed algorithm, or one of those that the command is `running`."""
+    from sidestep.algorithms.registry import find_algorithm
+    from sidestep.formats.demands import load_demands
+
+    own = {algorithm.name for algorithm in running}
+    return load_demands(file, network, check_algorithm=lambda x: x in own or find_algorithm(x))
 
 
 def algorithm(name: str, settings: list[str] | None) -> "Algorithm":

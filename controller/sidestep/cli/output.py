@@ -3,7 +3,9 @@
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
+from contextvars import ContextVar
+from typing import TextIO
 
 from rich import box
 from rich.console import Console
@@ -13,10 +15,24 @@ from rich.text import Text
 
 _WIDTH_WHEN_PIPED = 10_000
 
+_json_output: ContextVar[TextIO] = ContextVar("json_output")
+
+
+@contextmanager
+def only_json() -> Iterator[None]:
+    """Keep standard output for `print_json`. A user's algorithm may well print too."""
+    token = _json_output.set(sys.stdout)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _json_output.reset(token)
+
 
 def print_json(document: object) -> None:
-    indent = 2 if sys.stdout.isatty() else None
-    print(json.dumps(document, indent=indent, allow_nan=False))
+    output = _json_output.get(sys.stdout)
+    indent = 2 if output.isatty() else None
+    print(json.dumps(document, indent=indent, allow_nan=False), file=output)
 
 
 def print_table(

@@ -31,7 +31,6 @@ def command(
 ) -> None:
     """Route a whole matrix at once; overload shows as utilization above 100%."""
     from sidestep.experiments.planning import plan
-    from sidestep.formats.demands import load_demands
 
     if time_limit is not None:
         require_positive("--time-limit", time_limit)
@@ -42,7 +41,7 @@ def command(
     network = options.network(topology, capacity)
     result = plan(
         network,
-        load_demands(demands, network),
+        options.demands(demands, network, chosen),
         chosen,
         max_segments=max_segments,
         ecmp=ecmp,
@@ -50,3 +49,4 @@ def command(
         seed=seed,
     )
     print_result(result, as_json=as_json)
+    options.warn_about(topology, network)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -37,6 +38,7 @@ def connect(addresses: list[str] | None) -> Client:
 
 def live_demands(file: str, client: Client) -> list[FlowRequest]:
     """Hosts stay hosts, so that each flow claims only their packets."""
+    from sidestep.formats.commas import CommaNames
     from sidestep.formats.demands import load_demands
 
     requests = load_demands(file)
@@ -46,6 +48,10 @@ def live_demands(file: str, client: Client) -> list[FlowRequest]:
         nodes = tuple(Node(node.name) for node in known.nodes)
         links = tuple(Link(link.id, link.source, link.destination) for link in known.links)
         requests = load_demands(file, Network(nodes, links))
+    elif any(len(request.exclude) > 1 for request in requests):
+        known = client.topology()
+        commas = CommaNames([*(x.name for x in known.nodes), *(x.id for x in known.links)])
+        requests = [replace(x, exclude=tuple(commas.rejoin(x.exclude))) for x in requests]
     if any(request.arrival for request in requests):
         remark(f"{file}: arrival times are ignored; every flow starts now")
     return requests

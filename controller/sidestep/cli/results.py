@@ -24,12 +24,13 @@ def print_result(result: Result, *, as_json: bool) -> None:
     if result.flows:
         _print_flows(result)
         _print_links(result)
-    summary = (
-        f"{result.algorithm}: {result.accepted} of {len(result.flows)} accepted, "
-        f"peak utilization {result.max_utilization:.1%}"
-    )
+    summary = f"{result.algorithm}: {result.accepted} of {len(result.flows)} accepted, "
+    if result.elastic:
+        summary += f"{result.granted_mbps:.6g} of {result.asked_mbps:.6g} Mb/s granted, "
+    summary += f"peak utilization {result.max_utilization:.1%}"
     if result.lower_bound is not None:
-        summary += f" (no routing is below {result.lower_bound:.1%})"
+        scope = "with one segment list per flow, within the limits"
+        summary += f" (at least {result.lower_bound:.1%} {scope})"
     print(printable(summary))
 
 
@@ -62,6 +63,8 @@ def _rows(result: Result, flow: Flow) -> Iterator[tuple[object, ...]]:
         yield *who, f"{flow.request.rate_mbps:.6g}", "", "", f"{flow.status}: {flow.reason}"
     for route in flow.routes:
         rate = f"{flow.reserved_mbps * route.share:.6g}"
+        if flow.granted_mbps is not None:
+            rate += f" of {flow.request.rate_mbps * route.share:.6g}"
         if route.path:
             yield *who, rate, len(route.segments), drn_of(result, route), " > ".join(route.path)
         else:

@@ -24,12 +24,12 @@ def command(
 ) -> None:
     """Offer requests one by one; those that do not fit are refused."""
     from sidestep.experiments.simulation import simulate
-    from sidestep.formats.demands import load_demands
 
     chosen = options.algorithm(algorithm, settings)
     network = options.network(topology, capacity)
-    requests = load_demands(demands, network)
+    requests = options.demands(demands, network, chosen)
     result = simulate(
         network, requests, chosen, max_segments=max_segments, seed=seed, reoptimize=reoptimize
     )
     print_result(result, as_json=as_json)
+    options.warn_about(topology, network)

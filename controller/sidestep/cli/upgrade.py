@@ -67,6 +67,7 @@ def command(
         print_json({"before": before, "upgrades": upgrades, "all_nodes": everywhere})
     else:
         _print(before, upgrades, everywhere)
+    options.warn_about(topology, network)
 
 
 def _write(network: Network, path: Path) -> None:

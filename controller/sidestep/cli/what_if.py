@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import csv
+from functools import cache, partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -9,12 +11,16 @@ import typer
 from sidestep.cli import options
 from sidestep.cli.output import print_json, print_table, remark
 from sidestep.cli.remote import Api, connect, live_demands, print_flows, rate
-from sidestep.model import FlowRequest, InputError
+from sidestep.model import Flow, FlowRequest, InputError
+from sidestep.model.documents import flow_document
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 from sidestep.model.units import parse_rate
 from sidestep.model.wording import counted
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from sidestep.api.client import Client
     from sidestep.api.resources import Prediction
     from sidestep.engine.engine import Engine
 
@@ -62,12 +68,14 @@ def command(
 ) -> None:
     """Try failures or more demand on a copy of a controller's network, or on files."""
     question: dict[str, Any] = {"fail": fail or [], "scale": scale, "rank": rank}
-    added = [_request(text) for text in add or ()]
+    left_out: list[Flow] = []
     if topology is None:
         for name, flag in _OFFLINE_ONLY.items():
             if (source := context.get_parameter_source(name)) and source.name == "COMMANDLINE":
                 raise InputError(f"{flag} goes with TOPOLOGY and DEMANDS; a controller has its own")
         with connect(api) as client:
+            places = cache(partial(_live_places, client))
+            added = [_request(text, places) for text in add or ()]
             added += live_demands(add_file, client) if add_file else []
             prediction = client.what_if(add=added, **question)
     elif demands is None or api:
@@ -78,18 +86,30 @@ def command(
         chosen = options.algorithm(algorithm, settings)
         network = options.network(topology, capacity)
         engine = Engine(network, chosen, max_segments=max_segments, seed=seed)
-        prediction = _offline(engine, demands, added, add_file, **question)
+        names = [*network.node_index, *(host.name for host in network.hosts)]
+        added = [_request(text, lambda: names) for text in add or ()]
+        prediction, left_out = _offline(engine, demands, added, add_file, **question)
+        options.warn_about(topology, network)
     if as_json:
-        print_json(prediction.model_dump())
+        print_json(prediction.model_dump() | {"left_out": list(map(flow_document, left_out))})
     else:
-        _print(prediction)
+        _print(prediction, len(left_out))
 
 
-def _request(text: str) -> FlowRequest:
-    match [word.strip() for word in text.split(",")]:
-        case source, destination, amount:
-            return FlowRequest(source, destination, parse_rate(amount))
-    raise InputError(f'--add takes FROM,TO,RATE, like A,D,5M, not "{text}"')
+def _live_places(client: Client) -> list[str]:
+    return [x.name for x in client.topology().nodes] + [x.name for x in client.hosts()]
+
+
+def _request(text: str, places: Callable[[], list[str]]) -> FlowRequest:
+    """A name may have commas in it, with or without quotes around it."""
+    from sidestep.formats.commas import CommaNames
+
+    rows = csv.reader(text.splitlines(), skipinitialspace=True)
+    words = [word.strip() for row in rows for word in row]
+    ends = CommaNames(places()).rejoin(words[:-1]) if len(words) > 3 else words[:-1]
+    if len(ends) != 2:
+        raise InputError(f'--add takes FROM,TO,RATE, like A,D,5M, not "{text}"')
+    return FlowRequest(ends[0], ends[1], parse_rate(words[-1]))
 
 
 def _offline(
@@ -101,15 +121,15 @@ def _offline(
     fail: list[str],
     scale: float,
     rank: bool,
-) -> Prediction:
+) -> tuple[Prediction, list[Flow]]:
+    """The answer, and the demands that were refused before the question was put."""
     from sidestep.api.resources import Prediction
     from sidestep.engine.what_if import Scenario, WhatIf
     from sidestep.experiments.requests import requests_for
-    from sidestep.formats.demands import load_demands
 
     network = engine.network
-    present = load_demands(demands, network)
-    new = [*added, *(load_demands(add_file, network) if add_file else ())]
+    present = options.demands(demands, network, engine.algorithm)
+    new = [*added, *(options.demands(add_file, network, engine.algorithm) if add_file else ())]
     requests = requests_for(network, [*present, *new])
     scenario = Scenario(fail, requests[len(present) :], scale)
     if any(request.arrival or request.holding is not None for request in present):
@@ -117,12 +137,13 @@ def _offline(
     flows = [engine.admit(request) for request in requests[: len(present)]]
     if refused := [flow for flow in flows if flow.status == "rejected"]:
         first = f"{refused[0].id}: {refused[0].reason}"
-        remark(f"{demands}: left out {counted(len(refused), 'flow')} that found no room ({first})")
+        remark(f"{demands}: left out {counted(len(refused), 'refused flow')} ({first})")
     trial = WhatIf(engine.copy(), network, scenario)
-    return Prediction(**trial.document(map(trial.failure_of, trial.cables() if rank else ())))
+    failures = map(trial.failure_of, trial.cables() if rank else ())
+    return Prediction(**trial.document(failures)), refused
 
 
-def _print(prediction: Prediction) -> None:
+def _print(prediction: Prediction, left_out: int) -> None:
     if flows := prediction.flows:
         shown = sorted(flows, key=lambda flow: flow.status == "active")[:_FLOWS_SHOWN]
         part = f" ({len(shown)} of {len(flows):,}; --json has all)" * (len(shown) < len(flows))
@@ -144,4 +165,6 @@ def _print(prediction: Prediction) -> None:
     print(
         f"Peak utilization {prediction.max_utilization:.1%}, from "
         f"{prediction.max_utilization_before:.1%}; {counted(stranded, 'flow')} without a route"
+        + f", and {left_out:,} left out at the start"
+        * bool(left_out)
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
-from sidestep.algorithms.parameters import parameter_names
+from sidestep.algorithms.parameters import parameter_named
 from sidestep.algorithms.registry import create_algorithm
 from sidestep.experiments.findings import Figure, Panel, Table
 from sidestep.experiments.measures import Measures, measure
@@ -15,20 +15,24 @@ from sidestep.experiments.traffic import Traffic
 from sidestep.experiments.workers import Workers
 from sidestep.model import FlowRequest, InputError, Network
 from sidestep.model.documents import Document
+from sidestep.model.wording import counted
 
 Settings = Mapping[str, object]
 
 
 @dataclass(frozen=True, slots=True)
 class Comparison:
-    """Each algorithm's measures, by seed."""
+    """Each algorithm's measures, by seed. `granted` is tabled only if some were `elastic`."""
 
     title: str
     runs: Mapping[str, Mapping[int, object]]
+    elastic: bool = False
+    warnings: Sequence[str] = ()
     columns: ClassVar[Mapping[str, tuple[str, str, str]]] = {
         # By field of a run: its key in JSON, its heading, and the format of its numbers.
         "peak": ("max_utilization", "Peak utilization", ".1%"),
         "acceptance": ("acceptance", "Accepted", ".1%"),
+        "granted": ("granted", "Rate granted", ".1%"),
         "segments": ("segments", "Segments", ".2f"),
         "drn": ("drn", "Drn", ".2f"),
         "stretch": ("stretch", "Path stretch", ".2f"),
@@ -36,16 +40,16 @@ class Comparison:
     }
 
     def table(self) -> Table:
-        columns = {"Algorithm": ""} | {heading: spec for _, heading, spec in self.columns.values()}
+        columns = {"Algorithm": ""} | {heading: spec for _, heading, spec in self._shown.values()}
         rows = [
-            (name, *(self._over_seeds(name, field) for field in self.columns)) for name in self.runs
+            (name, *(self._over_seeds(name, field) for field in self._shown)) for name in self.runs
         ]
         return Table("comparison", self.title, columns, rows)
 
     def table_of_runs(self) -> Table:
         columns = {"Algorithm": "", "Seed": "d"} | dict(self.table().columns)
         rows = [
-            (name, seed, *(getattr(measures, field) for field in self.columns))
+            (name, seed, *(getattr(measures, field) for field in self._shown))
             for name, by_seed in self.runs.items()
             for seed, measures in by_seed.items()
         ]
@@ -53,7 +57,7 @@ class Comparison:
 
     def figure(self) -> Figure:
         panels = []
-        for field, (_, heading, spec) in self.columns.items():
+        for field, (_, heading, spec) in self._shown.items():
             series = {"mean": self._bars(field)}
             panels.append(Panel("Algorithm", heading, series, percent=spec.endswith("%")))
         return Figure("comparison", self.title, panels)
@@ -68,6 +72,10 @@ class Comparison:
                 document[f"{key}_ci95"] = found and found.margin
             algorithms.append(document)
         return {"algorithms": algorithms}
+
+    @property
+    def _shown(self) -> dict[str, tuple[str, str, str]]:
+        return {field: x for field, x in self.columns.items() if field != "granted" or self.elastic}
 
     def _bars(self, field: str) -> dict[str, Estimate]:
         return {name: found for name in self.runs if (found := self._over_seeds(name, field))}
@@ -93,7 +101,16 @@ def compare(
     results = workers.run("Comparing", partial(_run, network, demands, algorithms, method), jobs)
     count = demands.flows if isinstance(demands, Traffic) else len(demands)
     runs = {name: {seed: results[name, seed] for seed in seeds} for name in algorithms}
-    return Comparison(title_of(network, count, seeds), runs)
+    warnings = []
+    for name, by_seed in runs.items():
+        if faulty := [measures for measures in by_seed.values() if measures.faults]:
+            warnings.append(
+                f"{name} failed on {sum(x.faults for x in faulty):,} of "
+                f"{counted(count * len(seeds), 'request')}, which count as refused. "
+                f"The first: {faulty[0].first_fault}"
+            )
+    elastic = any(measures.elastic for measures in results.values())
+    return Comparison(title_of(network, count, seeds), runs, elastic, warnings)
 
 
 def title_of(network: Network, count: int, seeds: range) -> str:
@@ -108,17 +125,17 @@ def share_settings(names: Sequence[str], settings: Settings) -> dict[str, Settin
     kinds = {name: type(create_algorithm(name)) for name in names}
     shared: dict[str, dict[str, object]] = {name: {} for name in names}
     for spelling, value in sorted(settings.items(), key=lambda item: "." in item[0]):
-        owner, _, parameter = spelling.strip().lower().rpartition(".")
-        parameter = parameter.replace("-", "_")
+        owner, _, parameter = spelling.strip().rpartition(".")
         takers = [
             name
             for name, kind in kinds.items()
-            if (owner in (name.lower(), kind.name) if owner else parameter in parameter_names(kind))
+            if owner.lower() in (name.lower(), kind.name.lower())
+            or (not owner and parameter_named(kind, parameter))
         ]
         if not takers:
             raise InputError(f"--set {spelling}: it fits none of {', '.join(names)}")
         for name in takers:
-            shared[name][parameter] = value
+            shared[name][parameter_named(kinds[name], parameter) or parameter] = value
     for name in names:
         create_algorithm(name, shared[name])  # A bad value is reported before any run.
     return dict(shared)

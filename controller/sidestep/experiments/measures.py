@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from sidestep.engine.checks import is_fault
 from sidestep.experiments.result import Result, drn_of, stretch_of
 
 
@@ -15,11 +16,18 @@ class Measures:
     drn: float | None
     stretch: float | None
     decision_ms: float
+    granted: float | None
+    """The share of all the Mb/s asked for."""
+    elastic: bool
+    faults: int
+    """Requests on which the algorithm crashed or answered nonsense."""
+    first_fault: str | None
 
 
 def measure(result: Result) -> Measures:
     routes = [route for flow in result.flows for route in flow.routes if route.links]
     flows = sum(route.share for route in routes)
+    faulty = [flow for flow in result.flows if is_fault(flow)]
 
     def mean(values: list[float]) -> float | None:
         total = sum(value * route.share for value, route in zip(values, routes, strict=True))
@@ -32,4 +40,8 @@ def measure(result: Result) -> Measures:
         drn=mean([drn_of(result, route) for route in routes]),
         stretch=mean([stretch_of(result, route) for route in routes]),
         decision_ms=1000 * result.seconds / len(result.flows),
+        granted=result.granted_mbps / result.asked_mbps if result.asked_mbps else None,
+        elastic=result.elastic,
+        faults=len(faulty),
+        first_fault=faulty[0].reason if faulty else None,
     )

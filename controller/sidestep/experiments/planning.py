@@ -1,26 +1,31 @@
 """A whole traffic matrix, routed at once."""
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from numbers import Real
 
 from sidestep.algorithms.base import Algorithm, Plan, PlanOptions
-from sidestep.algorithms.registry import create_algorithm
+from sidestep.algorithms.failures import failure_in
+from sidestep.algorithms.registry import Choice, create_algorithm
 from sidestep.algorithms.view import NetworkView
 from sidestep.engine.ecmp import judge_ecmp
 from sidestep.engine.engine import Engine
+from sidestep.experiments.arguments import engine_for
 from sidestep.experiments.requests import requests_for
 from sidestep.experiments.result import Result, result_of
 from sidestep.model import Flow, FlowRequest, InputError, Network, SidestepError
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
+from sidestep.model.plain import number
 from sidestep.model.units import require_positive
 
 
 def plan(
     network: Network,
     demands: Iterable[FlowRequest],
-    algorithm: str | Algorithm = "balance",
+    algorithm: Choice = "balance",
     *,
     max_segments: int = DEFAULT_MAX_SEGMENTS,
     ecmp: bool = False,
@@ -33,14 +38,13 @@ def plan(
     the seconds that an algorithm may search; without it the same seed gives the same result.
     """
     if time_limit is not None:
-        require_positive("time_limit", time_limit)
-    chosen = create_algorithm(algorithm)
-    engine = Engine(network, chosen, max_segments=max_segments, seed=seed, admission=False)
+        require_positive("time_limit", number("time_limit", time_limit))
+    engine = engine_for(network, algorithm, max_segments, seed, admission=False)
     requests = [engine.complete(request) for request in requests_for(network, demands)]
     planner = _Planner(engine, PlanOptions(time_limit, ecmp))
     planner.route(requests)
     return result_of(
-        chosen.name,
+        engine.algorithm.name,
         engine.paths,
         [planner.flows[request.id] for request in requests],
         planner.view().load,
@@ -128,14 +132,24 @@ def _ask(
 ) -> Plan | None:
     try:
         answer = algorithm.plan(requests, view, options)
+        if isinstance(answer, Plan) and isinstance(answer.answers, Iterable):
+            answer = replace(answer, answers=list(answer.answers))  # A generator runs only now.
     except SidestepError:
         raise
     except Exception as error:
-        raise SidestepError(f"{algorithm.name} failed: {type(error).__name__}: {error}") from error
+        cause = failure_in(type(algorithm), error)
+        raise SidestepError(f"{algorithm.name} failed: {cause}") from error
     if answer is None and not options.ecmp:
         return None
-    if not isinstance(answer, Plan) or len(answer.answers) != len(requests):
+    if (
+        not isinstance(answer, Plan)
+        or not isinstance(answer.answers, list)
+        or len(answer.answers) != len(requests)
+    ):
         raise SidestepError(f"{algorithm.name} must return a Plan with one answer per request")
+    bound: object = answer.lower_bound
+    if bound is not None and not (isinstance(bound, Real) and math.isfinite(bound)):
+        raise SidestepError(f"{algorithm.name} must give a finite lower_bound or None, not {bound}")
     return answer
 
 

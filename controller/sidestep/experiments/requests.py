@@ -13,9 +13,14 @@ def requests_for(network: Network, demands: Iterable[FlowRequest]) -> list[FlowR
 
     A demand whose source host cannot divert is marked so. Unknown names are an `InputError`.
     """
-    demands = list(demands)
+    demands = list(demands) if isinstance(demands, Iterable) else [demands]
     taken: set[str] = set()
     for demand in demands:
+        if not isinstance(demand, FlowRequest):
+            raise InputError(
+                f"a demand must be a FlowRequest, not a {type(demand).__name__}; "
+                "load_demands reads them from a file"
+            )
         if demand.id and demand.id in taken:
             raise InputError(f'two demands have the id "{demand.id}"')
         taken.add(demand.id)

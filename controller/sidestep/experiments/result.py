@@ -1,6 +1,7 @@
 """What `simulate` and `plan` return."""
 
 from dataclasses import dataclass, field
+from math import fsum
 
 from sidestep.model import Flow, Route
 from sidestep.model.documents import Document, flow_document
@@ -23,7 +24,8 @@ class Result:
     """The outcome of every request, in input order, and the load that it made.
 
     A flow that has left again is still `active`, with the routes that it had last. No routing
-    that keeps the segment limit can peak below `lower_bound`, which is None without a proof.
+    that gives each accepted flow one segment list within its limits can peak below `lower_bound`,
+    which is None without a proof. One that splits flows may.
     """
 
     algorithm: str
@@ -47,6 +49,20 @@ class Result:
     def rejected(self) -> int:
         return len(self.flows) - self.accepted
 
+    @property
+    def elastic(self) -> bool:
+        """Whether an algorithm chose rates, so an accepted flow may have less than it asked."""
+        return any(flow.granted_mbps is not None for flow in self.flows)
+
+    @property
+    def asked_mbps(self) -> float:
+        return fsum(flow.request.rate_mbps for flow in self.flows)
+
+    @property
+    def granted_mbps(self) -> float:
+        """The sum over the accepted flows, of one that has left as it was last."""
+        return fsum(flow.reserved_mbps for flow in self.flows if flow.status == "active")
+
     def to_dict(self) -> Document:
         """What `--json` prints."""
         return {
@@ -55,6 +71,8 @@ class Result:
             "lower_bound": self.lower_bound,
             "accepted": self.accepted,
             "rejected": self.rejected,
+            "asked_mbps": self.asked_mbps,
+            "granted_mbps": self.granted_mbps,
             "flows": [self._flow_document(flow) for flow in self.flows],
             "links": [
                 {name: getattr(link, name) for name in LinkUse.__slots__} for link in self.links

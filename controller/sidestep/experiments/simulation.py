@@ -3,25 +3,26 @@
 import heapq
 import time
 from collections.abc import Iterable
+from decimal import Decimal
 
 import numpy as np
 
-from sidestep.algorithms.base import Algorithm
-from sidestep.algorithms.registry import create_algorithm
+from sidestep.algorithms.registry import Choice
 from sidestep.engine.engine import Engine
 from sidestep.engine.optimize import make_room
+from sidestep.experiments.arguments import engine_for
 from sidestep.experiments.requests import requests_for
 from sidestep.experiments.result import Result, result_of
 from sidestep.model import Flow, FlowRequest, Network
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 
-_CLOCK_DIGITS = 9  # A flow that comes at 0.1 and stays for 0.2 has left at 0.3.
+_CLOCK_DIGITS = 9  # Times that a program has added up carry its rounding errors.
 
 
 def simulate(
     network: Network,
     demands: Iterable[FlowRequest],
-    algorithm: str | Algorithm = "balance",
+    algorithm: Choice = "balance",
     *,
     max_segments: int = DEFAULT_MAX_SEGMENTS,
     seed: int = 0,
@@ -32,8 +33,8 @@ def simulate(
     A flow leaves after its `holding` time, ahead of any that arrives at the same moment. With
     `reoptimize`, admitted flows may move to make room for a new one.
     """
+    engine = engine_for(network, algorithm, max_segments, seed, admission=True)
     requests = requests_for(network, demands)
-    engine = Engine(network, create_algorithm(algorithm), max_segments=max_segments, seed=seed)
     simulation = Simulation(engine, reoptimize=reoptimize)
     for request in sorted(requests, key=lambda request: request.arrival):
         simulation.offer(request)
@@ -60,7 +61,9 @@ class Simulation:
         self.seconds += time.perf_counter() - started
         self._outcomes[flow.id] = flow
         if flow.status == "active" and request.holding is not None:
-            leaves = round(request.arrival + request.holding, _CLOCK_DIGITS)
+            # As written: at 1700000000.1 + 0.2, a float's error is far above the clock's digits.
+            exactly = Decimal(repr(request.arrival)) + Decimal(repr(request.holding))
+            leaves = round(float(exactly), _CLOCK_DIGITS)
             heapq.heappush(self._departures, (leaves, flow.id))
         self._note_peak()
         return flow

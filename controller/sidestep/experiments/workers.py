@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -61,11 +62,16 @@ def workers(count: int | None, progress: Callable[[str], None]) -> Iterator[Work
         yield Workers(None, progress)
         return
     # Forking would copy the locks of the progress display's and the solvers' threads.
-    pool = ProcessPoolExecutor(count, get_context("spawn"), _end_with_parent)
+    pool = ProcessPoolExecutor(count, get_context("spawn"), _start_worker)
     try:
         yield Workers(pool, progress)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    sys.stdout = sys.stderr  # What an algorithm prints must not land among the results.
+    _end_with_parent()
 
 
 def _end_with_parent() -> None:
