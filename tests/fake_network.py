@@ -24,12 +24,22 @@ from tests.fake_wiring import Journey, Wiring
 from tests.waiting import eventually
 
 
+async def _unmasked(coroutine):
+    """A crash is still a crash if the test stops the coroutine while it tidies up."""
+    try:
+        await coroutine
+    except asyncio.CancelledError as stop:
+        if isinstance(stop.__context__, Exception):
+            raise stop.__context__ from None
+        raise
+
+
 class LoopThread:
     """Runs one coroutine on a thread of its own, until stopped."""
 
     def __init__(self, coroutine):
         self.loop, self.error = asyncio.new_event_loop(), None
-        self._task = self.loop.create_task(coroutine)
+        self._task = self.loop.create_task(_unmasked(coroutine))
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sidestep import load_topology
 from sidestep.algorithms.base import Algorithm
 from sidestep.model import Network, Node
 from tests.fake_datapath import arp_frame, datagram, mac_bytes
@@ -53,6 +54,16 @@ def test_a_file_without_dpids_or_ports_names_switches_in_order(tmp_path):
         assert {x.name: x.dpid for x in topology.nodes} == {"X": 1, "Y": 2, "s9": None, "s3": 3}
         assert [x.capacity_mbps for x in topology.links if x.source == "X"] == [1, 2, 3]
         assert "The topology file lacks" in net.client.health().warnings[0]
+
+
+def test_a_real_cable_is_the_files_two_way_link_and_not_its_one_way_link(tmp_path):
+    file = tmp_path / "net.csv"
+    file.write_text("id,source,destination,directed\nsat,s1,s2,true\nfibre,s1,s2,false\n")
+    declared = load_topology(file)
+    with FakeNetwork(
+        network_of("s1-s2"), tmp_path / "state", declare=False, declared=declared
+    ) as net:
+        assert [x.id for x in net.client.topology().links if x.status != "up"] == ["sat"]
 
 
 def test_arp_is_answered_at_the_edge_and_never_circles_a_loop(net):

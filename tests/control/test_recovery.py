@@ -79,7 +79,7 @@ def test_a_cut_is_bypassed_without_the_controller_and_rerouted_with_it(net):
     down = net.client.flow(flow.id)
     assert (down.status, down.reason) == (
         "down",
-        "no path from B to D within 3 segments avoids E-D",
+        "no path from B to D within 3 segments avoids E-D; more segments would not help",
     )
 
 

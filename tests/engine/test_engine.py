@@ -215,3 +215,13 @@ def test_an_algorithm_cannot_make_room_by_writing_to_the_view_and_is_told_where_
     line = Cheat.route.__code__.co_firstlineno + 1
     reason = Engine(SQUARE, Cheat()).admit(FlowRequest("A", "B", 50)).reason
     assert reason.endswith(f"read-only (test_engine.py line {line})")
+
+
+@pytest.mark.parametrize(("left", "free"), [("A-C C-D B-D", 10), ("A-B B-D", 6)])
+def test_a_link_may_fail_while_a_change_can_still_be_undone(left, free):
+    engine = Engine(SQUARE, Shortest())
+    flow = engine.admit(FlowRequest("A", "D", 4))
+    with engine.undoable(flow.id):
+        engine.amend(replace(flow.request, exclude=("B",)))
+        engine.set_network(network_of(left, capacity_mbps=10))
+        assert engine.view().free[engine.network.link_index["B-D"]] == free

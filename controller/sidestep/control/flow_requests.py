@@ -135,12 +135,17 @@ class FlowRequests:
                     errors[str(owner.name)] = UnavailableError(state.complaint(*failure))
                 for name in earlier:
                     if name not in self._book.rules:
-                        errors.setdefault(name, UnavailableError(self._engine.flows[name].reason))
+                        errors.setdefault(name, self._why_no_rules(self._engine.flows[name]))
             if errors or error:
                 await self._undo(earlier, errors, flow_ids)
             return errors
 
         return asyncio.shield(state.tasks.create_task(finish()))
+
+    def _why_no_rules(self, flow: Flow) -> SidestepError:
+        """With its switches present, asking again would not help."""
+        present = {flow.request.source, flow.request.destination} <= self._state.fabric.dpids.keys()
+        return (ConflictError if present else UnavailableError)(flow.reason)
 
     async def _undo(
         self, earlier: Earlier, errors: Mapping[str, SidestepError], flow_ids: list[str]

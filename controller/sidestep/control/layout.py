@@ -119,7 +119,8 @@ def _pair_links(
     """Each direction of each cable with its declared link: by port, or else in order of port."""
     by_port = {(link.source, link.source_port, link.destination): link for link in declared.links}
     portless: dict[tuple[str, str], list[Link]] = defaultdict(list)
-    for link in declared.links:
+    # Whatever is discovered runs both ways, so a one-way link is the last resort.
+    for link in sorted(declared.links, key=lambda x: x.id not in declared.opposite):
         if link.source_port is None:
             portless[link.source, link.destination].append(link)
     for cable in discovery.all_cables():

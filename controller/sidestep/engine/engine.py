@@ -2,18 +2,17 @@
 
 import copy
 import logging
-import traceback
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
-from pathlib import Path
 from types import MappingProxyType
 
 import numpy as np
 
 from sidestep.algorithms.base import Algorithm, Answer, Refusal
+from sidestep.algorithms.failures import failure_in
 from sidestep.algorithms.parameters import afresh
 from sidestep.algorithms.registry import find_algorithm
 from sidestep.algorithms.view import SLACK, NetworkView
@@ -109,8 +108,9 @@ class Engine:
         for algorithm in self._algorithms.values():
             try:
                 algorithm.observe(self.view(algorithm))
-            except Exception:
-                log.exception("%s failed while observing the network", algorithm.name)
+            except Exception as error:
+                cause = failure_in(type(algorithm), error)
+                log.warning("%s failed while observing the network: %s", algorithm.name, cause)
 
     def new_id(self) -> str:
         return next(name for number in self._numbers if (name := f"f{number}") not in self.flows)
@@ -335,12 +335,4 @@ class Engine:
             return algorithm.route(request, view)
         except Exception as error:
             log.debug("%s failed", algorithm.name, exc_info=True)
-            cause = f"{type(error).__name__}: {error}"
-            return Refusal(f"{algorithm.name} failed: {cause} ({_where(error)})")
-
-
-def _where(error: Exception) -> str:
-    """The last line that was reached in the algorithm's own file."""
-    _, *frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    return f"{Path(own[-1].filename).name} line {own[-1].lineno}" if own else "when called"
+            return Refusal(f"{algorithm.name} failed: {failure_in(type(algorithm), error)}")

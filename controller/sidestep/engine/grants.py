@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sidestep.algorithms.base import Algorithm
+from sidestep.algorithms.failures import failure_in
 from sidestep.algorithms.view import SLACK, NetworkView
 from sidestep.engine.load import footprint
 from sidestep.model import Flow
@@ -18,8 +19,11 @@ def granted_rates(algorithm: Algorithm, flows: Sequence[Flow], view: NetworkView
     try:
         granted = algorithm.grant(flows, view)
         wished = [float(granted[flow.id]) for flow in flows]
-    except Exception:
-        log.exception("%s failed to grant rates; they stay as they were", algorithm.name)
+    except Exception as error:
+        cause = failure_in(type(algorithm), error)
+        log.warning(
+            "%s failed to grant rates, so they stay as they were: %s", algorithm.name, cause
+        )
         wished = [flow.reserved_mbps for flow in flows]
     rates = np.clip(np.nan_to_num(wished), 0.0, [flow.request.rate_mbps for flow in flows])
     footprints = [footprint(view.paths, flow) for flow in flows]

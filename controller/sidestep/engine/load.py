@@ -97,10 +97,10 @@ class LinkLoad:
 
 
 def given_up(paths: ShortestPaths, old: Flow, new: Flow) -> Floats:
-    """The Mb/s that `old` reserved on each link beyond what `new` does."""
+    """The Mb/s that `old` reserved on each link beyond `new`. A flow that lost a link has none."""
     mbps = np.zeros(len(paths.tail))
-    if all(link in paths.network.link_index for route in old.routes for link in route.links):
-        for flow, sign in ((old, 1), (new, -1)):
+    for flow, sign in ((old, 1), (new, -1)):
+        if all(link in paths.network.link_index for route in flow.routes for link in route.links):
             for link, share in footprint(paths, flow):
                 mbps[link] += sign * share * flow.reserved_mbps
     return np.maximum(mbps, 0.0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from sidestep.algorithms.registry import create_algorithm
 from sidestep.api.resources import Flow
+from sidestep.engine.checks import is_fault
 from sidestep.experiments.comparison import Comparison, Settings, title_of
 from sidestep.experiments.findings import Figure, Panel
 from sidestep.experiments.requests import requests_for
@@ -107,6 +108,7 @@ def compare_live(
                     simulated = simulate(
                         lab.network, requests, chosen, max_segments=max_segments, seed=seed
                     )
+                    notes += [str(x.reason) for x in simulated.flows if is_fault(x)][:1]
                     with requested(lab, requests, chosen.name) as flows:
                         sent, connections = _traffic_of(requests, flows, lab.network)
                         measured = measure(lab, sent, seconds, connections)
