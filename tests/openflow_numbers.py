@@ -29,6 +29,7 @@ class Multipart(IntEnum):
     GROUP_DESC = 7
     METER_CONFIG = 10
     METER_FEATURES = 11
+    PORT_DESC = 13
 
 
 class Instruction(IntEnum):

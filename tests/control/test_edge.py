@@ -12,6 +12,7 @@ from sidestep.model import Network, Node
 from tests.fake_datapath import arp_frame, datagram, mac_bytes
 from tests.fake_network import FakeNetwork
 from tests.networks import network_of
+from tests.openflow_numbers import Multipart
 from tests.waiting import eventually
 
 LOOPED = network_of("s1-s2 s2-s3 s3-s1 s1-s2", capacity_mbps=10)
@@ -172,6 +173,25 @@ def test_a_switch_of_another_openflow_version_gets_a_warning_with_the_cure(net):
         old.sendall(struct.pack("!BBHI", 1, 0, 8, 1))
         (warning,) = eventually(lambda: net.client.health().warnings)
     assert "OpenFlow 1.0" in warning and 'protocols="OpenFlow13"' in warning
+
+
+def test_the_hello_is_text_to_mininet_which_tries_the_port_with_telnet(net):
+    with socket.create_connection(net.openflow_address) as telnet:
+        telnet.sendall(struct.pack("!BBHI", 4, 0, 8, 1))
+        assert telnet.makefile("rb").read(16).isascii()
+
+
+def test_two_switches_with_one_dpid_get_a_warning_that_names_both(net):
+    for name, bridge in (("s1", b"leaf1"), ("s2", b"spine1")):
+        switch = net.switches[name]
+        local = struct.pack("!I12x16s32x", 0xFFFFFFFE, bridge)
+
+        def records(kind, request, honest=switch.records, local=local):
+            return honest(kind, request) + [local] * (kind == Multipart.PORT_DESC)
+
+        switch.dpid, switch.records = 1, records
+        net.reconnect(name)
+    eventually(lambda: "leaf1 and spine1 both have dpid 1" in str(net.client.health().warnings))
 
 
 def test_truncated_and_random_bytes_from_switches_and_hosts_crash_nothing(net, caplog):

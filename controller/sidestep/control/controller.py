@@ -4,6 +4,7 @@ import asyncio
 import logging
 import socket
 import ssl
+import time
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -29,6 +30,7 @@ log = logging.getLogger(__name__)
 MOST_SWITCHES = 1000
 _FOLLOW_SECONDS = 0.05
 _HEALTH_SECONDS = 1.0
+_CLASH_SECONDS = 20.0  # Open vSwitch tries again every 8 s at most.
 _VERSIONS = {1: "1.0", 2: "1.1", 3: "1.2", 5: "1.4", 6: "1.5"}
 
 Result = TypeVar("Result")
@@ -58,6 +60,8 @@ class Controller:
         self._news = asyncio.Event()
         self._tasks: asyncio.TaskGroup | None = None
         self._wrong_versions: dict[str, str] = {}
+        self._clashes: dict[int, tuple[float, str]] = {}
+        """By dpid: when two switches last claimed it, and the warning."""
 
     async def run(self, openflow: socket.socket, tls: ssl.SSLContext | None = None) -> None:
         """Serve until cancelled. The switches keep their rules afterwards."""
@@ -123,12 +127,15 @@ class Controller:
         wrong_versions = self._wrong_versions.values()
         site = self.state.site
         network = [*site.warnings(), *strains(site.layout, self.state.engine)]
-        return [*problems, *wrong_versions, *troubles, *refusals, *network]
+        clashes = [x for at, x in self._clashes.values() if time.monotonic() < at + _CLASH_SECONDS]
+        return [*problems, *wrong_versions, *clashes, *troubles, *refusals, *network]
 
     def connected(self, channel: Channel) -> None:
         if earlier := self.channels.get(channel.dpid):
             earlier.close(f"another switch at {channel.address} has connected with its dpid")
             self.disconnected(earlier)
+            if earlier.bridge_name != channel.bridge_name:
+                self._clashes[channel.dpid] = time.monotonic(), _clash(earlier, channel)
         if len(self.channels) >= MOST_SWITCHES:
             channel.close(f"the limit is {MOST_SWITCHES:,} switches")
             return
@@ -245,3 +252,11 @@ class Controller:
     async def _stand_by(self, channel: Channel) -> None:
         with suppress(SwitchError, Garbled):
             await roles.become_slave(channel, still_wanted=lambda: not self.leader)
+
+
+def _clash(one: Channel, other: Channel) -> str:
+    names = " and ".join(sorted([one.bridge_name, other.bridge_name]))
+    return (
+        f"The switches {names} both have dpid {one.dpid}, and keep displacing each other. Mininet "
+        'takes it from the digits in a name: give addSwitch a dpid="..." of its own.'
+    )

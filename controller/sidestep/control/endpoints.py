@@ -42,7 +42,8 @@ def resolve(asked: FlowRequest, site: Site) -> tuple[FlowRequest, Traffic]:
 def locate_ends(asked: FlowRequest, site: Site) -> tuple[_End, _End]:
     source, destination = _locate(asked.source, site), _locate(asked.destination, site)
     if asked.source == asked.destination or (source.prefix and source == destination):
-        raise InputError(f'source and destination are both "{asked.source}"')
+        same = source.prefix if "/" in asked.source else asked.source
+        raise InputError(f'source and destination are both "{same}"')
     return source, destination
 
 

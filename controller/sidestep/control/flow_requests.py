@@ -116,7 +116,7 @@ class FlowRequests:
                 if error.address in sought:
                     raise
                 sought.add(error.address)
-                await self._switchboard.edge.look_for(error.address)
+                await self._switchboard.finder.look_for(error.address)
 
     def _commit(self, earlier: Earlier) -> asyncio.Future[dict[str, SidestepError]]:
         """Store and install what has changed in the engine. Returns why any flow was undone."""

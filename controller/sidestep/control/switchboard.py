@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 
 from sidestep.control.edge import Edge
+from sidestep.control.host_finder import HostFinder
 from sidestep.control.state import State
 from sidestep.openflow import roles
 from sidestep.openflow.channel import Channel, SwitchError
@@ -36,11 +37,12 @@ class Switchboard:
     def __init__(self, state: State, generation: int | None) -> None:
         self.channels: dict[int, Channel] = {}
         """The switches that have accepted this controller as their master."""
-        self.edge = Edge(state.site, self.channels)
+        self.finder = HostFinder(state.site, self.channels)
         self.on_connection: Callable[[Datagram], None] = lambda packet: None
         self.problems: dict[int, str] = {}
         self._state, self._generation = state, generation
         self._discovery = state.site.discovery
+        self._edge = Edge(state.site, self.channels, self.finder)
         self._frames = Frames()
         self._lost_at = dict.fromkeys(state.site.layout.names, time.monotonic())
         self._holding = bool(self._lost_at)
@@ -109,7 +111,7 @@ class Switchboard:
                 if channel in self._reading:
                     self._outdated.add(channel)
                 elif adopted:
-                    log.warning("Switch %s has lost rules; restoring them", channel.dpid)
+                    log.info("The %s", self._state.complaint(channel.dpid, "has lost rules"))
                     self._reading.add(channel)
                     self._state.tasks.create_task(self.adopt(channel))
 
@@ -125,6 +127,8 @@ class Switchboard:
             }
             self._give_up_on_lost(now)
             self._renew_topology(now)
+            if self._state.site.hosts.changed:
+                self._state.renew_hosts()
 
     async def _probe(self) -> None:
         """One at a time: probes sent together queue behind each other, and time that as delay."""
@@ -145,9 +149,9 @@ class Switchboard:
 
     async def _take_on(self, tables: SwitchTables) -> None:
         channel, state, now = tables.channel, self._state, time.monotonic()
-        dpid = channel.dpid
+        dpid, blank = channel.dpid, not tables.has_leftovers
         self.problems.pop(dpid, None)
-        if self._holding and not (tables.has_leftovers and dpid in self._lost_at):
+        if self._holding and (blank or dpid not in self._lost_at):
             # A blank or unknown switch: this is not the network that we remember.
             self._holding = False
             self._lost_at = dict.fromkeys(self._lost_at, now)
@@ -160,7 +164,9 @@ class Switchboard:
         state.reconciler.assume(state.site.wanted_for_switch(dpid))
         await state.reconciler.attach(tables)
         if channel.open:
-            self.edge.call_declared(dpid)
+            self.finder.call_declared(dpid)
+            if blank:
+                self.finder.call_remembered(dpid)
         if tables.has_leftovers:
             state.tasks.create_task(self._sweep(tables))
 
@@ -198,10 +204,10 @@ class Switchboard:
             if self._reports.get(dpid, 0) >= REPORTS_PER_SECOND:
                 return
             self._reports[dpid] = self._reports.get(dpid, 0) + 1
-        if frame and self.edge.learn(dpid, report, frame):
+        if frame and self._edge.learn(dpid, report, frame):
             if self._state.site.hosts.changed:
                 self._state.renew_hosts()
-            self.edge.serve(dpid, report, frame)
+            self._edge.serve(dpid, report, frame)
             if isinstance(frame, Datagram) and report.port is not None:
                 self.on_connection(frame)
 

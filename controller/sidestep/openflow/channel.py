@@ -24,8 +24,11 @@ log = logging.getLogger(__name__)
 
 HEARTBEAT_SECONDS = 1.0
 DEAD_AFTER_BEATS = 5
-OUR_XIDS = 1 << 31
-"""Set in our transaction ids, and in none of another os-ken app's."""
+OUR_XIDS = 1 << 30
+"""Set in our transaction ids, and in none of another os-ken app's.
+
+Not the top bit: Mininet tries the port with telnet, and crashes unless our hello is valid UTF-8.
+"""
 
 _LONGEST_REPLY = 64 << 20
 _MULTIPART_HEADER = ofp.OFP_MULTIPART_REPLY_SIZE

@@ -81,7 +81,10 @@ class Discovery:
         return [cable for end, cable in sorted(self.cables.items()) if end == cable.ends[0]]
 
     def is_core(self, port: Port) -> bool:
-        return port in self.cables and self.cables[port].up
+        """A cable to a switch that is gone is only remembered, and a host may have its port."""
+        if not (cable := self.cables.get(port)):
+            return False
+        return cable.up and self.switches[cable.other_end(port).dpid].present
 
     def edge_ports(self) -> dict[int, list[int]]:
         return {

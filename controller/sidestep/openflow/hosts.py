@@ -14,14 +14,14 @@ class Station:
     mac: str
     port: Port
     addresses: list[str] = field(default_factory=list)
-    seen_at: float | None = None
-    """None if it is only remembered from before a restart."""
 
 
 class HostTable:
     def __init__(self) -> None:
         self.by_mac: dict[str, Station] = {}
         self.by_address: dict[str, Station] = {}
+        self.heard_at: dict[str, float] = {}
+        """By address. It lacks those that are only remembered from before a restart."""
         self.changed: set[str] = set()
         """The MAC addresses of the stations that came, moved or went."""
         self.full = False
@@ -37,23 +37,24 @@ class HostTable:
             self.full = True
             return
         if owner is not station:
-            if owner:
-                self._take_address(owner, address)
+            self.forget_address(address)
             station.addresses.append(address)
             self.add(station)
         if owner is not station or station.port != port:
             self.changed.add(mac)
-        station.port, station.seen_at = port, now
+        station.port, self.heard_at[address] = port, now
 
     def forget(self, gone: Callable[[Port], bool]) -> None:
         for station in [station for station in self.by_mac.values() if gone(station.port)]:
             self.full = False
             for address in list(station.addresses):
-                self._take_address(station, address)
+                self.forget_address(address)
 
-    def _take_address(self, station: Station, address: str) -> None:
+    def forget_address(self, address: str) -> None:
+        if not (station := self.by_address.pop(address, None)):
+            return
         station.addresses.remove(address)
-        del self.by_address[address]
+        self.heard_at.pop(address, None)
         self.changed.add(station.mac)
         if not station.addresses:
             del self.by_mac[station.mac]
