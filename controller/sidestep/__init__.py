@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from sidestep.algorithms.base import Algorithm, Plan, Refusal
     from sidestep.algorithms.view import NetworkView
-    from sidestep.api.client import ApiError, Client
+    from sidestep.api.client import Client
+    from sidestep.api.connection import ApiError
     from sidestep.experiments.planning import plan
     from sidestep.experiments.simulation import simulate
     from sidestep.formats.demands import load_demands
@@ -59,7 +60,7 @@ __all__ = [
 
 _HOMES = {
     "Algorithm": "algorithms.base",
-    "ApiError": "api.client",
+    "ApiError": "api.connection",
     "Client": "api.client",
     "Lab": "lab.lab",
     "NetworkView": "algorithms.view",

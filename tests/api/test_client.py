@@ -2,6 +2,7 @@ import socket
 from contextlib import closing
 from itertools import islice
 
+import httpx
 import numpy as np
 import pytest
 
@@ -120,6 +121,30 @@ def test_events_end_when_the_controller_stops(tmp_path):
 def test_of_several_addresses_one_that_answers_is_used(net, silent_address):
     with Client(f"{silent_address}, {net.url}") as client:
         assert client.add_flow("h1", "h3", 1).status == "active"
+
+
+def test_a_controller_that_is_frozen_is_passed_over_for_the_one_that_leads(net):
+    with (
+        socket.create_server(("127.0.0.1", 0)) as frozen,
+        Client([address_of(frozen), net.url], timeout=3600) as client,
+    ):
+        assert client.add_flow("h1", "h3", 1).status == "active"
+
+
+def test_a_request_whose_answer_was_lost_is_repeated_and_adds_its_flows_once(net, monkeypatch):
+    send, answered = httpx.Client.send, set()
+
+    def lose_first_answer(http, request, **options):
+        response = send(http, request, **options)
+        if request.method == "POST" and request.url.path not in answered:
+            answered.add(request.url.path)
+            raise httpx.ReadError("the leader died")
+        return response
+
+    monkeypatch.setattr(httpx.Client, "send", lose_first_answer)
+    with Client([net.url, net.url]) as client:
+        added = [client.add_flow("h1", "h3", 1), *client.add_flows([FlowRequest("h2", "h4", 1)])]
+    assert [(x.id, x.status) for x in added] == [(x.id, "active") for x in net.client.flows()]
 
 
 def test_without_a_controller_the_error_says_how_to_start_one(silent_address):

@@ -72,7 +72,7 @@ def test_a_standby_answers_by_itself_and_sends_changes_to_the_leader(net, tmp_pa
 
             (flow,) = standby.what_if(add=[FlowRequest("A", "D", 1)]).flows
             assert (flow.max_segments, flow.reason) == (5, "there is no path from A to D")
-            metrics = [client._http.get(f"{client._urls[0]}/metrics").text for client in clients]
+            metrics = [x._connection.send("GET", "../../metrics").text for x in clients]
             assert ['operation="what_if"' in text for text in metrics] == [False, True]
             with pytest.raises(ApiError, match='no flow "f1"'):
                 standby.remove_flow("f1")

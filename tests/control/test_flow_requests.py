@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from sidestep.api.client import ApiError
+from sidestep import ApiError
 from tests.fake_network import FakeNetwork
 from tests.networks import network_of
 from tests.waiting import eventually

@@ -8,7 +8,7 @@ import time
 import httpx
 import pytest
 
-from sidestep import ApiError
+from sidestep import ApiError, Client
 from tests.live.redundant import redundant_testbed
 from tests.live.switches import tables, youngest_entry
 from tests.waiting import eventually
@@ -81,8 +81,8 @@ def test_a_leader_that_is_paused_past_its_lease_changes_nothing_when_it_wakes(be
         # It finds this request waiting when it wakes, before it can learn that it was deposed.
         waiting = socket.create_connection(("127.0.0.1", int(former.url.rpartition(":")[2])))
         waiting.sendall(b"DELETE /api/v1/flows/video HTTP/1.1\r\nHost: localhost\r\n\r\n")
-        eventually(lambda: successor.health().ready)
-        successor.client.update_flow("video", exclude=["C"])
+        with Client([former.url, successor.url], timeout=3600) as client:
+            client.update_flow("video", exclude=["C"])
         successor.client.update_link("A-C", weight=3)
         eventually(lambda: successor.health().ready)
         before, records = tables(bed.lab), bed.records()

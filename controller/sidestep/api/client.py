@@ -2,8 +2,7 @@
 
 import json
 import os
-import ssl
-import time
+import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self, TypeVar
 from urllib.parse import quote, urlencode
@@ -12,27 +11,13 @@ import httpx
 from pydantic import BaseModel
 
 from sidestep.api import resources
+from sidestep.api.connection import DEFAULT_URL, Connection
 from sidestep.model import FlowRequest, InputError, SidestepError
 from sidestep.model.documents import sparse_document
 
-DEFAULT_URL = "http://127.0.0.1:8080"
-
-_FAILOVER_SECONDS = 10.0
 _PAGE = 2000
 
 Resource = TypeVar("Resource", bound=BaseModel)
-
-
-class ApiError(SidestepError):
-    """The controller said no. `status` is the HTTP status, and the message is its reason."""
-
-    def __init__(self, status: int, detail: str) -> None:
-        super().__init__(detail)
-        self.status = status
-
-
-class _MalformedRequestError(ApiError, InputError):
-    """So that a 422 is bad input, as it is without a controller."""
 
 
 class Event(NamedTuple):
@@ -44,8 +29,8 @@ class Client:
     """Talks to one controller, or to whichever of several answers and leads.
 
     `url` and `token` default to SIDESTEP_API and SIDESTEP_TOKEN. Several addresses are a list or
-    comma-separated; a request then outlasts a change of leader for up to ten seconds. Give flows an
-    `id`, and such a retry can never add one twice.
+    comma-separated; a request then outlasts a change of leader for up to ten seconds. A flow
+    without an `id` is then given a random one, so that such a retry cannot add it twice.
     """
 
     def __init__(
@@ -57,15 +42,9 @@ class Client:
         timeout: float = 120.0,
     ) -> None:
         url = url or os.environ.get("SIDESTEP_API") or DEFAULT_URL
-        self._urls = [_base_url(x) for x in (url.split(",") if isinstance(url, str) else url)]
+        urls = url.split(",") if isinstance(url, str) else url
         token = (token or os.environ.get("SIDESTEP_TOKEN", "")).strip()
-        require_sendable(token)
-        self._http = httpx.Client(
-            headers={"Authorization": f"Bearer {token}"} if token else {},
-            verify=_trusting(ca_file),
-            timeout=httpx.Timeout(timeout, connect=min(timeout, 2.0)),
-            trust_env=False,
-        )
+        self._connection = Connection(urls, token, ca_file, timeout)
 
     def __enter__(self) -> Self:
         return self
@@ -74,7 +53,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        self._http.close()
+        self._connection.close()
 
     def health(self) -> resources.Health:
         return self._call(resources.Health, "GET", "health")
@@ -99,13 +78,13 @@ class Client:
     ) -> resources.Flow:
         """Returns once the switches have confirmed it. A refusal is an ApiError with status 409."""
         ends = {"source": source, "destination": destination, "rate_mbps": rate_mbps}
-        return self._call(resources.Flow, "POST", "flows", ends | fields)
+        return self._call(resources.Flow, "POST", "flows", self._repeatable(ends | fields))
 
     def add_flows(
         self, requests: Iterable[FlowRequest | Mapping[str, Any]]
     ) -> list[resources.Flow]:
         """One flow for each request, in order. Those that do not fit have the status `rejected`."""
-        batch = {"flows": [_body(request) for request in requests]}
+        batch = {"flows": [self._repeatable(_body(request)) for request in requests]}
         return self._call(resources.BatchResult, "POST", "flows/batch", batch).flows
 
     def preview(
@@ -137,7 +116,7 @@ class Client:
         return self._call(resources.Flow, "PATCH", f"flows/{_escaped(flow_id)}", fields)
 
     def remove_flow(self, flow_id: str) -> None:
-        self._send("DELETE", f"flows/{_escaped(flow_id)}")
+        self._connection.send("DELETE", f"flows/{_escaped(flow_id)}")
 
     def update_link(self, link_id: str, **fields: Any) -> resources.Link:
         """The fields are `capacity_mbps`, `weight`, `drain` and `force`."""
@@ -170,7 +149,7 @@ class Client:
 
     def events(self) -> Iterator[Event]:
         """What changes, as it does, until the controller stops."""
-        response = self._send("GET", "events", stream=True)
+        response = self._connection.send("GET", "events", stream=True)
         try:
             kind = ""
             for line in response.iter_lines():
@@ -180,90 +159,25 @@ class Client:
                 elif field == "data":
                     yield Event(kind, json.loads(value))
         except httpx.TransportError as error:
-            raise SidestepError(f"lost the controller at {self._urls[0]}: {error}") from None
+            url = self._connection.urls[0]
+            raise SidestepError(f"lost the controller at {url}: {error}") from None
         finally:
             response.close()
 
     def _call(self, kind: type[Resource], method: str, path: str, body: object = None) -> Resource:
-        response = self._send(method, path, body)
+        # NaN is let through, so that the controller is the one to say what is wrong with it.
+        content = None if body is None else json.dumps(body, default=_plain)
+        response = self._connection.send(method, path, content)
         try:
             return kind.model_validate_json(response.content)
         except ValueError:
-            raise SidestepError(f"{self._urls[0]} does not answer as Sidestep does") from None
+            url = self._connection.urls[0]
+            raise SidestepError(f"{url} does not answer as Sidestep does") from None
 
-    def _send(
-        self, method: str, path: str, body: object = None, stream: bool = False
-    ) -> httpx.Response:
-        deadline = time.monotonic() + _FAILOVER_SECONDS * (len(self._urls) > 1)
-        while True:
-            try:
-                return self._try(self._urls[0], method, path, body, stream)
-            except httpx.TransportError as error:
-                where = ", ".join(sorted(self._urls))
-                failure = SidestepError(
-                    f"no controller answers at {where} ({error}); {_advice(error)}"
-                )
-            except ApiError as error:
-                if error.status not in (307, 503):
-                    raise
-                failure = error
-            if time.monotonic() >= deadline:
-                raise failure
-            self._urls.append(self._urls.pop(0))
-            time.sleep(0.05)
-
-    def _try(self, url: str, method: str, path: str, body: object, stream: bool) -> httpx.Response:
-        # NaN is let through, so that the controller is the one to say what is wrong with it.
-        content = None if body is None else json.dumps(body, default=_plain)
-        request = self._http.build_request(method, f"{url}/api/v1/{path}", content=content)
-        response = self._http.send(request, stream=stream)
-        if response.status_code == httpx.codes.TEMPORARY_REDIRECT:
-            location = response.headers["location"]
-            # Reading from the leader from now on shows this change, which a standby may not yet.
-            self._urls = sorted(self._urls, key=lambda x: not location.startswith(f"{x}/"))
-            # httpx would drop the token on its way to the leader.
-            request = self._http.build_request(method, location, content=content)
-            response = self._http.send(request, stream=stream)
-        if response.is_success:
-            return response
-        try:
-            detail = resources.Problem.model_validate_json(response.read()).detail
-        except ValueError:
-            detail = f"{url} answered {response.status_code} {response.reason_phrase}"
-        raise (_MalformedRequestError if response.status_code == 422 else ApiError)(
-            response.status_code, detail
-        )
-
-
-def _base_url(text: str) -> str:
-    url = (text.strip() if "://" in text else f"http://{text.strip()}").rstrip("/")
-    try:
-        parsed = httpx.URL(url)
-    except httpx.InvalidURL:
-        parsed = httpx.URL()
-    if parsed.scheme not in ("http", "https") or not parsed.host or (parsed.port or 0) > 65535:
-        raise InputError(f'"{text}" is no address of a controller; write it like {DEFAULT_URL}')
-    return url
-
-
-def require_sendable(token: str) -> None:
-    if not (token.isascii() and token.isprintable()):
-        raise InputError("a token must be one line of ASCII, since it travels in an HTTP header")
-
-
-def _advice(error: httpx.TransportError) -> str:
-    if "CERTIFICATE_VERIFY_FAILED" in str(error):
-        return "name the certificate to trust in SSL_CERT_FILE, or as Client(ca_file=...)"
-    if isinstance(error, httpx.ConnectError | httpx.ConnectTimeout):
-        return "start one with `sidestep serve` or `sidestep lab`"
-    return "it may be stopping or busy, or serve https; a change may or may not have been made"
-
-
-def _trusting(ca_file: str | os.PathLike[str] | None) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=ca_file)
-    except OSError as error:
-        raise InputError(f"{ca_file}: no certificates to trust ({error.strerror})") from None
+    def _repeatable(self, request: dict[str, Any]) -> dict[str, Any]:
+        if self._connection.retries and not request.get("id"):
+            return request | {"id": f"f-{secrets.token_hex(6)}"}
+        return request
 
 
 def _escaped(name: str) -> str:

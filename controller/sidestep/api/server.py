@@ -15,7 +15,7 @@ from typing import Any
 import uvicorn
 
 from sidestep.api.application import create_application
-from sidestep.api.client import require_sendable
+from sidestep.api.connection import base_url, require_sendable
 from sidestep.api.guard import is_loopback
 from sidestep.api.listeners import address_of, listen
 from sidestep.control.controller import Controller
@@ -38,6 +38,8 @@ class Listeners:
 
     def __post_init__(self) -> None:
         require_sendable(self.token or "")
+        if self.advertised_url is not None:
+            base_url(self.advertised_url)
         if self.token is None and not is_loopback(self.api.getsockname()[0]):
             raise InputError(
                 f"an API on {address_of(self.api)} can be reached from other machines, so it needs "
@@ -49,8 +51,9 @@ class Listeners:
         address = address_of(self.api)
         if address.startswith(("0.0.0.0:", "[::]:")):
             address = f"{socket.gethostname()}:{self.api.getsockname()[1]}"
-        own = f"{'https' if self.api_tls else 'http'}://{address}"
-        return (self.advertised_url or own).rstrip("/")
+        address = self.advertised_url or address
+        scheme = "" if "://" in address else "https://" if self.api_tls else "http://"
+        return base_url(scheme + address.strip())
 
 
 class _WebServer(uvicorn.Server):
