@@ -2,11 +2,16 @@ import json
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from sidestep.store.location import open_store
 from tests.etcd import Cluster
+
+STORED = json.loads((Path(__file__).parents[1] / "control/state-format-1.json").read_text())[
+    "records"
+]
 
 
 def state(*arguments, stdin=None):
@@ -19,17 +24,13 @@ def backup(records):
 
 
 def flow(number):
-    return {
-        "id": f"Zürich/{number}",
-        "source": f"10.0.{number // 250}.{number % 250}",
-        "destination": "h2",
-        "rate_mbps": number / 7,
-        "routes": [{"share": 1.0, "links": ["A-B", "B-C", "C-D"], "segments": [{"node": "D"}]}],
-    }
+    record, own = STORED["flow/long"], {"id": f"n{number}", "rate_mbps": number / 7}
+    own["exclude"] = ["Zürich"]
+    return record | {"asked": record["asked"] | own, "request": record["request"] | own}
 
 
 def test_ten_thousand_flows_go_from_a_running_controller_to_etcd_and_back_unchanged(tmp_path):
-    records = {f"flow/Zürich/{number}": flow(number) for number in range(10_000)}
+    records = {f"flow/n{number}": flow(number) for number in range(10_000)}
     first, second, file = tmp_path / "first", tmp_path / "second", tmp_path / "backup.json"
     with closing(open_store(str(first))) as running:
         running.write(records)
@@ -58,6 +59,27 @@ def test_a_bad_backup_gets_one_line_and_creates_no_state(tmp_path):
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)
     assert "standard input line 1: not a whole backup" in result.stderr
     assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize(
+    ("key", "record", "cause"),
+    [
+        ("flow/n1", flow(1) | {"created_at": "today"}, "created_at: input should be a valid"),
+        ("flow/n1", flow(1) | {"prefixes": ["10.0.0.300", None]}, "Octet 300"),
+        ("flow/n2", flow(1), "its key is not its flow's id"),
+        ("cable/1", {"ends": [[1, 2]]}, "ends: list should have at least 2"),
+        ("link/A-B", {"capacity_mbps": -1}, "capacity_mbps: input should be greater than 0"),
+        ("settings", {"max_segments": {"value": 0, "flag": 3}}, "max_segments"),
+    ],
+)
+def test_a_record_that_no_controller_could_load_replaces_nothing(tmp_path, key, record, cause):
+    with closing(open_store(str(tmp_path))) as store:
+        store.write(STORED)
+    result = state("import", "-", "--force", "--state", tmp_path, stdin=backup({key: record}))
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert f"the record '{key}' is damaged" in result.stderr and cause in result.stderr
+    with closing(open_store(str(tmp_path))) as store:
+        assert store.read() == STORED
 
 
 @pytest.mark.parametrize(("file", "folder"), [("old.json", "missing"), ("state/state.db", "state")])

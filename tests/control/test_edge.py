@@ -24,8 +24,13 @@ def net(tmp_path):
         yield net
 
 
+def arp_heard(net, host):
+    """A host also gets the probes that look for links."""
+    return [frame for frame in net.inbox[host] if frame[12:14] == b"\x08\x06"]
+
+
 def arp_replies(net, host):
-    return [frame[22:28] for frame in net.inbox[host] if frame[20:22] == b"\0\2"]
+    return [frame[22:28] for frame in arp_heard(net, host) if frame[20:22] == b"\0\2"]
 
 
 def test_links_and_hosts_are_discovered_without_a_file(net):
@@ -68,12 +73,15 @@ def test_a_real_cable_is_the_files_two_way_link_and_not_its_one_way_link(tmp_pat
 
 
 def test_arp_is_answered_at_the_edge_and_never_circles_a_loop(net):
+    def searches():
+        return sum(frame[38:42] == bytes([10, 0, 0, 99]) for frame in arp_heard(net, "h2"))
+
     assert net.ask_arp("h1", "10.0.0.3").links == []
     eventually(lambda: arp_replies(net, "h1") == [mac_bytes(net.wiring.host("h3").mac)])
     net.ask_arp("h1", "10.0.0.99")
-    eventually(lambda: net.inbox["h2"][-1][38:42] == bytes([10, 0, 0, 99]))
+    eventually(searches)
     net.wait_until_ready()
-    assert sum(frame[38:42] == bytes([10, 0, 0, 99]) for frame in net.inbox["h2"]) == 1
+    assert searches() == 1
 
 
 def test_a_flow_follows_a_host_that_moves_in_silence(net):

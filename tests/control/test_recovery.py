@@ -1,10 +1,13 @@
 import random
-from contextlib import suppress
+import threading
+import time
+from contextlib import closing, suppress
 from dataclasses import replace
 
 import pytest
 
-from sidestep.api.client import ApiError
+from sidestep import ApiError
+from sidestep.control.records import damage_in
 from sidestep.control.settings import Settings
 from sidestep.openflow import messages
 from sidestep.openflow.entries import Bucket, Group, Rule, match
@@ -42,6 +45,46 @@ def test_a_restart_and_a_reconnect_rewrite_no_rule_and_lose_no_flow(net):
     net.reconnect("B")
     net.wait_until_ready()
     assert (routes(net), net.client.topology(), net.modifications()) == (flows, topology, sent)
+
+
+def test_a_removed_flows_id_is_not_given_again_after_a_restart(net):
+    ids = [net.client.add_flow("h1", host, 1).id for host in ("h2", "h3")]
+    restart(net)
+    net.client.remove_flow(ids[-1])
+    restart(net)
+    assert [*ids, net.client.add_flow("h1", "h4", 1).id] == ["f1", "f2", "f3"]
+
+
+def test_a_new_holding_time_counts_from_its_change_and_keeps_the_flows_place(net):
+    for host in ("h2", "h3"):
+        net.client.add_flow("h1", host, 1, id=host)
+    time.sleep(1)
+    asked = time.time()
+    net.client.update_flow("h2", holding=3)
+    restart(net)
+    assert list(routes(net)) in (["h2", "h3"], ["h3"])
+    eventually(lambda: list(routes(net)) == ["h3"])
+    assert time.time() > asked + 3
+
+
+def test_a_link_is_not_changed_until_the_switches_are_back_after_a_restart(net, monkeypatch):
+    monkeypatch.setattr("sidestep.control.switchboard.RETURN_SECONDS", 0.5)
+    (link,) = net.client.add_flow("B", "C", 1).routes[0].links
+    before = routes(net)
+    net.unplugged |= net.switches.keys()
+    net.stop_controller()
+    net.start_controller(wait=False)
+    with pytest.raises(ApiError, match="switches are out of touch") as refusal:
+        net.client.update_link(link, drain=True)
+    assert (refusal.value.status, routes(net)) == (503, before)
+
+    monkeypatch.undo()
+    net.stop_controller()
+    net.start_controller(wait=False)
+    threading.Timer(0.5, net.unplugged.clear).start()
+    net.client.update_link(link, drain=True)
+    (flow,) = net.client.flows()
+    assert flow.status == "active" and link not in net.send("B", "C").links
 
 
 @pytest.mark.parametrize("reconnecting", [True, False])
@@ -171,7 +214,7 @@ def test_a_failing_store_refuses_changes_while_failures_are_still_routed_round(n
     assert routes(net) == rerouted
 
 
-def test_a_thousand_random_events_end_in_the_state_that_is_computed_afresh(net):
+def test_a_thousand_random_events_end_in_the_state_that_is_computed_afresh(net, tmp_path):
     draw, client, names = random.Random(3), net.client, "ABCDEFG"
     links, ours = [link.id for link in MESH.links], set()
 
@@ -228,6 +271,8 @@ def test_a_thousand_random_events_end_in_the_state_that_is_computed_afresh(net):
     assert {x.id: x.reserved_mbps for x in client.utilization().links} == pytest.approx(expected)
 
     net.stop_controller()
+    with closing(SqliteStore(tmp_path / "state")) as store:
+        assert damage_in(store.read()) is None
     for name in names:
         net.reconnect(name, blank=True)
     net.start_controller()

@@ -122,3 +122,15 @@ def test_a_full_disk_is_named_and_costs_nothing_that_was_stored(tmp_path):
         "['kept']",
         "101 {}",
     ]
+
+
+def test_nothing_is_acknowledged_while_the_folder_is_gone(tmp_path):
+    folder = tmp_path / "state"
+    with closing(open_store(str(folder))) as store:
+        folder.rename(tmp_path / "elsewhere")
+        with pytest.raises(StoreError, match="was deleted or moved"):
+            store.write({"lost": {}})
+        (tmp_path / "elsewhere").rename(folder)
+        store.write({"kept": {}})
+    with closing(open_store(str(folder))) as store:
+        assert store.read() == {"kept": {}}

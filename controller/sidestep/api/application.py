@@ -26,7 +26,7 @@ def create_application(controller: Controller, token: str | None = None) -> Fast
     app.state.metrics = registry_for(controller)
     guarded = documented(400, 401, 403, 413)
     for subject in (flows, network, what_if, events):
-        app.include_router(subject.router, prefix="/api/v1", responses=guarded)
+        app.include_router(subject.router, prefix="/api/v1", responses=guarded | documented(503))
     app.include_router(metrics.router, responses=guarded)
     complete_openapi(app, needs_token=token is not None)
     app.include_router(dashboard.router)

@@ -118,7 +118,8 @@ def command(
         server_tls("--api-cert", api_cert, api_key),
         advertise,
     )
-    run_until_signalled(serve(options, listeners, state or default_location(), app or ()))
+    location = default_location() if state is None else state
+    run_until_signalled(serve(options, listeners, location, app or ()))
 
 
 def _start_logging(verbose: bool) -> None:

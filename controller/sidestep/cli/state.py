@@ -55,6 +55,7 @@ def import_(
     force: Annotated[bool, typer.Option("--force", help="Replace a state that exists.")] = False,
 ) -> None:
     """Make a backup the whole state, or change nothing. Stop the controllers first."""
+    from sidestep.control.records import damage_in
     from sidestep.store.backup import LARGEST_BACKUP, parse_backup
     from sidestep.store.location import default_location, open_store
 
@@ -64,7 +65,10 @@ def import_(
             data = source.read(LARGEST_BACKUP + 1)
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}") from None
-    records = parse_backup(data, "standard input" if file == "-" else file)
+    name = "standard input" if file == "-" else file
+    records = parse_backup(data, name)
+    if damage := damage_in(records):
+        raise InputError(f"{name}: {damage}")
     with closing(open_store(location)) as store:
         store.restore(records, overwrite=force)
     remark(f"Imported {counted(len(records), 'record')} into {location}")

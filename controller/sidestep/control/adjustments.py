@@ -8,19 +8,21 @@ from typing import Any
 from sidestep.control.errors import ConflictError, NotFoundError
 from sidestep.control.layout import some_of
 from sidestep.control.state import State
+from sidestep.control.switchboard import Switchboard
 from sidestep.model.documents import Document
 from sidestep.model.errors import no_such
 
 
 class Adjustments:
-    def __init__(self, state: State) -> None:
-        self._state = state
+    def __init__(self, state: State, switchboard: Switchboard) -> None:
+        self._state, self._switchboard = state, switchboard
         self._turn = asyncio.Lock()
 
     async def change_link(self, link_id: str, fields: Mapping[str, Any], *, force: bool) -> None:
         """Capacity and weight belong to one direction. Draining takes the whole cable."""
         state = self._state
         async with self._turn:
+            await self._switchboard.wait_for_all()  # Or flows would fail to move, and go down.
             network, overrides = state.site.layout.network, state.site.overrides
             if link_id not in network.link_index:
                 raise NotFoundError(no_such("link", link_id, network.link_index))

@@ -19,10 +19,13 @@ class Booking:
     created_at: float
     """Seconds since 1970, so that `holding` runs on while no controller does."""
     reactive: bool = False
+    held_since: float | None = None
+    """When `holding` was last changed, from which it then counts."""
 
     @property
     def expires_at(self) -> float | None:
-        return None if self.asked.holding is None else self.created_at + self.asked.holding
+        holding = self.asked.holding
+        return None if holding is None else (self.held_since or self.created_at) + holding
 
 
 def to_record(booking: Booking, flow: Flow, numbers: dict[str, int]) -> Document:
@@ -32,6 +35,7 @@ def to_record(booking: Booking, flow: Flow, numbers: dict[str, int]) -> Document
         "request": sparse_document(flow.request),
         "prefixes": [str(prefix) if prefix else None for prefix in prefixes],
         "created_at": booking.created_at,
+        "held_since": booking.held_since,
         "reactive": booking.reactive,
         "routes": [{"share": route.share, "links": list(route.links)} for route in flow.routes],
         "reason": flow.reason,
@@ -55,7 +59,8 @@ def from_record(record: Document) -> tuple[Booking, Flow]:
         record["reason"],
         record["granted_mbps"],
     )
-    return Booking(asked, traffic, record["created_at"], record["reactive"]), flow
+    created_at, held_since = record["created_at"], record.get("held_since")
+    return Booking(asked, traffic, created_at, record["reactive"], held_since), flow
 
 
 def _request(fields: dict[str, Any]) -> FlowRequest:

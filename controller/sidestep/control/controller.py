@@ -18,12 +18,13 @@ from sidestep.control.monitor import Monitor
 from sidestep.control.settings import Options
 from sidestep.control.state import State
 from sidestep.control.strains import strains
+from sidestep.model.wording import counted
 from sidestep.openflow import roles
 from sidestep.openflow.channel import Channel, SwitchError
 from sidestep.openflow.guests import Guests
 from sidestep.openflow.notices import notice_in
 from sidestep.openflow.replies import Garbled
-from sidestep.store.base import Store, StoreError, Term
+from sidestep.store.base import Records, Store, StoreError, Term, UnreadError
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +54,8 @@ class Controller:
         self.channels: dict[int, Channel] = {}
         self.leader: Leader | None = None
         self.term = Term(leading=False, problem="no leader has been elected yet")
+        self.informed = False
+        """Whether the store has been read. Until then, `state` is empty for want of knowledge."""
         self.started = asyncio.Event()
         self.url = url
         self._options, self._store, self._guests = options, store, guests
@@ -97,7 +100,7 @@ class Controller:
     async def lead(self, command: Callable[[Leader], Coroutine[Any, Any, Result]]) -> Result:
         """Carry out a command to its end, even if whoever asked for it hangs up."""
         if not (leader := self.leader):
-            raise UnavailableError(self.term.problem or "this controller does not lead")
+            raise UnavailableError(self._obstacle() or "this controller does not lead")
 
         async def outcome() -> Result | Exception:
             try:
@@ -123,7 +126,7 @@ class Controller:
             for dpid, tables in self.state.reconciler.switches.items()
             for refusal in sorted(set(tables.refusals.values()))
         ]
-        problems = filter(None, [self.term.problem, self.state.journal.problem])
+        problems = filter(None, [self._obstacle(), self.state.journal.problem])
         wrong_versions = self._wrong_versions.values()
         site = self.state.site
         network = [*site.warnings(), *strains(site.layout, self.state.engine)]
@@ -169,6 +172,15 @@ class Controller:
             "`ovs-vsctl set bridge NAME protocols=OpenFlow13`."
         )
 
+    def _obstacle(self) -> str | None:
+        """Why nobody can take a write, as far as this controller knows."""
+        if not self.term.leading and self.term.leader_url == self.url:
+            return (
+                f"The leader goes by this standby's address, {self.url}. That passes a few seconds "
+                "after a restart; if not, give each controller its own --advertise."
+            )
+        return self.term.problem
+
     def _hear(self, term: Term) -> None:
         self.term = term
         self._news.set()
@@ -202,7 +214,10 @@ class Controller:
         while True:
             self._news.clear()
             term = self.term
-            state.follow(await journal.read())
+            try:
+                self._follow(state, await journal.read())
+            except UnreadError:
+                term = Term(leading=False)
             self.state, self.monitor = state, monitor
             if term.leading and term is self.term:
                 break
@@ -220,6 +235,20 @@ class Controller:
             await self._news.wait()
             self._news.clear()
         raise _Deposed
+
+    def _follow(self, state: State, records: Records) -> None:
+        """Each term starts with a new `State`, which cannot know what the last one showed."""
+        shown = self.state if self.informed else state
+        if shown.book.bookings and not records:
+            log.error(
+                "The store has become empty, which has cost %s. Stop the controllers, and restore "
+                "a backup with `sidestep state import --force`.",
+                counted(len(shown.book.bookings), "flow"),
+            )
+        state.follow(records)
+        if gone := shown.book.bookings.keys() - state.book.bookings.keys():
+            self.events.publish(Event("flows", tuple(gone)))
+        self.informed = True
 
     async def _open(self, server: asyncio.Server) -> None:
         await server.start_serving()

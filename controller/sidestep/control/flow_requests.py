@@ -1,6 +1,7 @@
 """Adding, changing and removing flows. Each is stored, installed, and undone if either fails."""
 
 import asyncio
+import re
 import time
 from collections.abc import AsyncIterator, Collection, Mapping, Sequence
 from contextlib import asynccontextmanager
@@ -15,6 +16,7 @@ from sidestep.control.endpoints import (
     resolve,
 )
 from sidestep.control.errors import ConflictError, UnavailableError
+from sidestep.control.records import IDS_KEY
 from sidestep.control.settings import MOST_FLOWS
 from sidestep.control.state import State
 from sidestep.control.switchboard import Switchboard
@@ -44,6 +46,8 @@ class FlowRequests:
         self._state, self._switchboard = state, switchboard
         self._engine, self._book = state.engine, state.book
         self._busy: dict[str, asyncio.Event] = {}
+        given = [int(x[1:]) for x in self._book.bookings if re.fullmatch(r"f[0-9]{1,9}", x)]
+        self._last_id: int = max([state.journal.stored.get(IDS_KEY, {}).get("last", 0), *given])
 
     def is_busy(self, flow_id: str) -> bool:
         return flow_id in self._busy
@@ -74,7 +78,7 @@ class FlowRequests:
         async with self._changing(flow_id) as (booking, flow):
             changed = replace(booking, asked=replace(booking.asked, **fields))
             if "holding" in fields:
-                changed = replace(changed, created_at=time.time())
+                changed = replace(changed, held_since=time.time())
             request = replace(flow.request, **fields)
             require_known_exclusions(
                 replace(request, exclude=fields.get("exclude", ())), self._state.site
@@ -96,7 +100,8 @@ class FlowRequests:
         async with self._exclusive(set(flow_ids)):
             for flow_id in flow_ids:
                 self._book.booking(flow_id)
-            if error := await state.journal.note(dict.fromkeys(FLOW_PREFIX + x for x in flow_ids)):
+            gone = dict.fromkeys(FLOW_PREFIX + x for x in flow_ids)
+            if error := await state.journal.note({IDS_KEY: {"last": self._last_id}, **gone}):
                 state.journal.note(self._book.records(flow_ids))
                 raise error
             for flow_id in flow_ids:
@@ -212,9 +217,11 @@ class FlowRequests:
         return Verdict(verdict.asked, rejected(verdict.asked, str(error)), error)
 
     def _new_id(self, given: Collection[str]) -> str:
-        while (flow_id := self._engine.new_id()) in given or flow_id in self._busy:
-            pass
-        return flow_id
+        while True:
+            self._last_id += 1
+            flow_id = f"f{self._last_id}"
+            if not any(flow_id in taken for taken in (given, self._busy, self._book.bookings)):
+                return flow_id
 
     @asynccontextmanager
     async def _changing(self, flow_id: str) -> AsyncIterator[tuple[Booking, Flow]]:

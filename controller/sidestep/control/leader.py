@@ -26,7 +26,7 @@ class Leader:
         state.journal.note(state.book.records(state.book.bookings))
         self.switchboard = Switchboard(state, generation)
         self.requests = FlowRequests(state, self.switchboard)
-        self.adjustments = Adjustments(state)
+        self.adjustments = Adjustments(state, self.switchboard)
         self.rebalancer = Rebalancer(state, self.requests)
         self._reactive = Reactive(state, self.requests)
         self._delay_guard = DelayGuard(state.engine)

@@ -11,6 +11,7 @@ from sidestep.control.bookings import FLOW_PREFIX
 from sidestep.control.events import Event, Events
 from sidestep.control.flow_book import FlowBook
 from sidestep.control.journal import Journal
+from sidestep.control.records import IDS_KEY, damage_in
 from sidestep.control.settings import Options, Settings
 from sidestep.control.site import Site
 from sidestep.engine.engine import Engine
@@ -49,7 +50,7 @@ class State:
             key for key in earlier.keys() | records.keys() if earlier.get(key) != records.get(key)
         }
         try:
-            about_site = any(not key.startswith(FLOW_PREFIX) for key in changed)
+            about_site = any(not key.startswith(FLOW_PREFIX) for key in changed - {IDS_KEY})
             if about_site and self._follow_site(records):
                 changed |= records.keys()
             flows = {key: records.get(key) for key in changed if key.startswith(FLOW_PREFIX)}
@@ -60,9 +61,10 @@ class State:
             if about_site:
                 self.book.follow_hosts(self.site)
         except (KeyError, TypeError, ValueError) as error:
+            damage = damage_in(records) or f"a record is damaged ({type(error).__name__}: {error})"
             raise StoreError(
-                f"the stored state has a damaged record ({type(error).__name__}: {error}); nothing "
-                "was changed. Restore a backup with `sidestep state import`, or use another --state"
+                f"the stored state cannot be loaded: {damage}; nothing was changed. Restore a "
+                "backup with `sidestep state import`, or use another --state"
             ) from error
         self._announce(self.book.render(self.site, self.fabric))
         self.book.pending.clear()

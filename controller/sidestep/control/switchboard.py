@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 
 from sidestep.control.edge import Edge
+from sidestep.control.errors import UnavailableError
 from sidestep.control.host_finder import HostFinder
 from sidestep.control.state import State
 from sidestep.openflow import roles
@@ -66,6 +67,12 @@ class Switchboard:
             for dpid in dpids
         ):
             await asyncio.sleep(TICK_SECONDS)
+
+    async def wait_for_all(self) -> None:
+        """Return when each switch is known to be there or gone."""
+        await self.wait_for(set(self._lost_at))
+        if self._holding and self._lost_at:
+            raise UnavailableError("the switches are out of touch; repeat it when they are back")
 
     async def adopt(self, channel: Channel) -> bool:
         """Read the switch's tables and send what differs. False if it will not have us."""

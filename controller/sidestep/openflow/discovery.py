@@ -84,7 +84,8 @@ class Discovery:
         """A cable to a switch that is gone is only remembered, and a host may have its port."""
         if not (cable := self.cables.get(port)):
             return False
-        return cable.up and self.switches[cable.other_end(port).dpid].present
+        far = self.switches.get(cable.other_end(port).dpid)
+        return cable.up and far is not None and far.present
 
     def edge_ports(self) -> dict[int, list[int]]:
         return {

@@ -21,6 +21,10 @@ class StoreError(SidestepError):
     """The store cannot be opened, read or written. The message says why and what to do."""
 
 
+class UnreadError(StoreError):
+    """A standby has not been able to read the store yet. `on_change` hears when it has."""
+
+
 @dataclass(frozen=True, slots=True)
 class Term:
     """Who leads. A store that only one controller can open has one term, without a generation."""
@@ -40,8 +44,8 @@ class Store(ABC):
     def read(self) -> Records:
         """All records, in order of key. Treat them as read-only: a later call may share them.
 
-        A standby's are the last it heard, even while it is cut off. A leader's are complete; if
-        they cannot be, its term ends before this returns.
+        A standby's are the last it heard, even while it is cut off; before it has heard any, this
+        raises UnreadError. A leader's are complete; if they cannot be, its term ends first.
         """
 
     @abstractmethod

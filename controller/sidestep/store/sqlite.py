@@ -50,6 +50,7 @@ class SqliteStore(Store):
             self._inspect()
             self._database = opened.enter_context(self._connect("ro" if read_only else "rw"))
             self._database.execute("PRAGMA synchronous = FULL")
+            self._identity = self._file.stat()
             self._opened = opened.pop_all()
 
     def read(self) -> Records:
@@ -59,6 +60,12 @@ class SqliteStore(Store):
     def write(self, changes: Changes) -> None:
         encoded = encode(changes)
         with self._explained("write"), self._database:
+            # SQLite would go on writing to the deleted file, which nobody can open again.
+            if not (self._file.exists() and os.path.samestat(self._file.stat(), self._identity)):
+                raise StoreError(
+                    f"{self._file} was deleted or moved, so nothing can be stored; "
+                    "move it back, or restart the controller"
+                )
             self._apply(encoded)
 
     def restore(self, records: Records, *, overwrite: bool) -> None:
@@ -148,6 +155,8 @@ class SqliteStore(Store):
 
     def _connect(self, mode: str) -> closing[sqlite3.Connection]:
         address = f"{self._file.absolute().as_uri()}?mode={mode}"
+        if not (os.access(self._folder, os.W_OK) or self._file.with_name("state.db-wal").exists()):
+            address += "&immutable=1"  # Or even a reader would have to create the log's index.
         return closing(sqlite3.connect(address, uri=True, check_same_thread=False))
 
     @contextmanager

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import pytest
 
-from sidestep.store.base import StoreError, Term
+from sidestep.store.base import StoreError, Term, UnreadError
 from sidestep.store.etcd.election import Election
 from sidestep.store.etcd.gateway import Gateway
 from tests.etcd import Cluster
@@ -116,7 +116,8 @@ def test_one_member_of_three_can_fail_and_two_stop_writes_until_they_return(tmp_
 
             with Candidate(location, "http://three") as late:
                 assert "etcd has no quorum" in late.term.problem
-                assert late.read() == {}
+                with pytest.raises(UnreadError):
+                    late.read()
                 cluster.start(first, second)
                 eventually(lambda: late.changes)
             write_and_compare("after")

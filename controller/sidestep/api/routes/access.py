@@ -7,11 +7,19 @@ from fastapi import Depends, HTTPException, Request
 from sidestep.api.problems import documented
 from sidestep.control.controller import Controller
 
-WRITE_PROBLEMS = documented(307, 409, 422, 503)
+WRITE_PROBLEMS = documented(307, 409, 422)
 
 
 async def _any_controller(request: Request) -> Controller:
     controller: Controller = request.app.state.controller
+    return controller
+
+
+async def _informed(request: Request) -> Controller:
+    controller = await _any_controller(request)
+    if not controller.informed:
+        cause = controller.term.problem or "try again in a moment"
+        raise HTTPException(503, f"the state has not been read yet: {cause}")
     return controller
 
 
@@ -24,5 +32,6 @@ async def _the_leader(request: Request) -> Controller:
     return controller
 
 
-Reading = Annotated[Controller, Depends(_any_controller)]
+Running = Annotated[Controller, Depends(_any_controller)]
+Reading = Annotated[Controller, Depends(_informed)]
 Writing = Annotated[Controller, Depends(_the_leader)]

@@ -10,13 +10,13 @@ from sidestep.algorithms.registry import algorithm_names, find_algorithm
 from sidestep.api import reports, resources
 from sidestep.api.problems import documented
 from sidestep.api.requests import LinkChange, SettingsChange
-from sidestep.api.routes.access import WRITE_PROBLEMS, Reading, Writing
+from sidestep.api.routes.access import WRITE_PROBLEMS, Reading, Running, Writing
 
 router = APIRouter(tags=["network"])
 
 
 @router.get("/health")
-async def get_health(controller: Reading) -> resources.Health:
+async def get_health(controller: Running) -> resources.Health:
     """What is connected, and warnings with their cures."""
     return reports.health(controller)
 
@@ -35,7 +35,7 @@ async def get_hosts(controller: Reading) -> resources.Hosts:
 
 
 @router.get("/algorithms")
-def get_algorithms(controller: Reading) -> resources.Algorithms:
+def get_algorithms(controller: Running) -> resources.Algorithms:
     """The algorithms that a request may name."""
     # No coroutine: the first call imports the solvers, which must not hold up the controller.
     own = type(controller.state.options.algorithm)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sidestep.model.documents import Document
-from sidestep.store.base import Records, StoreError
+from sidestep.store.base import Records, StoreError, UnreadError
 from sidestep.store.etcd.gateway import Gateway
 from sidestep.store.etcd.layout import Layout, exactly, found, get, key_of, revision_of, under
 
@@ -73,9 +73,10 @@ class Mirror:
         threading.Thread(target=self._run, name="etcd-watch", daemon=True).start()
 
     def records(self) -> Records:
-        """The copy, which is empty until etcd has answered once."""
         with self._moved:
-            return dict(self._snapshot.records) if self._snapshot else {}
+            if not self._snapshot:
+                raise UnreadError("etcd has not answered yet")
+            return dict(self._snapshot.records)
 
     def reaches(self, mark: Mark) -> bool:
         """Whether the copy has everything up to `mark`, or gets it in a moment."""
@@ -139,7 +140,7 @@ class Mirror:
         with self._moved:
             self._snapshot = snapshot
             self._moved.notify_all()
-        if snapshot.records != (before.records if before else {}) and not self._closed.is_set():
+        if (not before or snapshot.records != before.records) and not self._closed.is_set():
             self._on_change()
 
 
