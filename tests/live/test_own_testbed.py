@@ -91,3 +91,12 @@ def test_traffic_follows_an_address_that_another_host_takes_over():
             lab.run(*ping, "-I10.0.0.100", "10.0.0.99", host=owner, check=False)
             assert " 0% packet loss" in lab.run(*ping, "10.0.0.100", host="A", check=False)
             lab.run("ip", "address", "del", "10.0.0.100/8", "dev", device, host=owner)
+        # Back to B, which says nothing. A asks once its cache is empty, and is first told of C.
+        device = f"{lab.mininet_host('B')}-eth0"
+        lab.run("ip", "address", "add", "10.0.0.100/8", "dev", device, host="B")
+
+        def reached():
+            lab.run("ip", "neighbour", "flush", "all", host="A")
+            return " 0% packet loss" in lab.run(*ping, "10.0.0.100", host="A", check=False)
+
+        eventually(reached)
