@@ -183,10 +183,12 @@ def test_a_switch_of_another_openflow_version_gets_a_warning_with_the_cure(net):
     assert "OpenFlow 1.0" in warning and 'protocols="OpenFlow13"' in warning
 
 
-def test_the_hello_is_text_to_mininet_which_tries_the_port_with_telnet(net):
+def test_mininets_telnet_hears_nothing_that_its_shell_reader_would_choke_on(net, monkeypatch):
+    """It decodes what telnet prints as UTF-8, and takes the bytes 1 and 127 for its own marks."""
+    monkeypatch.setattr("sidestep.openflow.channel.HEARTBEAT_SECONDS", 0.3)
     with socket.create_connection(net.openflow_address) as telnet:
-        telnet.sendall(struct.pack("!BBHI", 4, 0, 8, 1))
-        assert telnet.makefile("rb").read(16).isascii()
+        heard = telnet.makefile("rb").read()
+    assert len(heard) == 8 and heard.isascii() and {1, 127}.isdisjoint(heard)
 
 
 def test_two_switches_with_one_dpid_get_a_warning_that_names_both(net):

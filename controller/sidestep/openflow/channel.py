@@ -65,7 +65,7 @@ class Channel(asyncio.Protocol):
         self.on_refusal: Callable[[int, str], None] = lambda xid, complaint: None
         self._listener = listener
         self._buffer = bytearray()
-        self._greeted = False
+        self._greeted = asyncio.Event()
         self._sent = 0
         self._questions: dict[int, _Question] = {}
         self._round_trips: deque[float] = deque(maxlen=5)
@@ -150,7 +150,7 @@ class Channel(asyncio.Protocol):
             self.close(f"it does not speak OpenFlow 1.3 properly ({error})")
 
     def _dispatch(self, version: int, kind: int, xid: int, message: bytes) -> None:
-        if not self._greeted:
+        if not self._greeted.is_set():
             self._greet(version, kind, message)
         elif version != ofp.OFP_VERSION:
             raise Garbled(f"version {version}")
@@ -170,8 +170,9 @@ class Channel(asyncio.Protocol):
     def _greet(self, version: int, kind: int, hello: bytes) -> None:
         if kind != ofp.OFPT_HELLO:
             raise Garbled("no hello")
-        self._greeted = replies.speaks_our_version(hello)
-        if not self._greeted:
+        if replies.speaks_our_version(hello):
+            self._greeted.set()
+        else:
             self._listener.wrong_version(self.address, version)
             self.close()
 
@@ -204,6 +205,14 @@ class Channel(asyncio.Protocol):
             self.ports[port.number] = port
 
     async def _live(self) -> None:
+        # Say no more than hello to a stranger. Mininet tries the port with telnet, and hangs for
+        # good if that prints the byte 1, as it would for our second transaction id.
+        try:
+            async with asyncio.timeout(DEAD_AFTER_BEATS * HEARTBEAT_SECONDS):
+                await self._greeted.wait()
+        except TimeoutError:
+            self.close("it did not say hello")
+            return
         heartbeat = asyncio.create_task(self._beat())
         try:
             await self._shake_hands()
