@@ -85,3 +85,5 @@ if __name__ == "__main__":
         main()
     except (SidestepError, OSError) as error:
         sys.exit(f"host_agent: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,4 +1,5 @@
 import socket
+import threading
 from contextlib import closing
 from itertools import islice
 
@@ -129,6 +130,17 @@ def test_a_controller_that_is_frozen_is_passed_over_for_the_one_that_leads(net):
         Client([address_of(frozen), net.url], timeout=3600) as client,
     ):
         assert client.add_flow("h1", "h3", 1).status == "active"
+
+
+def test_events_end_in_an_error_when_one_of_several_controllers_freezes(net, monkeypatch):
+    monkeypatch.setattr("sidestep.api.connection._FAILOVER_SECONDS", 0.5)
+    thaw = threading.Event()
+    with Client([net.url, net.url]) as client, closing(client.events()) as events:
+        with pytest.raises(SidestepError, match="lost the controller"):
+            next(events)
+            net._controller.loop.call_soon_threadsafe(thaw.wait, 20)
+            list(islice(events, 10))
+        thaw.set()
 
 
 def test_a_request_whose_answer_was_lost_is_repeated_and_adds_its_flows_once(net, monkeypatch):

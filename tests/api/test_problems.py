@@ -21,7 +21,7 @@ BAD_FLOWS = [
     (flow(more=', "algorithm": "apps/spare_capacity.py"'), 422, "no algorithm"),
     (flow(more=', "exclude": ["E"]'), 422, 'no node or link "E"'),
     (flow(more=', "protocol": "icmp", "source_port": 1'), 422, "icmp has no ports"),
-    (flow(more=', "id": "a/b"'), 422, "id: string should match"),
+    (flow(more=', "id": "a/b"'), 422, "id: use up to 128 letters"),
     (flow()[:-1], 422, "the body is not JSON"),
     ("", 422, "body: field required"),
     ("[]", 422, "body: input should be"),

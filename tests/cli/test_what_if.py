@@ -40,7 +40,8 @@ def test_the_tables_show_moves_load_and_the_worst_failure(capsys, demands):
         "C-D 2 0 0.0%",
         "A-C 1 0 30.0%",
         "",
-        "Peak utilization 90.0%, from 60.0%; 0 flows without a route, and 1 left out at the start",
+        "Peak utilization 90.0%, from 60.0%; 0 flows newly without a route, "
+        "and 1 left out at the start",
     ]
 
 

@@ -178,6 +178,17 @@ def test_a_drain_that_strands_a_flow_needs_force(net):
     assert net.client.flow(flow.id).status == "down"
 
 
+def test_a_drained_link_shows_when_it_is_down_and_when_it_is_back(net):
+    def shown():
+        return next((x.status, x.drain) for x in net.client.topology().links if x.id == "B-E")
+
+    net.client.update_link("B-E", drain=True)
+    net.cut("B-E")
+    eventually(lambda: shown() == ("down", True))
+    net.restore("B-E")
+    eventually(lambda: shown() == ("drained", True))
+
+
 def test_a_setting_outlives_a_restart_unless_its_flag_changes(net):
     net.client.update_settings(algorithm="Shortest", max_segments=5)
     net.options = replace(net.options, settings=Settings(max_segments=2))

@@ -45,6 +45,16 @@ def test_a_failed_node_ends_its_own_flows_and_the_others_go_round():
     assert loads(answer) == {"A-C": 2, "C-D": 4}
 
 
+def test_what_a_flow_sends_goes_by_the_shortest_path_once_it_is_down():
+    flows = FlowRequest("A", "D", 7, "video"), FlowRequest("A", "D", 7, "backup")
+    engine = engine_with("A-B B-D A-C C-D", *flows)
+    engine.measure({}, {"video": 6.5, "backup": 6})
+    answer = ask(engine, fail=["A-C"])
+    assert [(flow["id"], flow["status"]) for flow in answer["flows"]] == [("backup", "down")]
+    assert loads(answer) == {"A-B": 13, "B-D": 13}
+    assert loads(ask(engine, fail=["A"])) == {}
+
+
 def test_scaling_multiplies_reserved_measured_and_unrequested_traffic_where_it_is():
     engine = engine_with("A-B B-C A-C", FlowRequest("A", "B", 4), FlowRequest("B", "C", 1))
     engine.measure({"B-C": 2, "C-A": 0.5}, {"f2": 2})

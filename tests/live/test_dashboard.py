@@ -133,7 +133,7 @@ def test_a_failure_is_only_predicted_and_a_drain_really_moves_the_flow(page, net
     press(page, "Try its failure")
     expect(link(page, "A-C")).to_have_attribute("data-band", "3")
     expect(link(page, "B-A")).to_have_attribute("data-condition", "down")
-    expect(page.locator("#inspector")).to_contain_text("1 flow moved, 0 without a route")
+    expect(page.locator("#inspector")).to_contain_text("1 flow moved, 0 newly without a route")
     press(page, "Back to live")
     expect(link(page, "A-C")).to_have_attribute("data-band", "0")
     assert net.client.flow(flow.id).routes == flow.routes

@@ -74,6 +74,8 @@ class Connection:
     def _try(self, method: str, path: str, content: str | None, stream: bool) -> httpx.Response:
         def exchange(location: str) -> httpx.Response:
             request = self._http.build_request(method, location, content=content)
+            if stream and self.retries:  # Events come every second, unless their sender is frozen.
+                request.extensions["timeout"]["read"] = _FAILOVER_SECONDS
             send = partial(self._http.send, request, stream=stream)
             return self._unless_frozen(send, location) if self.retries else send()
 

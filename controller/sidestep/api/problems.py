@@ -79,4 +79,6 @@ def _describe(fault: Mapping[str, Any]) -> str:
     where = ".".join(map(str, fault["loc"][1:])) or fault["loc"][0]
     if fault["type"] == "extra_forbidden":
         return f"{where}: there is no such field"
+    if fault["type"] == "string_pattern_mismatch":  # Only an id has a pattern.
+        return f"{where}: use up to 128 letters, digits and _.:~-, and none of .:~- first"
     return f"{where}: {fault['msg'][0].lower()}{fault['msg'][1:]}"

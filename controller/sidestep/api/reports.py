@@ -62,9 +62,9 @@ def link(state: State, link_id: str) -> resources.Link:
     layout = state.site.layout
     if link_id not in layout.status:
         raise NotFoundError(no_such("link", link_id, layout.status))
-    return resources.Link(
-        **link_document(layout.network.link(link_id)), status=layout.status[link_id]
-    )
+    drain = state.site.overrides.get(link_id, {}).get("drain", False)
+    document = link_document(layout.network.link(link_id))
+    return resources.Link(**document, status=layout.status[link_id], drain=drain)
 
 
 def utilization(controller: Controller) -> resources.Utilization:

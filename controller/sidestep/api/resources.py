@@ -51,6 +51,7 @@ class Link(BaseModel):
     delay_ms: float
     weight: float
     status: LinkStatus
+    drain: bool = Field(description="Also true of a drained link that is `down` as well.")
     source_port: Sparse[int] = None
     destination_port: Sparse[int] = None
 

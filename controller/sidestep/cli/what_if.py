@@ -162,9 +162,9 @@ def _print(prediction: Prediction, left_out: int) -> None:
         print_table(["Cable", "Down>", "Moved>", "Peak>"], failures, "Failures, worst first")
         print()
     stranded = sum(flow.status != "active" for flow in flows)
+    earlier = f", and {left_out:,} left out at the start" * bool(left_out)
     print(
         f"Peak utilization {prediction.max_utilization:.1%}, from "
-        f"{prediction.max_utilization_before:.1%}; {counted(stranded, 'flow')} without a route"
-        + f", and {left_out:,} left out at the start"
-        * bool(left_out)
+        f"{prediction.max_utilization_before:.1%}; {counted(stranded, 'flow')} newly without a "
+        f"route{earlier}"
     )

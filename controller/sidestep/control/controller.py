@@ -198,7 +198,9 @@ class Controller:
                         for dpid in self.channels:
                             self._guests.detach(dpid)
         except* _Deposed:
-            log.warning("No longer leading: %s", self.term.problem or "another controller is")
+            log.warning(
+                "No longer leading: %s", self.term.problem or "another controller has taken over"
+            )
             self.events.publish(Event("health"))
         except* StoreError as errors:
             raise errors.exceptions[0] from None

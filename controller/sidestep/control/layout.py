@@ -60,7 +60,7 @@ def lay_out(
 
     for link_id in overrides.keys() & links.keys():
         fields = dict(overrides[link_id])
-        if fields.pop("drain", False):
+        if fields.pop("drain", False) and status[link_id] == "up":
             status[link_id] = "drained"
         links[link_id] = replace(links[link_id], **fields)
 

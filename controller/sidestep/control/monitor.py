@@ -106,7 +106,8 @@ class Monitor:
         delays = {name: state.site.discovery.delay_ms(origin) for name, origin in origins.items()}
         engine.measure_delays({name: ms for name, ms in delays.items() if ms is not None})
         engine.advance(time.monotonic() - self._started)
-        self.history.append((time.time(), engine.peak()))
+        if self._channels:
+            self.history.append((time.time(), engine.peak()))
         state.events.publish(Event("utilization"))
 
     def _flow_rate(self, counters: list[Counter], known: float) -> float:

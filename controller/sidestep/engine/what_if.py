@@ -143,7 +143,19 @@ def _fail(engine: Engine, known: Network, names: set[str]) -> None:
         )
 
     links = tuple(link for link in engine.network.links if survives(link.id))
+    active = [name for name, flow in engine.flows.items() if flow.status == "active"]
     engine.set_network(replace(engine.network, links=links))
+    for flow in (engine.flows[name] for name in active):
+        if flow.status == "down":
+            _send_unsteered(engine, flow)
+
+
+def _send_unsteered(engine: Engine, flow: Flow) -> None:
+    """A flow that is down loses its reservation, but its sender goes on, by the shortest path."""
+    ends = engine.view().ends(flow.request)
+    for source, target in [ends, ends[::-1]][: 1 + flow.request.symmetric]:
+        path = engine.paths.between(source, target)
+        engine.load.unrequested[path] += engine.measured_mbps.get(flow.id, 0.0)
 
 
 def _lost_end(request: FlowRequest, failed_nodes: Collection[str]) -> str | None:

@@ -10,7 +10,7 @@ const NOTHING_WRONG = { fail: [], scale: 1, prediction: null, ranking: null };
 let asking = new AbortController();
 watch(["whatIf"], () => state.whatIf || asking.abort());
 
-/** Changes `fail` or `scale` and predicts afresh. With `rank`, also ranks every further failure. */
+/** Changes `fail` or `scale` and predicts afresh. With `rank`, also ranks each cable's failure. */
 export async function predict(changes = {}, rank = false) {
   const question = { ...(state.whatIf ?? NOTHING_WRONG), ...changes, error: null };
   const waiting = { ...question, busy: true };

@@ -4,7 +4,10 @@ import { byId, h, render } from "../core/dom.js";
 import { PAGE_SIZE, searchFlows } from "../core/flows.js";
 import { count, percent, rate } from "../core/format.js";
 import { choose, isChosen, state, watch } from "../core/state.js";
+import { textWidth } from "../core/text-width.js";
 import { statusBadge } from "./parts.js";
+
+const BOLD_AS_FONT_SIZE = 14; // Bold ids of 12 px are about this wide.
 
 export function showFlowTable() {
   const [search, status] = [byId("flow-search"), byId("flow-status")];
@@ -22,11 +25,13 @@ export function showFlowTable() {
 }
 
 function table(flows) {
+  const longest = Math.max(...flows.map((flow) => textWidth(flow.id, BOLD_AS_FONT_SIZE)));
+  const width = Math.round(Math.min(Math.max(longest, 30) + 22, 0.3 * byId("flows").clientWidth));
   const headings = [
-    h("th.id", {}, "Flow"),
+    h("th", { width }, "Flow"),
     h("th.ends", {}, "From → to"),
     h("th.number", {}, "Asked"),
-    h("th.number", {}, "Measured"),
+    h("th.number.measured", {}, "Measured"),
     h("th.segments", {}, "Segments"),
     h("th", {}, "Path"),
   ];
@@ -44,10 +49,10 @@ function row(flow) {
   return h(
     "tr",
     { key: flow.id, "data-chosen": chosen, onclick: () => choose("flow", flow.id) },
-    h("td", {}, h("button.plain", { "aria-pressed": String(chosen) }, flow.id)),
+    h("td", { title: flow.id }, h("button.plain", { "aria-pressed": String(chosen) }, flow.id)),
     h("td", { title: ends }, ends),
     h("td.number", {}, rate(flow.rate_mbps)),
-    h("td.number", {}, rate(flow.measured_mbps)),
+    h("td.number.measured", {}, rate(flow.measured_mbps)),
     h("td.segments", {}, h(segments > 1 ? "span.steered" : "span", {}, segments || "–")),
     h(
       "td.quiet",

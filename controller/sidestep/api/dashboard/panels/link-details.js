@@ -12,16 +12,16 @@ export function linkDetails(id) {
   const cable = cableOf(id);
   if (!cable) return null;
   const link = cable.find((direction) => direction.id === id);
-  const drained = link.status === "drained";
-  const drain = { onclick: () => setDrain(link, !drained), disabled: !canChange() };
+  const down = link.status === "down";
+  const drain = { onclick: () => setDrain(link, !link.drain), disabled: !canChange() };
   const fail = { onclick: () => toggleFailure(id), disabled: link.status !== "up" };
   return [
-    panelHeading("Link", statusBadge(link.status)),
+    panelHeading("Link", statusBadge(link.status), link.drain && down && statusBadge("drained")),
     h("div.scrolling.padded", {}, [link, ...cable.filter((x) => x !== link)].map(direction)),
     h(
       "div.actions",
       {},
-      h("button", drain, drained ? "Put back in service" : "Drain"),
+      h("button", drain, link.drain ? "Put back in service" : "Drain"),
       h("button", fail, "Try its failure"),
     ),
   ];

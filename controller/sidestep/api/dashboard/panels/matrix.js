@@ -20,18 +20,19 @@ function draw(width, height) {
   const names = state.topology.nodes.map((node) => node.name);
   if (!names.length) return render(byId("matrix"));
   const cells = cellsOf(names, shownLinks());
-  // A small matrix names only its rows. The columns are in the same order.
   const roomy = height > 320;
   const labels = names.map((name) => shorten(name, roomy ? 18 : 13));
   const longest = Math.max(...labels.map((label) => textWidth(label, FONT_SIZE)));
-  const [left, top] = [longest + MARGIN + 4, roomy ? 0.72 * longest + MARGIN : 0];
+  // A small matrix with long names labels only its rows. The columns are in the same order.
+  const headed = roomy || longest < 3 * FONT_SIZE;
+  const [left, top] = [longest + MARGIN + 4, headed ? 0.72 * longest + MARGIN : 0];
   const share = (room) => Math.min(LARGEST_CELL, room / names.length);
   const down = share(height - top - MARGIN);
   const across = Math.min(2 * down, share(width - left - MARGIN - top));
   const [wide, high] = [across * names.length, down * names.length];
   const rule = (at) => `M0 ${at * down}H${wide}M${at * across} 0V${high}`;
   const rows = labelled(cells, "row", names.length, LINE_HEIGHT / down);
-  const columns = roomy
+  const columns = headed
     ? labelled(cells, "column", names.length, (1.5 * LINE_HEIGHT) / across)
     : [];
   render(

@@ -11,7 +11,7 @@ export function panelHeading(title, ...remarks) {
   return h(
     "div.bar",
     {},
-    h("h2", {}, title),
+    h("h2", { title }, title),
     remarks,
     h("button.icon.close", { onclick: chooseNothing, "aria-label": "Close" }, "×"),
   );

@@ -7,6 +7,7 @@ import { predict, toggleFailure } from "../core/what-if.js";
 import { choices, loadCells, panelHeading, peakChange, remarkCell, statusBadge } from "./parts.js";
 
 const MOST_LISTED = 50;
+const LARGEST_SCALE = 1000;
 
 export function whatIfDetails() {
   const { fail, scale, prediction, ranking, error, busy } = state.whatIf;
@@ -25,7 +26,7 @@ export function whatIfDetails() {
       ),
       ranking ? worstFailures(ranking) : prediction && changedFlows(prediction.flows),
     ),
-    h("div.actions", {}, scaleField(scale), h("button", rank, "Rank all failures")),
+    h("div.actions", {}, scaleField(scale), h("button", rank, "Rank single failures")),
   ];
 }
 
@@ -40,13 +41,14 @@ function scaleField(scale) {
   const onchange = ({ target }) =>
     target.reportValidity() && predict({ scale: target.valueAsNumber / 100, ranking: null });
   const value = Math.round(scale * 100);
-  const field = h("input", { type: "number", min: 0, required: true, value, onchange });
+  const limits = { min: 0, max: 100 * LARGEST_SCALE, required: true };
+  const field = h("input", { type: "number", ...limits, value, onchange });
   return h("label.scale", {}, "Traffic", field, "%");
 }
 
 function outcome({ max_utilization_before, max_utilization, flows }) {
   const down = flows.filter((flow) => flow.status !== "active").length;
-  const lost = h(down ? "strong.bad" : "span", {}, `${count(down)} without a route`);
+  const lost = h(down ? "strong.bad" : "span", {}, `${count(down)} newly without a route`);
   return [
     peakChange(max_utilization_before, max_utilization),
     h("p.outcome", {}, `${counted(flows.length - down, "flow")} moved, `, lost),
