@@ -185,10 +185,14 @@ class Datapath:
         rest = group[6:]
         while rest:
             length, weight, watch = struct.unpack_from("!HHI", rest)
-            buckets.append((weight, watch, _items(rest[16:length])))
+            # A bucket is an action set: of several actions of one kind, only the last counts.
+            actions = {kind: (kind, body) for kind, body in _items(rest[16:length])}
+            buckets.append((weight, watch, list(actions.values())))
             rest = rest[length:]
         if group[0] == 3:
             return next((actions for _, watch, actions in buckets if self.ports.get(watch)), [])
+        if group[0] == 2:
+            return buckets[0][2]
         ends = sorted(
             [packet.frame[26:30] + packet.frame[34:36], packet.frame[30:34] + packet.frame[36:38]]
         )

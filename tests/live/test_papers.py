@@ -61,6 +61,16 @@ def test_every_algorithm_carries_a_flow_along_the_routes_that_it_reports(lab):
     assert len({tuple(route.path) for flow in flows for route in flow.routes}) == 3
 
 
+def test_tcp_connections_of_a_split_carry_every_label_of_their_route(lab):
+    flow = lab.client.add_flow("A", "D", 24, algorithm="symmetric", protocol="tcp", symmetric=True)
+    assert max(len(route.labels) for route in flow.routes) > 1
+    knock = "import socket\nfor _ in range(99): socket.socket().connect_ex((%r, 9))"
+    with capturing(lab) as frames:
+        lab.run("python3", "-c", knock % lab.host("D").address, host="A")
+    seen = {(link, x.labels) for link in frames for x in frames[link] if x.destination_port == 9}
+    assert seen == {(hop.link, tuple(hop.labels)) for hop in lab.client.trace(flow.id) if hop.link}
+
+
 def test_a_policed_tcp_flow_gets_its_rate_even_from_a_sender_that_backs_off_on_loss(lab):
     terms = {5301: {"protocol": "tcp"}, 5302: {"exclude": ["B"]}}
     for port, fields in terms.items():

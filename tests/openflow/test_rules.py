@@ -123,6 +123,20 @@ def test_a_split_follows_its_shares_by_connection_and_replies_keep_to_their_requ
     assert first_links["A-B"] / 400 == pytest.approx(0.7, abs=0.07)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_each_connection_of_a_split_takes_one_of_its_routes_with_the_labels_reported(seed):
+    bench, draw = Bench(random_network(seed)), random.Random(seed)
+    for ends in permutations(bench.network.node_index, 2):
+        ways = [[link.id for link in path] for path in all_paths(bench.network, *ends)]
+        if len(ways) < 2:
+            continue
+        ways = draw.sample(ways, 2)
+        labelled = bench.install(flow_along(bench, *ways, shares=(0.5, 0.5))).routes
+        journeys = [bench.send(*ends, protocol=6, ports=(port, 80)) for port in range(1000, 1024)]
+        taken = {(tuple(journey.links), tuple(journey.stacks)) for journey in journeys}
+        assert taken == {(tuple(x), route.stacks) for x, route in zip(ways, labelled, strict=True)}
+
+
 @pytest.mark.parametrize(
     "headers", [{"labels": (16002,)}, {"labels": (24000, 16002)}, {"vlans": (1,)}]
 )

@@ -41,7 +41,10 @@ class Rule(NamedTuple):
 
 
 class Bucket(NamedTuple):
-    """A split's buckets have a `weight`; a failover's have the port that they `watch`."""
+    """A split's buckets have a `weight`; a failover's have the port that they `watch`.
+
+    Its actions are a set, in which a second push would silently replace the first.
+    """
 
     actions: tuple[Action, ...]
     weight: int = 0
@@ -50,8 +53,10 @@ class Bucket(NamedTuple):
 
 class Group(NamedTuple):
     id: int
-    kind: Literal["failover", "split"]
+    kind: Literal["failover", "push", "split"]
     buckets: tuple[Bucket, ...]
+    level: int = 0
+    """It refers only to groups of lower levels."""
 
     @property
     def key(self) -> Hashable:

@@ -25,6 +25,7 @@ from sidestep.openflow.port_slices import port_slices
 from sidestep.openflow.traffic import Traffic
 from sidestep.segments.encoding import way_back
 
+_SPLIT_LEVEL = 3  # Above the two groups that may push the rest of a stack.
 _SPLIT_WEIGHT = 100  # Open vSwitch hashes into at most 256 slots; finer weights change its hash.
 # A policed TCP sender often sits out a timeout of 200 ms, and loses whatever of its rate the bucket
 # cannot save meanwhile. But a full bucket empties into the neighbours' queue, so UDP gets less.
@@ -111,23 +112,39 @@ class _Way:
     def place_steering(self, number_for: NumberFor) -> _Steering:
         """A split happens where labels are pushed: a switch's hash does not see through them."""
         entries = {route.entry for route in self.routes} - {None}
-        if len(entries) > 1:
-            raise SidestepError("its routes enter the SR domain at different nodes")
         if (entry := next(iter(entries), None)) is None:
             return _Steering()
         node = self.routes[0].links[entry].source
+        ways = [(route, self.fabric.send_over(route.links[entry])) for route in self.routes]
+        by_route = [(*_push(route.labels), send) for route, send in ways]
+        if len(ways) == 1:
+            return _Steering(node, by_route[0])
+        dpid = self.fabric.dpids[node]
         buckets = tuple(
             Bucket(
-                (*_push(route.labels), self.fabric.send_over(route.links[entry])),
+                self._place_pushes(dpid, route.labels, send, number_for),
                 weight=max(round(route.share * _SPLIT_WEIGHT), 1),
             )
-            for route in self.routes
+            for route, send in ways
         )
-        if len(buckets) == 1:
-            return _Steering(node, buckets[0].actions)
-        group = Group(number_for("split", self.name), "split", buckets)
-        self.wanted.place(self.fabric.dpids[node], Stage.INGRESS, group)
-        return _Steering(node, (Action("group", group.id),), [x.actions for x in buckets])
+        group = Group(number_for("split", self.name), "split", buckets, _SPLIT_LEVEL)
+        self.wanted.place(dpid, Stage.INGRESS, group)
+        return _Steering(node, (Action("group", group.id),), by_route)
+
+    def _place_pushes(
+        self, dpid: int, labels: Labels, send: Action, number_for: NumberFor
+    ) -> tuple[Action, ...]:
+        """A bucket can push only one label, so it leaves those above to a chain of groups.
+
+        Each is named by what it does. So flows share them, and a reroute changes none in place.
+        """
+        onward = send
+        for level, label in enumerate(labels[:-1], 1):
+            number = number_for("split", f"{labels[:level]} by {send.value}")
+            group = Group(number, "push", (Bucket((Action("push_label", label), onward)),), level)
+            self.wanted.place(dpid, Stage.BINDING, group)
+            onward = Action("group", number)
+        return *_push(labels[-1:]), onward
 
     def place_ingress(
         self, traffic: Traffic, steering: _Steering, meter: int | None

@@ -25,6 +25,7 @@ _FLOW_MOD = struct.Struct(ofp.OFP_FLOW_MOD_PACK_STR0)
 _TYPE_AND_LENGTH = struct.Struct("!HH")
 _ALL_BITS = 2**64 - 1
 _VLAN = 0x8100
+_GROUPS = {"failover": ofp.OFPGT_FF, "push": ofp.OFPGT_INDIRECT, "split": ofp.OFPGT_SELECT}
 _SIXTEEN_BITS = nicira_ext.ofs_nbits(0, 15)
 
 
@@ -93,9 +94,8 @@ def write(entry: Group | Meter, *, exists: bool) -> Message:
         parser.OFPBucket(weight, watch or ofp.OFPP_ANY, ofp.OFPG_ANY, list(_actions(actions)))
         for actions, weight, watch in entry.buckets
     ]
-    kind = ofp.OFPGT_FF if entry.kind == "failover" else ofp.OFPGT_SELECT
     command = ofp.OFPGC_MODIFY if exists else ofp.OFPGC_ADD
-    return serialized(parser.OFPGroupMod(PROTOCOL, command, kind, entry.id, buckets))
+    return serialized(parser.OFPGroupMod(PROTOCOL, command, _GROUPS[entry.kind], entry.id, buckets))
 
 
 def delete(kind: str, number: int) -> Message:

@@ -15,6 +15,8 @@ _MESSAGES_PER_BARRIER = 500
 Step = tuple[int, Hashable, Message]
 """A rank, the key that changes, and the message. What is referred to comes first and goes last."""
 
+_RULE_ADDED, _RULE_DELETED, _REST_DELETED = 10, 11, 20
+
 
 class SwitchTables:
     def __init__(self, channel: Channel) -> None:
@@ -67,8 +69,10 @@ class SwitchTables:
 
     def sweep(self) -> asyncio.Future[bytes] | None:
         """Delete what was found on the switch and is still not wanted."""
-        steps: list[Step] = [(4, None, messages.delete_rule(x)) for x in self._found_rules]
-        steps += [(5, None, messages.delete(kind, number)) for kind, number in self._found]
+        steps: list[Step] = [
+            (_RULE_DELETED, None, messages.delete_rule(x)) for x in self._found_rules
+        ]
+        steps += [(_REST_DELETED, None, messages.delete(*found)) for found in self._found]
         self._found_rules, self._found, self._overwritten = set(), {}, set()
         return self._send(steps, {})
 
@@ -79,11 +83,10 @@ class SwitchTables:
             self._found_rules.discard(cookie)
             if self._found_rules:
                 self._overwritten.add(entry.key)
-            return None if intact else (3, entry.key, messages.add_rule(entry, cookie))
+            return None if intact else (_RULE_ADDED, entry.key, messages.add_rule(entry, cookie))
         found = self._found.pop((_kind(entry), entry.id), None)
         message = messages.write(entry, exists=exists or found is not None)
-        is_split = isinstance(entry, Group) and entry.kind == "split"
-        return None if message.body[2:] == found else (1 + is_split, entry.key, message)
+        return None if message.body[2:] == found else (_level(entry), entry.key, message)
 
     def _hold(self, key: Hashable, entry: Entry | None) -> int:
         held = self.entries.pop(key, None)
@@ -126,9 +129,12 @@ class SwitchTables:
 
 def _removal(entry: Entry) -> Step:
     if isinstance(entry, Rule):
-        return 4, entry.key, messages.delete_rule(messages.cookie_of(entry))
-    is_failover = isinstance(entry, Group) and entry.kind == "failover"
-    return 5 + is_failover, entry.key, messages.delete(_kind(entry), entry.id)
+        return _RULE_DELETED, entry.key, messages.delete_rule(messages.cookie_of(entry))
+    return _REST_DELETED - _level(entry), entry.key, messages.delete(_kind(entry), entry.id)
+
+
+def _level(entry: Group | Meter) -> int:
+    return entry.level if isinstance(entry, Group) else 0
 
 
 def _kind(entry: Group | Meter) -> str:
