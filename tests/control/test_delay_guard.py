@@ -31,6 +31,16 @@ def test_a_flow_moves_before_its_bound_breaks_and_keeps_that_bound():
     assert (flow.routes[0].links, flow.request.max_delay_ms) == (("A-C", "C-B"), 50)
 
 
+def test_a_flow_that_cannot_divert_stays_and_is_late():
+    engine, sample = guarded("antlbr", flows=0)
+    engine.admit(FlowRequest("A", "B", 0, max_delay_ms=50, can_divert=False))
+    assert sample({"A-B": 60}) == []
+    engine.set_network(engine.network)
+    assert is_late(engine, engine.flows["f1"])
+    refused = engine.admit(FlowRequest("A", "B", 0, max_delay_ms=50, can_divert=False))
+    assert refused.reason.endswith("takes 60 ms and the bound is 50")
+
+
 def test_a_small_gain_moves_only_a_flow_that_is_late():
     _, sample = guarded("antlbr")
     assert sample({"A-B": 49, "A-C": 40}) == []

@@ -222,3 +222,12 @@ def test_a_change_that_is_rolled_back_leaves_the_flow_where_its_host_has_moved(r
         ring.switches["A"].stalled = False
         assert stuck.result()[0] == 503
     eventually(lambda: [x.path for x in ring.client.flow(flow.id).routes] == [["A", "D"]], 3)
+
+
+def test_a_dry_run_foresees_that_grants_grow_into_the_room_it_frees(tmp_path):
+    with FakeNetwork(network_of("A-B A-C C-B", capacity_mbps=10), tmp_path) as net:
+        net.client.add_flow("A", "B", 3, algorithm="shortest", destination_port=1)
+        net.client.add_flow("A", "B", 10, algorithm="utility", exclude=["C"], destination_port=2)
+        foreseen, done = net.client.optimize(dry_run=True), net.client.optimize()
+        assert len(foreseen.moves) == len(done.moves) == 1
+        assert foreseen.max_utilization == done.max_utilization == pytest.approx(1, abs=0.01)

@@ -136,6 +136,18 @@ def test_a_flow_without_a_route_is_down_and_returns_by_itself(net):
     eventually(lambda: net.contents() == tables)
 
 
+def test_a_flow_that_is_down_takes_a_change_that_asks_no_more(net):
+    flow = net.client.add_flow("A", "G", 2, holding=600)
+    net.cut("D-G")
+    eventually(lambda: net.client.flow(flow.id).status == "down")
+    changed = net.client.update_flow(flow.id, holding=900, rate_mbps=1)
+    assert (changed.status, changed.holding, changed.rate_mbps) == ("down", 900, 1)
+    with pytest.raises(ApiError, match="no path"):
+        net.client.update_flow(flow.id, rate_mbps=3)
+    net.restore("D-G")
+    eventually(lambda: net.client.flow(flow.id).status == "active")
+
+
 def test_traffic_goes_round_a_switch_that_is_gone_whose_rules_stand_when_it_returns(net):
     flow, sent = net.client.add_flow("h2", "h4", 3), net.modifications()
     middle = flow.routes[0].path[1]

@@ -99,3 +99,11 @@ def test_a_plan_with_answers_missing_is_an_error():
 def test_what_ecmp_cannot_do_is_said(network, fields, cause):
     with pytest.raises(InputError, match=cause):
         plan(network, [FlowRequest("A", "D", 5, **fields)], ecmp=True)
+
+
+def test_a_delay_bound_does_not_divert_a_flow_that_cannot_divert():
+    network = network_of([("A", "B", {"delay_ms": 9}), ("A", "C", {}), ("C", "B", {})], delay_ms=1)
+    requests = [FlowRequest("A", "B", 1, max_delay_ms=x, can_divert=False) for x in (5, 9)]
+    refused, admitted = plan(network, requests).flows
+    assert refused.reason.endswith("takes 9 ms and the bound is 5")
+    assert admitted.routes[0].links == ("A-B",)

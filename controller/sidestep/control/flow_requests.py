@@ -138,8 +138,8 @@ class FlowRequests:
                 await self._switchboard.wait_for({dpid for slots in wanted for dpid, _ in slots})
                 for owner, failure in (await state.install(flow_ids, {})).failures.items():
                     errors[str(owner.name)] = UnavailableError(state.complaint(*failure))
-                for name in earlier:
-                    if name not in self._book.rules:
+                for name, was in earlier.items():
+                    if name not in self._book.rules and not (was and was[1].status == "down"):
                         errors.setdefault(name, self._why_no_rules(self._engine.flows[name]))
             if errors or error:
                 await self._undo(earlier, errors, flow_ids)

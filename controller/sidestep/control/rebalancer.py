@@ -12,7 +12,15 @@ import numpy as np
 from sidestep.control.flow_requests import FlowRequests
 from sidestep.control.state import State
 from sidestep.engine.load import counted_mbps, footprint
-from sidestep.engine.optimize import Move, Proposal, search, snapshot, still_valid, warm_up
+from sidestep.engine.optimize import (
+    Move,
+    Proposal,
+    search,
+    snapshot,
+    still_valid,
+    warm_up,
+    with_new_grants,
+)
 
 log = logging.getLogger(__name__)
 
@@ -48,8 +56,9 @@ class Rebalancer:
         """Waits for any other search. Each starts from where the last one left the flows."""
         async with self._searching:
             proposal = await self._search(time_limit, max_moves, None)
-            moves = proposal.moves if dry_run else await self._carry_out(proposal, lambda _: True)
-            return Optimization(proposal, moves)
+            if dry_run:
+                return Optimization(with_new_grants(self._state.engine, proposal), proposal.moves)
+            return Optimization(proposal, await self._carry_out(proposal, lambda _: True))
 
     def after_sample(self, is_stale: Callable[[str], bool]) -> None:
         engine, settings = self._state.engine, self._state.settings

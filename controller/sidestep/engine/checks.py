@@ -14,7 +14,7 @@ from sidestep.algorithms.view import SLACK, NetworkView, segment_limit
 from sidestep.engine.load import footprint
 from sidestep.model import Flow, FlowRequest, Route
 from sidestep.model.wording import counted
-from sidestep.segments.hybrid import passable_links
+from sidestep.segments.hybrid import can_split, passable_links
 from sidestep.segments.search import cheapest_path, minimax_path
 from sidestep.segments.shortest_paths import Mask
 
@@ -34,6 +34,9 @@ def judge(request: FlowRequest, answer: Answer, view: NetworkView) -> Flow:
     for route in rebuilt:
         if objection := view.objection(request, route):
             return rejected(request, f"the route that {request.algorithm} chose {objection}")
+    if not can_split(view.paths, map(view.positions, rebuilt), request.symmetric):
+        problem = "enter the SR domain at different nodes"
+        return rejected(request, f"the routes that {request.algorithm} chose {problem}")
     flow = Flow(request, "active", rebuilt)
     if view.admission and (shortage := lack_of_room(flow, view)):
         return rejected(request, shortage)

@@ -165,11 +165,11 @@ class Engine:
         return self.flows[flow.id]
 
     def amend(self, request: FlowRequest) -> Flow:
-        """`admit` a flow's changed request. One that asks no more may keep its routes."""
+        """`admit` a flow's changed request. One that asks no more may stay as it is."""
         old, flow = self.flows[request.id], self.admit(request)
         if flow.status == "rejected" and asks_no_more(flow.request, old.request):
             staying = replace(old, request=flow.request)
-            if surviving_routes(staying, self.view()):
+            if old.status == "down" or surviving_routes(staying, self.view()):
                 self.put(staying)
                 self.regrant()
                 return self.flows[flow.id]
@@ -330,7 +330,7 @@ class Engine:
         if np.isinf(self.paths.distance[view.ends(request)]):
             return None
         if not request.can_divert:
-            return view.shortest(request)
+            return view.shortest(replace(request, max_delay_ms=None))  # No delay diverts it.
         try:
             return algorithm.route(request, view)
         except Exception as error:

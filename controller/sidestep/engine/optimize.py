@@ -139,6 +139,18 @@ def still_valid(engine: Engine, move: Move) -> bool:
     return all(utilization[link] + rise <= ceiling for link, rise in change if rise > 0)
 
 
+def with_new_grants(engine: Engine, proposal: Proposal) -> Proposal:
+    """The search takes granted rates as fixed. In fact they grow into the room that it frees."""
+    if all(flow.granted_mbps is None for flow in engine.flows.values()):
+        return proposal
+    trial = engine.copy()
+    for move in proposal.moves:
+        if still_valid(trial, move):
+            trial.put(move.new)
+            trial.regrant()
+    return replace(proposal, after=trial.peak())
+
+
 def make_room(engine: Engine, request: FlowRequest) -> Flow:
     """`engine.admit`, but earlier flows move if that saves the request from being refused.
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from sidestep.algorithms.view import NetworkView, delay_limit
 from sidestep.model import Flow, FlowRequest, Route
+from sidestep.segments.hybrid import can_split
 
 
 def surviving_routes(flow: Flow, view: NetworkView) -> tuple[Route, ...]:
@@ -17,7 +18,9 @@ def surviving_routes(flow: Flow, view: NetworkView) -> tuple[Route, ...]:
         ends = route.path[0], route.path[-1]
         if ends != (request.source, request.destination) or view.objection(request, route):
             return ()
-    if routes and not request.can_divert and routes != (view.shortest(flow.request),):
+    if not can_split(view.paths, map(view.positions, routes), request.symmetric):
+        return ()
+    if routes and not request.can_divert and routes != (view.shortest(request),):
         return ()
     return routes
 

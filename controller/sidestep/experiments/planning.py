@@ -90,7 +90,9 @@ class _Planner:
         pinned = []
         for request in requests:
             distance = paths.distance.item(index[request.source], index[request.destination])
-            if not 0 < distance < float("inf"):
+            # `shortest` would divert to meet a delay bound.
+            bounded = not request.can_divert and request.max_delay_ms is not None
+            if bounded or not 0 < distance < float("inf"):
                 self._keep(self._engine.decide(request))
             elif request.can_divert:
                 groups[request.algorithm or ""].append(request)

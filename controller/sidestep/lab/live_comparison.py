@@ -23,6 +23,7 @@ MOST_DEMANDS = 200
 _PROBING_SECONDS = 3.5  # Probes of a network that is still coming up read high.
 _CONNECTION_SHARE = 0.01
 _MOST_CONNECTIONS = 32  # They send in step, and more would overflow a link's queue.
+_BURST_FRAMES_PER_MBPS = 6  # What a meter lets through in step, with room to spare.
 _FIRST_SOURCE_PORT = 10_240
 
 
@@ -167,16 +168,17 @@ def _traffic_of(
     for number, (request, flow) in enumerate(zip(requests, flows, strict=True)):
         if flow.status != "active":
             continue
-        many = 1
+        many, policed = 1, request.police or flow.granted_mbps is not None
         if len(flow.routes) > 1 and not request.source_port:
             narrowest = min(network.link(x).capacity_mbps for way in flow.routes for x in way.links)
-            while (
-                flow.rate_mbps / many > _CONNECTION_SHARE * narrowest and many < _MOST_CONNECTIONS
-            ):
+            most = _MOST_CONNECTIONS
+            if policed:
+                most = min(most, int(flow.rate_mbps * _BURST_FRAMES_PER_MBPS))
+            while flow.rate_mbps / many > _CONNECTION_SHARE * narrowest and 2 * many <= most:
                 many *= 2
             if request.protocol == "udp":
                 port = _FIRST_SOURCE_PORT + 2 * _MOST_CONNECTIONS * number
                 request = replace(request, source_port=port)
-        sent.append(replace(request, police=request.police or flow.granted_mbps is not None))
+        sent.append(replace(request, police=policed))
         connections.append(many)
     return sent, connections

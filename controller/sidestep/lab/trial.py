@@ -51,15 +51,22 @@ class Measurement:
 
 
 def distinguishable(demands: Sequence[FlowRequest]) -> list[FlowRequest]:
-    """Give each demand an id, a protocol and a port, so that switches can tell them apart."""
+    """Give each demand an id, a protocol and a port of its own, for switches and iperf3 servers."""
     given = {demand.destination_port for demand in demands}
-    ports = (port for port in count(5201) if port not in given)
+    unused, spare = set(given), (port for port in count(5201) if port not in given)
+
+    def take(port: int | None) -> int:
+        if port is None or port not in unused:
+            return next(spare)
+        unused.remove(port)
+        return port
+
     return [
         replace(
             demand,
             id=demand.id or f"f{number}",
             protocol=demand.protocol or "udp",
-            destination_port=demand.destination_port or next(ports),
+            destination_port=take(demand.destination_port),
         )
         for number, demand in enumerate(demands, 1)
     ]

@@ -1,6 +1,6 @@
 """Where labels may be used on a path, in a network where some nodes are IP-only."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from sidestep.segments.shortest_paths import Mask, ShortestPaths
 
@@ -38,3 +38,16 @@ def labelled_stretch(paths: ShortestPaths, links: Sequence[int]) -> range | None
     while stop < len(links) and capable[stop]:
         stop += 1
     return range(start, stop)
+
+
+def can_split(paths: ShortestPaths, ways: Iterable[Sequence[int]], both_ways: bool) -> bool:
+    """A flow is split where its labels are pushed, so that must be one node for all its paths."""
+    if not paths.network.hybrid:
+        return True
+    there = [list(links) for links in ways]
+    back = [paths.opposite[links[::-1]].tolist() for links in there] if both_ways else []
+    # Until then they all follow the shortest path, so a position stands for a node.
+    return all(
+        len({stretch.start for links in side if (stretch := labelled_stretch(paths, links))}) <= 1
+        for side in (there, back)
+    )

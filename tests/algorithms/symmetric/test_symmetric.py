@@ -15,6 +15,16 @@ UNEVEN = network_of(
 )
 
 
+@pytest.mark.parametrize("run", [plan, simulate])
+def test_among_ip_only_nodes_a_split_keeps_to_routes_that_get_their_labels_at_one_node(run):
+    """Over Y, S pushes the labels. Beyond X, only P can."""
+    cables = [(*ends, {}) for ends in ("SX", "XP", "PQ", "QT")] + [("P", "T", {"capacity_mbps": 1})]
+    cables += [(*ends, {"weight": 2}) for ends in ("SY", "YT")]
+    (flow,) = run(network_of(cables, ip_only="X"), [FlowRequest("S", "T", 2)], "symmetric").flows
+    paths = {"".join(route.path) for route in flow.routes}
+    assert flow.status == "active" and not {"SYT", "SXPQT"} <= paths
+
+
 @pytest.mark.parametrize("seed", range(15))
 def test_without_a_binding_limit_a_plan_solves_the_papers_programme(seed):
     network, users, r = instance(seed)

@@ -18,6 +18,7 @@ from sidestep.algorithms.symmetric.balancing import balance_traffic
 from sidestep.algorithms.symmetric.demands import Demand, gather, mirror, routing_terms
 from sidestep.algorithms.view import SLACK, NetworkView
 from sidestep.model import FlowRequest
+from sidestep.segments.hybrid import can_split
 from sidestep.segments.shortest_paths import NO_LINK, Path
 
 DETOUR_PENALTY = 0.01
@@ -39,10 +40,11 @@ class Symmetric(Algorithm):
 
     def route(self, request: FlowRequest, view: NetworkView) -> Answer:
         """(P) for this request alone: the flows already there keep their routes."""
-        for split in self._splits(request, view):
+        for ideal in self._splits(request, view):
+            split = _steerable(ideal, view, request.symmetric)
             if split and _fits(request, split, view):
                 return [view.along(path, share) for path, share in split.items()]
-        return None
+        return view.cheapest(request, view.paths.weight) if view.network.hybrid else None
 
     def plan(
         self, requests: Sequence[FlowRequest], view: NetworkView, options: PlanOptions
@@ -54,7 +56,8 @@ class Symmetric(Algorithm):
             view, list(demands), self.detour_penalty, seconds=seconds, rounds=_ROUNDS_PER_PLAN
         )
         answers: list[Answer] = [None] * len(requests)
-        for (demand, numbers), split in zip(demands.items(), balanced.probabilities, strict=True):
+        for (demand, numbers), ideal in zip(demands.items(), balanced.probabilities, strict=True):
+            split = _steerable(ideal, view, demand.mirrored or demand.request.symmetric)
             for number in numbers:
                 forward = requests[number].source == demand.request.source
                 answers[number] = [
@@ -99,6 +102,18 @@ class Symmetric(Algorithm):
             if NO_LINK in path or view.objection(request, view.along(path)):
                 return {}
         return split
+
+
+def _steerable(split: Split, view: NetworkView, both_ways: bool) -> Split:
+    """The paper has no IP-only nodes. Among them, keep the largest shares that can go together."""
+    kept: list[Path] = []
+    for path in sorted(split, key=split.__getitem__, reverse=True):
+        if can_split(view.paths, [*kept, path], both_ways):
+            kept.append(path)
+    if len(kept) == len(split):
+        return split
+    total = sum(split[path] for path in kept)
+    return {path: split[path] / total for path in kept}
 
 
 def _fits(request: FlowRequest, split: Split, view: NetworkView) -> bool:
