@@ -237,3 +237,11 @@ def test_truncated_and_random_bytes_from_switches_and_hosts_crash_nothing(net, c
     assert net.client.add_flow("s3", "s1", 1).status == "active"
     assert net.send("h3", "h1").delivered_to
     assert [record for record in caplog.records if record.exc_info] == []
+
+
+def test_a_connection_is_not_metered_under_an_algorithm_that_grants_rates(tmp_path):
+    with FakeNetwork(LOOPED, tmp_path, reactive=True, algorithm="utility", idle_seconds=600) as net:
+        meters = dict(net.switches["s1"].meters)
+        net.send("h1", "h3", protocol=6, ports=(40000, 80))
+        (flow,) = eventually(lambda: [x for x in net.client.flows() if x.status == "active"])
+        assert (flow.granted_mbps, net.switches["s1"].meters) == (None, meters)

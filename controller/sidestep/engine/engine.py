@@ -149,9 +149,13 @@ class Engine:
         return flow
 
     def accept(self, request: FlowRequest, answer: Answer, view: NetworkView) -> Flow:
-        """Check an answer to a completed request. An elastic flow starts with no rate."""
+        """Check an answer to a completed request. An elastic flow starts with no rate.
+
+        One that asks for none gets no grant, which would hold it to nothing.
+        """
         flow = judge(request, answer, view)
-        if flow.status == "active" and self.algorithm_named(request.algorithm).elastic:
+        elastic = request.rate_mbps and self.algorithm_named(request.algorithm).elastic
+        if flow.status == "active" and elastic:
             return replace(flow, granted_mbps=0.0)
         return flow
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from sidestep.algorithms.antlbr.delay import PROBE_RESOLUTION_MS, DelayAware
 from sidestep.algorithms.registry import create_algorithm
 from sidestep.api.resources import Flow
 from sidestep.engine.checks import is_fault
@@ -20,7 +21,8 @@ from sidestep.model import FlowRequest, InputError, Network
 MOST_DEMANDS = 200
 """Each takes two iperf3 processes."""
 
-_PROBING_SECONDS = 3.5  # Probes of a network that is still coming up read high.
+_CALM_SECONDS = 1.2  # Longer than the controller takes to pass probes on to its algorithms.
+_PATIENCE_SECONDS = 15.0
 _CONNECTION_SHARE = 0.01
 _MOST_CONNECTIONS = 32  # They send in step, and more would overflow a link's queue.
 _BURST_FRAMES_PER_MBPS = 6  # What a meter lets through in step, with room to spare.
@@ -102,7 +104,6 @@ def compare_live(
             step(f"Starting {len(network.nodes)} switches and the controller")
             with lab:
                 notes += lab.notes
-                time.sleep(_PROBING_SECONDS)
                 for name in names:
                     step(f"Sending the flows under {name} for {seconds} s")
                     chosen = create_algorithm(name, algorithms[name])
@@ -110,6 +111,9 @@ def compare_live(
                         lab.network, requests, chosen, max_segments=max_segments, seed=seed
                     )
                     notes += [str(x.reason) for x in simulated.flows if is_fault(x)][:1]
+                    by_delay = isinstance(chosen, DelayAware) or name.endswith(".py")
+                    if (by_delay or any(x.max_delay_ms for x in requests)) and not _calm(lab):
+                        notes.append(f"{name}: probes read high; this machine is too busy.")
                     with requested(lab, requests, chosen.name) as flows:
                         sent, connections = _traffic_of(requests, flows, lab.network)
                         measured = measure(lab, sent, seconds, connections)
@@ -126,6 +130,20 @@ def compare_live(
                         measured.loss,
                     )
     return LiveComparison(title_of(network, count, seeds), runs), list(dict.fromkeys(notes))
+
+
+def _calm(lab: Lab) -> bool:
+    """Wait for probes to confirm every link's delay. They read high after a start or traffic."""
+    began = disturbed = time.monotonic()
+    while (now := time.monotonic()) < began + _PATIENCE_SECONDS:
+        for link in lab.client.utilization().links:
+            stated = lab.network.link(link.id).delay_ms
+            if link.delay_ms is None or abs(link.delay_ms - stated) > PROBE_RESOLUTION_MS:
+                disturbed = now
+        if now > disturbed + _CALM_SECONDS:
+            return True
+        time.sleep(0.1)
+    return False
 
 
 def _by_controller(algorithms: Mapping[str, Settings]) -> list[tuple[str, list[str]]]:

@@ -13,7 +13,7 @@ from sidestep.segments.shortest_paths import Floats, ShortestPaths
 _LEAST_MS = 1e-3
 """No link is free. Where a topology states no delays, fewer hops are faster."""
 
-_PROBE_RESOLUTION_MS = 5.0
+PROBE_RESOLUTION_MS = 5.0
 
 
 class DelayAware(Algorithm):
@@ -37,8 +37,8 @@ class DelayAware(Algorithm):
         if not view.live:
             return np.maximum(view.delay_ms + wait, _LEAST_MS)
         stated = view.paths.delay
-        confirmed = (stated > 0) & (abs(view.delay_ms - stated) <= _PROBE_RESOLUTION_MS)
-        modelled = stated + np.minimum(wait, _PROBE_RESOLUTION_MS)
+        confirmed = (stated > 0) & (abs(view.delay_ms - stated) <= PROBE_RESOLUTION_MS)
+        modelled = stated + np.minimum(wait, PROBE_RESOLUTION_MS)
         return np.maximum(np.where(confirmed, modelled, view.delay_ms), _LEAST_MS)
 
 
