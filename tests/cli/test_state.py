@@ -24,13 +24,12 @@ def backup(records):
 
 
 def flow(number):
-    record, own = STORED["flow/long"], {"id": f"n{number}", "rate_mbps": number / 7}
-    own["exclude"] = ["Zürich"]
+    record, own = STORED["flow/long"], {"id": f"Zürich/{number}", "rate_mbps": number / 7}
     return record | {"asked": record["asked"] | own, "request": record["request"] | own}
 
 
 def test_ten_thousand_flows_go_from_a_running_controller_to_etcd_and_back_unchanged(tmp_path):
-    records = {f"flow/n{number}": flow(number) for number in range(10_000)}
+    records = {f"flow/Zürich/{number}": flow(number) for number in range(10_000)}
     first, second, file = tmp_path / "first", tmp_path / "second", tmp_path / "backup.json"
     with closing(open_store(str(first))) as running:
         running.write(records)
@@ -64,9 +63,9 @@ def test_a_bad_backup_gets_one_line_and_creates_no_state(tmp_path):
 @pytest.mark.parametrize(
     ("key", "record", "cause"),
     [
-        ("flow/n1", flow(1) | {"created_at": "today"}, "created_at: input should be a valid"),
-        ("flow/n1", flow(1) | {"prefixes": ["10.0.0.300", None]}, "Octet 300"),
-        ("flow/n2", flow(1), "its key is not its flow's id"),
+        ("flow/Zürich/1", flow(1) | {"created_at": "today"}, "created_at: input should be a valid"),
+        ("flow/Zürich/1", flow(1) | {"prefixes": ["10.0.0.300", None]}, "Octet 300"),
+        ("flow/Zürich/2", flow(1), "its key is not its flow's id"),
         ("cable/1", {"ends": [[1, 2]]}, "ends: list should have at least 2"),
         ("link/A-B", {"capacity_mbps": -1}, "capacity_mbps: input should be greater than 0"),
         ("settings", {"max_segments": {"value": 0, "flag": 3}}, "max_segments"),

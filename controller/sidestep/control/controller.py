@@ -248,7 +248,7 @@ class Controller:
                 counted(len(shown.book.bookings), "flow"),
             )
         state.follow(records)
-        if gone := shown.book.bookings.keys() - state.book.bookings.keys():
+        if shown is not state and (gone := shown.book.bookings.keys() - state.book.bookings.keys()):
             self.events.publish(Event("flows", tuple(gone)))
         self.informed = True
 

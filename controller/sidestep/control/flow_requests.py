@@ -47,7 +47,7 @@ class FlowRequests:
         self._engine, self._book = state.engine, state.book
         self._busy: dict[str, asyncio.Event] = {}
         given = [int(x[1:]) for x in self._book.bookings if re.fullmatch(r"f[0-9]{1,9}", x)]
-        self._last_id: int = max([state.journal.stored.get(IDS_KEY, {}).get("last", 0), *given])
+        self._engine.last_id = max([state.journal.stored.get(IDS_KEY, {}).get("last", 0), *given])
 
     def is_busy(self, flow_id: str) -> bool:
         return flow_id in self._busy
@@ -101,7 +101,7 @@ class FlowRequests:
             for flow_id in flow_ids:
                 self._book.booking(flow_id)
             gone = dict.fromkeys(FLOW_PREFIX + x for x in flow_ids)
-            if error := await state.journal.note({IDS_KEY: {"last": self._last_id}, **gone}):
+            if error := await state.journal.note({IDS_KEY: {"last": self._engine.last_id}, **gone}):
                 state.journal.note(self._book.records(flow_ids))
                 raise error
             for flow_id in flow_ids:
@@ -217,11 +217,9 @@ class FlowRequests:
         return Verdict(verdict.asked, rejected(verdict.asked, str(error)), error)
 
     def _new_id(self, given: Collection[str]) -> str:
-        while True:
-            self._last_id += 1
-            flow_id = f"f{self._last_id}"
-            if not any(flow_id in taken for taken in (given, self._busy, self._book.bookings)):
-                return flow_id
+        while (flow_id := self._engine.new_id()) in given or flow_id in self._busy:
+            pass
+        return flow_id
 
     @asynccontextmanager
     async def _changing(self, flow_id: str) -> AsyncIterator[tuple[Booking, Flow]]:

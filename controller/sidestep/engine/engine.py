@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import count
 from types import MappingProxyType
 
 import numpy as np
@@ -63,7 +62,8 @@ class Engine:
         self._elastic: dict[str, dict[str, None]] = defaultdict(dict)
         self._before: dict[str, Flow | None] = {}
         self._undoable: dict[str, Flow] = {}
-        self._numbers = count(1)
+        self.last_id = 0
+        """The number in the last automatic id."""
         self.use(algorithm)
 
     @property
@@ -113,7 +113,10 @@ class Engine:
                 log.warning("%s failed while observing the network: %s", algorithm.name, cause)
 
     def new_id(self) -> str:
-        return next(name for number in self._numbers if (name := f"f{number}") not in self.flows)
+        while True:
+            self.last_id += 1
+            if (name := f"f{self.last_id}") not in self.flows:
+                return name
 
     def complete(self, request: FlowRequest) -> FlowRequest:
         """Fill in the defaults that a request leaves open."""
@@ -251,7 +254,7 @@ class Engine:
         twin.flows, twin.measured_mbps, twin._before = {}, dict(self.measured_mbps), {}
         twin._algorithms = {name: afresh(known) for name, known in self._algorithms.items()}
         twin.algorithm = twin._algorithms[self.algorithm.name]
-        twin._random, twin._numbers = copy.deepcopy(self._random), count(1)
+        twin._random, twin.last_id = copy.deepcopy(self._random), 0
         twin._elastic, twin._undoable = defaultdict(dict), {}
         twin.load = LinkLoad(self.paths)
         twin.load.inherit(self.load)

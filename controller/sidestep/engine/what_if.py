@@ -152,7 +152,8 @@ def _fail(engine: Engine, known: Network, names: set[str]) -> None:
 
 def _send_unsteered(engine: Engine, flow: Flow) -> None:
     """A flow that is down loses its reservation, but its sender goes on, by the shortest path."""
-    ends = engine.view().ends(flow.request)
+    index = engine.network.node_index
+    ends = index[flow.request.source], index[flow.request.destination]
     for source, target in [ends, ends[::-1]][: 1 + flow.request.symmetric]:
         path = engine.paths.between(source, target)
         engine.load.unrequested[path] += engine.measured_mbps.get(flow.id, 0.0)

@@ -111,8 +111,8 @@ class _Way:
 
     def place_steering(self, number_for: NumberFor) -> _Steering:
         """A split happens where labels are pushed: a switch's hash does not see through them."""
-        entries = {route.entry for route in self.routes} - {None}
-        if (entry := next(iter(entries), None)) is None:
+        entry = next((x.entry for x in self.routes if x.entry is not None), None)
+        if entry is None:
             return _Steering()
         node = self.routes[0].links[entry].source
         ways = [(route, self.fabric.send_over(route.links[entry])) for route in self.routes]
