@@ -87,14 +87,19 @@ class NetworkView:
         """The permitted links that have room for the whole request."""
         if not self.admission:
             return self.permitted(request)
-        roomy = self.load + request.rate_mbps <= self.capacity * SLACK
+        roomy = self.load + request.rate_mbps <= self.paths.capacity * SLACK
+        if not (request.exclude or request.symmetric):
+            return roomy
         return self.permitted(request) & self._both_ways(request, roomy)
 
     def objection(self, request: FlowRequest, route: Route) -> str | None:
         """Which of the request's constraints the route breaks, if any. Room is not one of them."""
-        links = self.positions(route)
         if len(route.segments) > segment_limit(request):
             return f"needs {len(route.segments)} segments and the limit is {segment_limit(request)}"
+        hybrid = self.paths.network.hybrid
+        if not (request.exclude or request.symmetric or request.max_delay_ms or hybrid):
+            return None
+        links = self.positions(route)
         if request.exclude or request.symmetric:
             for link in np.array(links)[~self.permitted(request)[links]]:
                 return f"may not use {self.network.links[link].id}"
@@ -102,7 +107,7 @@ class NetworkView:
             delay = self.delay_ms[links].sum()
             if delay > delay_limit(request):
                 return f"takes {delay:.4g} ms and the bound is {request.max_delay_ms:g}"
-        if self.network.hybrid:
+        if hybrid:
             back = [self.paths.opposite[links[::-1]].tolist()] if request.symmetric else []
             if any(labelled_stretch(self.paths, way) is None for way in [links, *back]):
                 return "cannot be steered, because of IP-only nodes"
@@ -134,7 +139,7 @@ class NetworkView:
         return list(islice(self._routes(request, self.usable(request), count), count))
 
     def _search(self, request: FlowRequest, cost: Floats, open_links: Mask) -> Route | None:
-        if not (cost >= 0).all():
+        if np.count_nonzero(cost >= 0) < np.size(cost):  # A third of the time of `all`.
             raise ValueError("link costs must be numbers of zero or more")
         bound = None
         if request.max_delay_ms is not None:

@@ -1,36 +1,40 @@
-"""The flows of one network, and the decisions that change them."""
+"""The engine: the one front door to a network's flows, simulated or live."""
 
 import copy
 import logging
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import replace
+from math import inf
 from types import MappingProxyType
 
 import numpy as np
 
-from sidestep.algorithms.base import Algorithm, Answer, Refusal
+from sidestep.algorithms.base import Algorithm, Answer
 from sidestep.algorithms.failures import failure_in
-from sidestep.algorithms.parameters import afresh
-from sidestep.algorithms.registry import find_algorithm
 from sidestep.algorithms.view import SLACK, NetworkView
-from sidestep.engine.checks import judge, rejected
+from sidestep.engine.algorithm_pool import AlgorithmPool
+from sidestep.engine.checks import rejected
+from sidestep.engine.decision import answer_of, flow_from
+from sidestep.engine.flow_table import FlowTable
 from sidestep.engine.grants import granted_rates
-from sidestep.engine.load import LinkLoad, footprint, given_up
+from sidestep.engine.load import LinkLoad, footprint
+from sidestep.engine.refusals import no_path
 from sidestep.engine.survival import asks_no_more, surviving_routes
+from sidestep.engine.topology_change import changed_routes, narrowed_links
 from sidestep.model import Flow, FlowRequest, InputError, Network, Route
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS, require_segment_limit
-from sidestep.segments.shortest_paths import Floats, Mask, ShortestPaths
+from sidestep.segments.shortest_paths import Floats, ShortestPaths
 
 log = logging.getLogger(__name__)
 
 
 class Engine:
-    """Admits, moves and releases flows. It has no clock, no thread and no switch.
+    """The flows of one network, and the steps that admit, move and release them.
 
-    Requests name nodes. `flows` holds those that are active or down; a rejected one leaves no
-    trace. Without `admission`, a request that does not fit overloads its links instead.
+    It has no clock, no thread and no switch. Requests name nodes. `flows` holds those that are
+    active or down; a rejected one leaves no trace. Without `admission`, a request that does not
+    fit overloads its links instead.
     """
 
     def __init__(
@@ -47,53 +51,72 @@ class Engine:
         self.max_segments = max_segments
         self.admission = admission
         self.live = live
+        self.explains = True
+        """Whether to find out why a request has no route. That takes longer than routing it."""
         self.now = 0.0
-        self.paths = ShortestPaths(network)
-        self.load = LinkLoad(self.paths)
-        self.delay_ms: Floats = self.paths.delay
-        self.flows: dict[str, Flow] = {}
-        self.measured_mbps: dict[str, float] = {}
-        self._measured_delays: Mapping[str, float] = {}
-        # A stream for each algorithm, so that its choices repeat whatever runs beside it.
-        self._random: dict[str, np.random.Generator] = defaultdict(
-            lambda: np.random.default_rng(seed)
-        )
-        self._algorithms: dict[str, Algorithm] = {}
-        self._elastic: dict[str, dict[str, None]] = defaultdict(dict)
-        self._before: dict[str, Flow | None] = {}
-        self._undoable: dict[str, Flow] = {}
         self.last_id = 0
         """The number in the last automatic id."""
-        self.use(algorithm)
+        self._table = FlowTable(ShortestPaths(network))
+        self._algorithms = AlgorithmPool(algorithm, seed)
+        self.delay_ms: Floats = self.paths.delay
+        self._measured_delays: Mapping[str, float] = {}
+        self._narrowed: set[str] = set()
+
+    @property
+    def paths(self) -> ShortestPaths:
+        return self._table.paths
 
     @property
     def network(self) -> Network:
-        return self.paths.network
+        return self._table.paths.network
+
+    @property
+    def flows(self) -> Mapping[str, Flow]:
+        return self._table.flows
+
+    @property
+    def load(self) -> LinkLoad:
+        return self._table.load
+
+    @property
+    def measured_mbps(self) -> dict[str, float]:
+        """What each flow was last seen to send, by id."""
+        return self._table.measured_mbps
+
+    @property
+    def algorithm(self) -> Algorithm:
+        return self._algorithms.default
+
+    @property
+    def has_grants(self) -> bool:
+        """Whether any flow's rate is chosen by an elastic algorithm."""
+        return any(self._table.elastic.values())
 
     def use(self, algorithm: Algorithm) -> None:
         """Make `algorithm` the default for requests from now on."""
-        self.algorithm = self._algorithms[algorithm.name] = algorithm
+        self._algorithms.use(algorithm)
 
     def algorithm_named(self, name: str | None) -> Algorithm:
         """The one instance that serves `name` in this engine, or the default for None."""
-        if name is None:
-            return self.algorithm
-        if name not in self._algorithms:
-            kind = find_algorithm(name)
-            return self._algorithms.setdefault(kind.name, kind())
-        return self._algorithms[name]
+        return self._algorithms.named(name)
+
+    def flows_on(self, link_id: str) -> list[str]:
+        """The ids of the flows that load a link, in order of admission."""
+        return self._table.in_order(self._table.flows_on(link_id))
+
+    def down_flows(self) -> list[str]:
+        """The ids of the flows that have no route, in order of admission."""
+        return self._table.in_order(self._table.down)
 
     def view(self, algorithm: Algorithm | None = None) -> NetworkView:
-        load = self.load.total
-        for old in self._undoable.values():
-            load += given_up(self.paths, old, self.flows[old.id])
+        table = self._table
         return NetworkView(
-            self.paths,
-            load,
+            table.paths,
+            table.taken_mbps(),
             self.delay_ms,
-            MappingProxyType(self.flows),
+            MappingProxyType(table.flows),
             self.now,
-            self._random[(algorithm or self.algorithm).name],
+            self._algorithms.random[(algorithm or self.algorithm).name],
             self.admission,
             self.live,
         )
@@ -105,7 +128,7 @@ class Engine:
     def advance(self, now: float) -> None:
         """Move the clock, and let the algorithms learn."""
         self.now = now
-        for algorithm in self._algorithms.values():
+        for algorithm in self._algorithms:
             try:
                 algorithm.observe(self.view(algorithm))
             except Exception as error:
@@ -120,47 +143,35 @@ class Engine:
 
     def complete(self, request: FlowRequest) -> FlowRequest:
         """Fill in the defaults that a request leaves open."""
+        flow_id, algorithm = request.id or self.new_id(), self._algorithms.named(request.algorithm)
+        if request.id and request.max_segments and request.algorithm == algorithm.name:
+            return request
         return replace(
             request,
-            id=request.id or self.new_id(),
-            algorithm=self.algorithm_named(request.algorithm).name,
+            id=flow_id,
+            algorithm=algorithm.name,
             max_segments=request.max_segments or self.max_segments,
         )
 
     def decide(self, request: FlowRequest, *, outrank_unrequested: bool = False) -> Flow:
         """What `admit` would do, without doing it. A flow with the same id gives way."""
-        request = self.complete(request)
-        for end in (request.source, request.destination):
-            self.network.node(end)
-        if request.source == request.destination:
+        request, table = self.complete(request), self._table
+        source, destination = table.paths.ends(request.source, request.destination)
+        if source == destination:
             return Flow(request, "active", (Route((request.source,), (), ()),))
-        algorithm = self.algorithm_named(request.algorithm)
-
-        def instead_of(others: Collection[str]) -> Flow:
-            with self._lifted({request.id, *others} & self.flows.keys()):
-                view = self.view(algorithm)
-            if algorithm.elastic:
-                view = replace(view, admission=False)
-            if outrank_unrequested:
-                view = replace(view, load=np.maximum(view.load - self.load.unrequested, 0.0))
-            view.load.flags.writeable = False  # The answer is checked against it.
-            return self.accept(request, self._ask(algorithm, request, view), view)
-
-        flow = instead_of(())
-        if flow.status == "rejected" and any(self._elastic.values()):  # Grants can shrink.
-            return instead_of([name for members in self._elastic.values() for name in members])
+        if table.paths.distance.item(source, destination) == inf:
+            return rejected(request, no_path(request))
+        earlier = table.flows.get(request.id)
+        own = [request.id] if earlier and earlier.routes else []
+        flow = self._decide_without(own, request, outrank_unrequested)
+        if flow.status == "rejected" and self.has_grants:  # Grants can shrink.
+            yielding = set(own).union(*table.elastic.values())
+            return self._decide_without(yielding, request, outrank_unrequested)
         return flow
 
     def accept(self, request: FlowRequest, answer: Answer, view: NetworkView) -> Flow:
-        """Check an answer to a completed request. An elastic flow starts with no rate.
-
-        One that asks for none gets no grant, which would hold it to nothing.
-        """
-        flow = judge(request, answer, view)
-        elastic = request.rate_mbps and self.algorithm_named(request.algorithm).elastic
-        if flow.status == "active" and elastic:
-            return replace(flow, granted_mbps=0.0)
-        return flow
+        """Check an answer to a completed request."""
+        return flow_from(self.algorithm_named(request.algorithm), request, answer, view)
 
     def admit(self, request: FlowRequest) -> Flow:
         """Route a request, and keep it unless it is rejected. It replaces a flow with its id."""
@@ -189,35 +200,25 @@ class Engine:
 
     def put(self, flow: Flow) -> None:
         """Keep a flow as it is, unchecked, in place of any with its id."""
-        self._retire(flow.id)
-        self.flows[flow.id] = flow
-        self.load.add(flow, self.measured_mbps.get(flow.id, 0.0))
-        if flow.granted_mbps is not None:
-            self._elastic[flow.request.algorithm or ""][flow.id] = None
+        self._table.put(flow)
 
     def discard(self, flow_id: str) -> None:
-        self._retire(flow_id)
-        self.flows.pop(flow_id, None)
+        self._table.discard(flow_id)
 
-    @contextmanager
-    def undoable(self, flow_id: str) -> Iterator[Flow]:
+    def undoable(self, flow_id: str) -> AbstractContextManager[Flow]:
         """The flow as it is now. Meanwhile no request gets the room that a change takes it from."""
-        self._undoable[flow_id] = self.flows[flow_id]
-        try:
-            yield self.flows[flow_id]
-        finally:
-            del self._undoable[flow_id]
+        return self._table.undoable(flow_id)
 
     def regrant(self) -> None:
         """Have each elastic algorithm share out anew what the other flows have not reserved.
 
         Measured traffic does not count: a burst would leave a grant small long after its end.
         """
-        for name, members in list(self._elastic.items()):
+        for name, members in list(self._table.elastic.items()):
             if not members:
                 continue
             flows = [self.flows[flow_id] for flow_id in members]
-            with self._lifted(members):
+            with self._table.lifted(members):
                 view = replace(self.view(), load=self.load.reserved.copy())
             view.load.flags.writeable = False
             rates = granted_rates(self.algorithm_named(name), flows, view)
@@ -235,7 +236,7 @@ class Engine:
         except InputError as error:  # One of its ends, or its algorithm, is gone.
             flow = rejected(request, str(error))
         if flow.status == "rejected":
-            flow = replace(flow, status="down")
+            flow = Flow(flow.request, "down", reason=flow.reason)
         self.put(flow)
         return flow
 
@@ -251,52 +252,54 @@ class Engine:
     def copy(self) -> "Engine":
         """An engine to try things on. Its algorithms have the same parameters and no memory."""
         twin = copy.copy(self)
-        twin.flows, twin.measured_mbps, twin._before = {}, dict(self.measured_mbps), {}
-        twin._algorithms = {name: afresh(known) for name, known in self._algorithms.items()}
-        twin.algorithm = twin._algorithms[self.algorithm.name]
-        twin._random, twin.last_id = copy.deepcopy(self._random), 0
-        twin._elastic, twin._undoable = defaultdict(dict), {}
-        twin.load = LinkLoad(self.paths)
-        twin.load.inherit(self.load)
-        for flow in self.flows.values():
-            twin.put(flow)
-        twin.take_changes()
+        twin._table, twin._algorithms = self._table.copy(), self._algorithms.copy()
+        twin._narrowed, twin.last_id = set(), 0
         return twin
 
     def set_network(self, network: Network) -> None:
-        """Follow a change of topology. Flows keep their paths where they can."""
-        earlier, flows = self.load, list(self.flows.values())
-        capacities = {link.id: link.capacity_mbps for link in self.network.links}
-        self.paths = ShortestPaths(network)
-        self.load = LinkLoad(self.paths)
-        self.load.inherit(earlier)
-        self.measure_delays(self._measured_delays)
-        self._elastic.clear()
-        view = self.view()
-        for flow in flows:
-            self._before.setdefault(flow.id, flow)
-            self.flows[flow.id] = Flow(flow.request, "down")
-            if routes := surviving_routes(flow, view):
-                self.put(replace(flow, routes=routes))
+        """Follow a change of topology, all at once. Flows keep their paths where they can."""
+        self.switch_network(network)
         self.retry_down()
         self.regrant()
-        narrowed = self.paths.capacity < [capacities.get(link.id, 0.0) for link in network.links]
-        if self.admission and narrowed.any():
-            self._relieve(narrowed)
+        for _ in self.relieve():
+            pass
+
+    def switch_network(self, network: Network | ShortestPaths) -> list[str]:
+        """The quick part of `set_network`, which routes nothing. Returns `down_flows`.
+
+        A flow that cannot keep its path is down. To finish, `reroute` each of those, `regrant`,
+        and `relieve`. Other changes may come in between.
+        """
+        paths = ShortestPaths(network) if isinstance(network, Network) else network
+        self._narrowed |= narrowed_links(self.network, paths.network)
+        self._table.switch(paths, changed_routes(self._table, paths))
+        self.measure_delays(self._measured_delays)
+        return self.down_flows()
 
     def retry_down(self) -> bool:
         """Route the flows that are down again. Returns whether any came back."""
-        down = [flow.request for flow in self.flows.values() if flow.status == "down"]
-        return "active" in [self.reroute(request).status for request in down]
+        flows = self.flows
+        return "active" in [self.reroute(flows[x].request).status for x in self.down_flows()]
+
+    def relieve(self) -> Iterator[str]:
+        """Move flows, newest first, off the links that lost capacity while those are overbooked.
+
+        Each step tries one flow and yields its id. One with nowhere to go stays.
+        """
+        table = self._table
+        overbooked = filter(self._is_overbooked, self._narrowed if self.admission else ())
+        for flow_id in reversed(table.in_order(set().union(*map(table.flows_on, overbooked)))):
+            flow = table.flows.get(flow_id)
+            if flow and flow.granted_mbps is None and flow.reserved_mbps:
+                crossed = (self.network.links[link].id for link, _ in footprint(self.paths, flow))
+                if any(map(self._is_overbooked, self._narrowed.intersection(crossed))):
+                    self.admit(flow.request)
+                    yield flow_id
+        self._narrowed = set()
 
     def measure(self, links: Mapping[str, float], flows: Mapping[str, float]) -> None:
         """Take the measured Mb/s of all links, and of the flows whose rate changed, by id."""
-        for flow_id, rate in flows.items():
-            if flow := self.flows.get(flow_id):
-                self.load.remove(flow, self.measured_mbps.get(flow_id, 0.0))
-                self.load.add(flow, rate)
-                self.measured_mbps[flow_id] = rate
-        self.load.measure(links)
+        self._table.measure(links, flows)
 
     def measure_delays(self, delays_ms: Mapping[str, float]) -> None:
         """Take the measured delay of links, by id. The others keep their propagation delay."""
@@ -305,41 +308,27 @@ class Engine:
 
     def take_changes(self) -> dict[str, Flow | None]:
         """The flows that differ since the last call, each with what it was then."""
-        before, self._before = self._before, {}
-        return {name: flow for name, flow in before.items() if self.flows.get(name) != flow}
+        return self._table.take_changes()
 
-    def _relieve(self, links: Mask) -> None:
-        """Move flows off those links while they are overbooked. One with nowhere to go stays."""
-        for flow in reversed(list(self.flows.values())):
-            overbooked = links & (self.load.reserved > self.paths.capacity * SLACK)
-            crosses = any(overbooked[link] for link, _ in footprint(self.paths, flow))
-            if crosses and flow.granted_mbps is None and flow.reserved_mbps:
-                self.admit(flow.request)
+    def _decide_without(
+        self, others: Collection[str], request: FlowRequest, outrank_unrequested: bool
+    ) -> Flow:
+        algorithm = self._algorithms.named(request.algorithm)
+        if others:
+            with self._table.lifted(others):
+                view = self.view(algorithm)
+        else:
+            view = self.view(algorithm)
+        if algorithm.elastic:
+            view = replace(view, admission=False)
+        if outrank_unrequested:
+            view = replace(view, load=np.maximum(view.load - self.load.unrequested, 0.0))
+        view.load.setflags(write=False)  # The answer is checked against it.
+        answer = answer_of(algorithm, request, view)
+        if answer is None and not self.explains:
+            return rejected(request, "it has no route")
+        return flow_from(algorithm, request, answer, view)
 
-    def _retire(self, flow_id: str) -> None:
-        flow = self.flows.get(flow_id)
-        self._before.setdefault(flow_id, flow)
-        if flow:
-            self.load.remove(flow, self.measured_mbps.get(flow_id, 0.0))
-            self._elastic[flow.request.algorithm or ""].pop(flow_id, None)
-
-    @contextmanager
-    def _lifted(self, flow_ids: Collection[str]) -> Iterator[None]:
-        """Take some flows' load off the links for a moment."""
-        lifted = [(self.flows[name], self.measured_mbps.get(name, 0.0)) for name in flow_ids]
-        for flow, rate in lifted:
-            self.load.remove(flow, rate)
-        yield
-        for flow, rate in lifted:
-            self.load.add(flow, rate)
-
-    def _ask(self, algorithm: Algorithm, request: FlowRequest, view: NetworkView) -> Answer:
-        if np.isinf(self.paths.distance[view.ends(request)]):
-            return None
-        if not request.can_divert:
-            return view.shortest(replace(request, max_delay_ms=None))  # No delay diverts it.
-        try:
-            return algorithm.route(request, view)
-        except Exception as error:
-            log.debug("%s failed", algorithm.name, exc_info=True)
-            return Refusal(f"{algorithm.name} failed: {failure_in(type(algorithm), error)}")
+    def _is_overbooked(self, link_id: str) -> bool:
+        link = self.network.link_index.get(link_id)
+        return link is not None and self.load.reserved[link] > self.paths.capacity[link] * SLACK

@@ -1,10 +1,11 @@
 """Link load, counting each flow once."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from sidestep.model import Flow
+from sidestep.model import Flow, Network
 from sidestep.segments.shortest_paths import Floats, ShortestPaths
 
 _UNITS_PER_MBPS = 2.0**64
@@ -27,15 +28,35 @@ def footprint(paths: ShortestPaths, flow: Flow) -> Footprint:
 class _Ledger:
     """Per-link sums kept as integers, so that removing a flow restores them to the last bit."""
 
-    def __init__(self, links: int) -> None:
-        self._units = [0] * links
-        self.mbps: Floats = np.zeros(links)
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._units = dict.fromkeys(network.link_index, 0)
+        self._mbps: Floats = np.zeros(len(network.links))
+        self._stale: set[str] = set()
 
-    def add(self, shares: Footprint, rate_mbps: float) -> None:
-        if rate_mbps:
-            for link, share in shares:
-                self._units[link] += int(rate_mbps * share * _UNITS_PER_MBPS)
-                self.mbps[link] = self._units[link] / _UNITS_PER_MBPS
+    @property
+    def mbps(self) -> Floats:
+        """Converted only when read, since a cut removes thousands of flows in a row."""
+        if self._stale:
+            index, units, mbps = self._network.link_index, self._units, self._mbps
+            for link in self._stale:
+                mbps[index[link]] = units[link] / _UNITS_PER_MBPS
+            self._stale.clear()
+        return self._mbps
+
+    def add(self, flow: Flow, rate_mbps: float) -> None:
+        units = self._units
+        for route in flow.routes:
+            links, amount = route.links, int(rate_mbps * route.share * _UNITS_PER_MBPS)
+            if flow.request.symmetric:
+                links = (*links, *[self._network.opposite[link] for link in links])
+            for link in links:
+                units[link] += amount
+            self._stale.update(links)
+
+    def take_sums_of(self, earlier: "_Ledger") -> None:
+        self._units = {link: earlier._units.get(link, 0) for link in self._units}
+        self._stale = set(self._units)
 
 
 class LinkLoad:
@@ -49,7 +70,7 @@ class LinkLoad:
     def __init__(self, paths: ShortestPaths) -> None:
         links = len(paths.tail)
         self._paths = paths
-        self._reserved, self._excess, self._sent = _Ledger(links), _Ledger(links), _Ledger(links)
+        self._reserved, self._excess, self._sent = (_Ledger(paths.network) for _ in range(3))
         self._sent_before: Floats = np.zeros(links)
         self._unexplained: Floats = np.zeros(links)
         self.measured: Floats = np.zeros(links)
@@ -64,10 +85,14 @@ class LinkLoad:
         return self._reserved.mbps + self._excess.mbps + self.unrequested
 
     def add(self, flow: Flow, measured_mbps: float, sign: int = 1) -> None:
-        shares = footprint(self._paths, flow)
-        self._reserved.add(shares, sign * flow.reserved_mbps)
-        self._excess.add(shares, sign * (counted_mbps(flow, measured_mbps) - flow.reserved_mbps))
-        self._sent.add(shares, sign * _sent_mbps(flow, measured_mbps))
+        reserved = flow.reserved_mbps
+        if reserved:
+            self._reserved.add(flow, sign * reserved)
+        if measured_mbps:
+            sent = _sent_mbps(flow, measured_mbps)
+            self._sent.add(flow, sign * sent)
+            if sent > reserved:
+                self._excess.add(flow, sign * (sent - reserved))
 
     def remove(self, flow: Flow, measured_mbps: float) -> None:
         self.add(flow, measured_mbps, sign=-1)
@@ -85,25 +110,40 @@ class LinkLoad:
         self.unrequested = np.where(unrequested > _NOISE_MBPS, unrequested, 0.0)
         self._sent_before, self._unexplained = self._sent.mbps.copy(), unexplained
 
-    def inherit(self, earlier: "LinkLoad") -> None:
-        """Keep the measurements of the links that a changed network still has."""
-        index = earlier._paths.network.link_index
-        kept = [link.id for link in self._paths.network.links if link.id in index]
-        here, there = self._paths.positions(kept), earlier._paths.positions(kept)
-        self.measured[here] = earlier.measured[there]
-        self.unrequested[here] = earlier.unrequested[there]
-        self._unexplained[here] = earlier._unexplained[there]
-        self._sent_before[here] = np.maximum(earlier._sent.mbps, earlier._sent_before)[there]
+    def successor(self, paths: ShortestPaths) -> "LinkLoad":
+        """The load of a changed network: these measurements on the links it kept, and no flows."""
+        later, index = LinkLoad(paths), self._paths.network.link_index
+        kept = [link.id for link in paths.network.links if link.id in index]
+        new, old = paths.positions(kept), self._paths.positions(kept)
+        later.measured[new] = self.measured[old]
+        later.unrequested[new] = self.unrequested[old]
+        later._unexplained[new] = self._unexplained[old]
+        later._sent_before[new] = np.maximum(self._sent.mbps, self._sent_before)[old]
+        return later
+
+    def take_flows_of(self, earlier: "LinkLoad") -> None:
+        """Carry the flows that `earlier` does. All their links must still be there."""
+        self._reserved.take_sums_of(earlier._reserved)
+        self._excess.take_sums_of(earlier._excess)
+        self._sent.take_sums_of(earlier._sent)
 
 
-def given_up(paths: ShortestPaths, old: Flow, new: Flow) -> Floats:
-    """The Mb/s that `old` reserved on each link beyond `new`. A flow that lost a link has none."""
-    mbps = np.zeros(len(paths.tail))
-    for flow, sign in ((old, 1), (new, -1)):
-        if all(link in paths.network.link_index for route in flow.routes for link in route.links):
-            for link, share in footprint(paths, flow):
-                mbps[link] += sign * share * flow.reserved_mbps
-    return np.maximum(mbps, 0.0)
+def given_up(paths: ShortestPaths, changes: Iterable[tuple[Flow, Flow]]) -> Floats:
+    """The Mb/s on each link that old flows reserved beyond the new flows in their place.
+
+    A flow that lost a link has none.
+    """
+    total, known = np.zeros(len(paths.tail)), paths.network.link_index
+    for old, new in changes:
+        mbps: dict[int, float] = defaultdict(float)
+        for flow, sign in ((old, 1), (new, -1)):
+            if all(link in known for route in flow.routes for link in route.links):
+                for link, share in footprint(paths, flow):
+                    mbps[link] += sign * share * flow.reserved_mbps
+        for link, freed in mbps.items():
+            if freed > 0:
+                total[link] += freed
+    return total
 
 
 def counted_mbps(flow: Flow, measured_mbps: float) -> float:

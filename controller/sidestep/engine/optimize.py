@@ -141,7 +141,7 @@ def still_valid(engine: Engine, move: Move) -> bool:
 
 def with_new_grants(engine: Engine, proposal: Proposal) -> Proposal:
     """The search takes granted rates as fixed. In fact they grow into the room that it frees."""
-    if all(flow.granted_mbps is None for flow in engine.flows.values()):
+    if not engine.has_grants:
         return proposal
     trial = engine.copy()
     for move in proposal.moves:

@@ -1,28 +1,37 @@
-"""Whether a flow may stay on its routes when the network changes, or its request does."""
+"""The test of whether a flow may keep its routes when the network or its request changes."""
 
 from dataclasses import replace
 
 from sidestep.algorithms.view import NetworkView, delay_limit
+from sidestep.engine.pinning import pinned_route
 from sidestep.model import Flow, FlowRequest, Route
+from sidestep.segments.encoding import route_along
 from sidestep.segments.hybrid import can_split
 
 
 def surviving_routes(flow: Flow, view: NetworkView) -> tuple[Route, ...]:
     """The flow's routes encoded for a changed network, or none if any of them no longer holds."""
-    known = view.network.link_index
-    if not all(route.links and set(route.links) <= known.keys() for route in flow.routes):
+    request, paths = flow.request, view.paths
+    try:
+        ways = [paths.positions(route.links) for route in flow.routes]
+    except KeyError:
         return ()
-    routes = tuple(view.along(view.positions(route), route.share) for route in flow.routes)
-    request = replace(flow.request, max_delay_ms=None)  # The same links take the same time.
-    for route in routes:
+    if request.max_delay_ms is not None:  # The same links take the same time.
+        request = replace(request, max_delay_ms=None)
+    routes = []
+    for links, old in zip(ways, flow.routes, strict=True):
+        if not links:
+            return ()
+        route = route_along(paths, links, old.share)
         ends = route.path[0], route.path[-1]
         if ends != (request.source, request.destination) or view.objection(request, route):
             return ()
-    if not can_split(view.paths, map(view.positions, routes), request.symmetric):
+        routes.append(route)
+    if not can_split(paths, ways, request.symmetric):
         return ()
-    if routes and not request.can_divert and routes != (view.shortest(request),):
+    if routes and not request.can_divert and routes != [pinned_route(flow.request, view)]:
         return ()
-    return routes
+    return tuple(routes)
 
 
 def asks_no_more(new: FlowRequest, old: FlowRequest) -> bool:

@@ -72,8 +72,9 @@ class WhatIf:
     def failure_of(self, link_id: str) -> Failure:
         """What losing this cable as well would do."""
         trial = self._engine.copy()
-        _fail(trial, self._known, {link_id})
-        changed = _changed(self._engine.flows.values(), trial)
+        trial.explains = False
+        displaced = _fail(trial, self._known, {link_id})
+        changed = _changed([self._engine.flows[name] for name in displaced], trial)
         down = sum(flow.status == "down" for flow in changed)
         return Failure(link_id, trial.peak(), len(changed) - down, down)
 
@@ -135,7 +136,9 @@ def _scale(engine: Engine, factor: float) -> None:
     engine.regrant()
 
 
-def _fail(engine: Engine, known: Network, names: set[str]) -> None:
+def _fail(engine: Engine, known: Network, names: set[str]) -> list[str]:
+    """Returns the ids of the flows that had to be routed afresh."""
+
     def survives(link_id: str) -> bool:
         link = known.link(link_id)
         return names.isdisjoint(
@@ -143,11 +146,14 @@ def _fail(engine: Engine, known: Network, names: set[str]) -> None:
         )
 
     links = tuple(link for link in engine.network.links if survives(link.id))
-    active = [name for name, flow in engine.flows.items() if flow.status == "active"]
-    engine.set_network(replace(engine.network, links=links))
-    for flow in (engine.flows[name] for name in active):
-        if flow.status == "down":
-            _send_unsteered(engine, flow)
+    down_before = set(engine.down_flows())
+    displaced = engine.switch_network(replace(engine.network, links=links))
+    engine.retry_down()
+    engine.regrant()
+    for name in engine.down_flows():
+        if name not in down_before and engine.measured_mbps.get(name):
+            _send_unsteered(engine, engine.flows[name])
+    return displaced
 
 
 def _send_unsteered(engine: Engine, flow: Flow) -> None:

@@ -13,6 +13,7 @@ from sidestep.algorithms.registry import Choice, create_algorithm
 from sidestep.algorithms.view import NetworkView
 from sidestep.engine.ecmp import judge_ecmp
 from sidestep.engine.engine import Engine
+from sidestep.engine.pinning import ignores_delay_bound
 from sidestep.experiments.arguments import engine_for
 from sidestep.experiments.requests import requests_for
 from sidestep.experiments.result import Result, result_of
@@ -90,9 +91,7 @@ class _Planner:
         pinned = []
         for request in requests:
             distance = paths.distance.item(index[request.source], index[request.destination])
-            # `shortest` would divert to meet a delay bound.
-            bounded = not request.can_divert and request.max_delay_ms is not None
-            if bounded or not 0 < distance < float("inf"):
+            if ignores_delay_bound(request) or not 0 < distance < float("inf"):
                 self._keep(self._engine.decide(request))
             elif request.can_divert:
                 groups[request.algorithm or ""].append(request)

@@ -1,10 +1,11 @@
-"""From a path to its shortest segment list."""
+"""The encoding of a path as its shortest segment list."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 from sidestep.model import Route, Segment
 from sidestep.segments.shortest_paths import ShortestPaths
+
+_ROUTES_REMEMBERED = 20_000
 
 
 def encode(paths: ShortestPaths, links: Sequence[int]) -> tuple[Segment, ...]:
@@ -13,7 +14,6 @@ def encode(paths: ShortestPaths, links: Sequence[int]) -> tuple[Segment, ...]:
     Each segment reaches as far as it can. That is optimal because every part of a shortest path
     is a shortest path, so starting later never shortens the next segment's reach.
     """
-    network = paths.network
     segments = []
     start = 0
     while start < len(links):
@@ -26,28 +26,43 @@ def encode(paths: ShortestPaths, links: Sequence[int]) -> tuple[Segment, ...]:
                 too_far = trial
             trial = (end + too_far) // 2
         if end == start:
-            segments.append(Segment(link=network.links[links[start]].id))
+            segments.append(Segment(link=paths.link_ids[links[start]]))
             start += 1
         else:
-            segments.append(Segment(node=network.links[links[end - 1]].destination))
+            segments.append(paths.node_segments[paths.heads[links[end - 1]]])
             start = end
     return tuple(segments)
 
 
 def route_along(paths: ShortestPaths, links: Sequence[int], share: float = 1.0) -> Route:
     """The route that crosses `links`, of which there is at least one."""
-    return _route_along(paths, tuple(links), share)
+    key = tuple(links)
+    route = paths.routes.get(key) or _new_route(paths, key)
+    if type(share) is float and share == 1.0:
+        return route
+    return Route(route.path, route.links, route.segments, share)
 
 
-@lru_cache(maxsize=1, typed=True)  # A search, its algorithm and the engine each ask in turn.
-def _route_along(paths: ShortestPaths, links: tuple[int, ...], share: float) -> Route:
-    crossed = [paths.network.links[link] for link in links]
-    return Route(
-        path=(crossed[0].source, *[link.destination for link in crossed]),
-        links=tuple([link.id for link in crossed]),
-        segments=encode(paths, links),
-        share=share,
+def is_encoded_path(paths: ShortestPaths, route: Route) -> bool:
+    """Whether `route_along` made this very object, for links that join up without a loop."""
+    return paths.loop_free.get(id(route)) is route
+
+
+def _new_route(paths: ShortestPaths, links: tuple[int, ...]) -> Route:
+    names, ids, tails, heads = paths.node_names, paths.link_ids, paths.tails, paths.heads
+    nodes = [tails[links[0]], *[heads[link] for link in links]]
+    route = Route(
+        tuple([names[node] for node in nodes]),
+        tuple([ids[link] for link in links]),
+        encode(paths, links),
     )
+    if len(paths.routes) >= _ROUTES_REMEMBERED:
+        paths.routes.clear()
+        paths.loop_free.clear()
+    paths.routes[links] = route
+    if len(set(nodes)) == len(nodes) and [tails[link] for link in links] == nodes[:-1]:
+        paths.loop_free[id(route)] = route
+    return route
 
 
 def way_back(paths: ShortestPaths, route: Route) -> Route:
@@ -61,4 +76,7 @@ def way_back(paths: ShortestPaths, route: Route) -> Route:
 def is_shortest(paths: ShortestPaths, links: Sequence[int]) -> bool:
     """Whether `links` is the path that a node segment to its end would take."""
     toward, tails = paths.toward(paths.heads[links[-1]]), paths.tails
-    return [toward[tails[link]] for link in links] == list(links)
+    for link in links:  # noqa: SIM110 (`all` takes twice as long)
+        if toward[tails[link]] != link:
+            return False
+    return True

@@ -106,21 +106,21 @@ def _unrivalled(
 
     Returns None if another path is as cheap, and might need fewer segments.
     """
-    outgoing, heads = paths.outgoing, paths.heads
+    neighbours, push, pop = paths.neighbours, heapq.heappush, heapq.heappop
     best, second, entry = [inf] * paths.size, [inf] * paths.size, [NO_LINK] * paths.size
     best[source], queue, enough = 0.0, [(0.0, source)], inf
     while queue:
-        spent, here = heapq.heappop(queue)
+        spent, here = pop(queue)
         if spent > enough:
             break
         if here == target:
             enough = best[target] * (1 + _TIE)
         elif spent == best[here]:
-            for link in outgoing[here]:
-                there, total = heads[link], spent + cost[link]
+            for link, there in neighbours[here]:
+                total = spent + cost[link]
                 if total < best[there]:
                     best[there], second[there], entry[there] = total, best[there], link
-                    heapq.heappush(queue, (total, there))
+                    push(queue, (total, there))
                 elif total < second[there]:
                     second[there] = total
     if enough == inf:

@@ -9,13 +9,16 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from sidestep.model import Network
+from sidestep.model import InputError, Network, Route, Segment
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Path = tuple[int, ...]
 """The positions of a path's links."""
+
+MOST_NODES = 5000
+"""The tables have an entry for each pair of nodes. At this size a search needs 2 GB."""
 
 NO_LINK = -1
 _TIE = 1e-12  # Relative. Sums of the same weights in another order differ by rounding.
@@ -30,6 +33,10 @@ class ShortestPaths:
     """
 
     def __init__(self, network: Network) -> None:
+        if len(network.nodes) > MOST_NODES:
+            raise InputError(
+                f"routing takes networks of up to {MOST_NODES:,} nodes, not {len(network.nodes):,}"
+            )
         self.network = network
         index, links = network.node_index, network.links
         self.size = len(network.nodes)
@@ -37,9 +44,15 @@ class ShortestPaths:
         self.head: Ints = _frozen([index[link.destination] for link in links], np.intp)
         self.tails: list[int] = self.tail.tolist()
         self.heads: list[int] = self.head.tolist()
+        self.node_names, self.link_ids = list(index), list(network.link_index)
+        self.routes: dict[Path, Route] = {}
+        """The routes that `encoding` has made, which flows on the same path share."""
+        self.loop_free: dict[int, Route] = {}
+        """Those of them that are paths, by `id`."""
         self._toward: dict[int, list[int]] = {}
         self.weight: Floats = _frozen([link.weight for link in links], np.float64)
         self.capacity: Floats = _frozen([link.capacity_mbps for link in links], np.float64)
+        self.capacities: list[float] = self.capacity.tolist()
         self.delay: Floats = _frozen([link.delay_ms for link in links], np.float64)
         opposites = (network.opposite.get(link.id, "") for link in links)
         self.opposite: Ints = _frozen(
@@ -47,14 +60,19 @@ class ShortestPaths:
         )
         self.distance: Floats = self.distances_by(self.weight)
         """`distance[node, target]` by weight; infinite where there is no path."""
-        self.next_link: Ints = np.full((self.size, self.size), NO_LINK, dtype=np.intp)
+        self.next_link: Ints = self._next_links()
         """`next_link[node, target]` is the link by which `node` forwards toward `target`."""
-        for link in reversed(range(len(links))):
-            self.next_link[self.tail[link], self.leads_toward(link)] = link
+
+    def ends(self, source: str, destination: str) -> tuple[int, int]:
+        """The positions of two nodes. An unknown name is an `InputError`."""
+        index = self.network.node_index
+        if source not in index or destination not in index:
+            self.network.node(source if source not in index else destination)
+        return index[source], index[destination]
 
     def leads_toward(self, link: int) -> Mask:
         """For each target, whether `link` is on some shortest path to it."""
-        here, there = self.distance[self.tail[link]], self.distance[self.head[link]]
+        here, there = self.distance[self.tails[link]], self.distance[self.heads[link]]
         tight: Mask = (there < here) & (self.weight[link] + there <= here * (1 + _TIE))
         return tight
 
@@ -117,6 +135,21 @@ class ShortestPaths:
         return outgoing
 
     @cached_property
+    def neighbours(self) -> list[list[tuple[int, int]]]:
+        """The links that leave each node, each with the node that it leads to."""
+        return [[(link, self.heads[link]) for link in links] for links in self.outgoing]
+
+    @cached_property
+    def node_segments(self) -> list[Segment]:
+        return [Segment(node=name) for name in self.node_names]
+
+    def _next_links(self) -> Ints:
+        next_link = np.full((self.size, self.size), NO_LINK, dtype=np.intp)
+        for link in reversed(range(len(self.tails))):
+            next_link[self.tails[link]][self.leads_toward(link)] = link
+        return next_link
+
+    @cached_property
     def _halves(self) -> tuple[Ints, list[tuple[slice, Ints, Ints]]]:
         """A recipe for `totals` that takes log(hops) rounds: each path is two shorter ones.
 
@@ -141,11 +174,14 @@ class ShortestPaths:
 
     def distances_by(self, cost: Floats) -> Floats:
         """For every pair, the least total of a positive per-link `cost` over any path."""
-        lightest = np.full((self.size, self.size), np.inf)
-        np.minimum.at(lightest, (self.tail, self.head), cost)
+        pairs, of_link = np.unique(self.tail * self.size + self.head, return_inverse=True)
+        lightest = np.full(len(pairs), np.inf)
+        np.minimum.at(lightest, of_link, cost)
         # SciPy's dense input would take a weight below 1e-8 for a missing link.
-        ends = np.nonzero(np.isfinite(lightest))
-        distance: Floats = dijkstra(csr_array((lightest[ends], ends), shape=lightest.shape))
+        there = np.isfinite(lightest)
+        ends = np.divmod(pairs[there], self.size)
+        graph = csr_array((lightest[there], ends), shape=(self.size, self.size))
+        distance: Floats = dijkstra(graph)
         return distance
 
 

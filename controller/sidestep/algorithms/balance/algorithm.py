@@ -36,8 +36,10 @@ class Balance(Algorithm):
 
     def route(self, request: FlowRequest, view: NetworkView) -> Answer:
         before, paths = view.utilization, view.paths
-        added = (request.rate_mbps or _TRICKLE * view.capacity.min()) / view.capacity
-        slope = self.steepness / max(before.max(), added.min(), 1e-300)
+        added = (request.rate_mbps or _TRICKLE * paths.capacity.min()) / paths.capacity
+        # On so few links, `max` and `min` take four times as long as these.
+        peak = max(before.item(before.argmax()), added.item(added.argmin()), 1e-300)
+        slope = self.steepness / peak
         rise = np.exp(slope * before) * np.expm1(np.minimum(slope * added, _LARGEST_EXPONENT))
         if not self.adjacency:  # Node segments reach only the links that are a shortest path.
             rise[paths.next_link[paths.tail, paths.head] != np.arange(len(rise))] = np.inf

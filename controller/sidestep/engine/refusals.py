@@ -1,0 +1,78 @@
+"""The explanation of a refusal: which constraint leaves a request without a route."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sidestep.algorithms.view import SLACK, NetworkView, segment_limit
+from sidestep.model import FlowRequest
+from sidestep.model.wording import counted
+from sidestep.segments.hybrid import passable_links
+from sidestep.segments.search import cheapest_path, minimax_path
+from sidestep.segments.shortest_paths import Mask
+
+
+def no_path(request: FlowRequest) -> str:
+    return f"there is no path from {request.source} to {request.destination}"
+
+
+def explain_refusal(request: FlowRequest, view: NetworkView) -> str:
+    """Find the constraint that leaves a request without a route."""
+    paths, ends, limit = view.paths, view.ends(request), segment_limit(request)
+    between = f"from {request.source} to {request.destination}"
+    within = f"within {counted(limit, 'segment')}"
+    if not paths.between(*ends):
+        return no_path(request)
+    open_links = view.permitted(request)
+    if not open_links.all() and not _connects(request, view, open_links, limit):
+        if _connects(request, view, open_links, paths.size):
+            return f"no path {between} {within} {_demands(request, view, limit)}"
+        demands = _demands(request, view, paths.size)
+        return f"no path {between} {within} {demands}; more segments would not help"
+    if view.network.hybrid:
+        open_links = open_links & passable_links(paths, *ends, request.symmetric)
+    free = np.minimum(view.free, view.free[paths.opposite]) if request.symmetric else view.free
+    widest = minimax_path(paths, *ends, np.where(open_links, free.max() - free, np.inf), limit)
+    unbounded = replace(request, max_delay_ms=None)
+    if widest is None or (view.network.hybrid and view.shortest(unbounded) is None):
+        which = f"that {_demands(request, view, limit)} " * bool(
+            request.exclude or request.symmetric
+        )
+        return f"no path {between} {which}can be steered, because of IP-only nodes"
+    bottleneck = min(widest, key=free.item)
+    if view.free[bottleneck] > free[bottleneck]:  # It is the way back that is fuller.
+        bottleneck = paths.opposite.item(bottleneck)
+    if view.admission and free[bottleneck] * SLACK < request.rate_mbps:
+        return (
+            f"needs {request.rate_mbps:g} Mb/s; the widest path {within} has "
+            f"{free[bottleneck]:.4g} ({view.network.links[bottleneck].id})"
+        )
+    if request.max_delay_ms is not None:
+        delay = np.where(view.usable(request) & open_links, view.delay_ms, np.inf)
+        fastest = cheapest_path(paths, *ends, delay, limit)
+        if fastest and delay[fastest].sum() > request.max_delay_ms:
+            return (
+                f"needs {request.max_delay_ms:g} ms at most; the fastest path with room "
+                f"{within} takes {delay[fastest].sum():.4g}"
+            )
+    if view.network.hybrid and view.cheapest(request, paths.weight) is None:
+        return f"no path {between} that would serve can be steered, because of IP-only nodes"
+    return f"{request.algorithm} found no route {between} {within}"
+
+
+def _connects(request: FlowRequest, view: NetworkView, links: Mask, limit: int) -> bool:
+    cost = np.where(links, view.paths.weight, np.inf)
+    return cheapest_path(view.paths, *view.ends(request), cost, limit) is not None
+
+
+def _demands(request: FlowRequest, view: NetworkView, limit: int) -> str:
+    """What the request asks of a path's links. If one demand alone leaves no path, just that."""
+    demands = {}
+    if request.exclude:
+        demands[f"avoids {', '.join(request.exclude)}"] = replace(request, symmetric=False)
+    if request.symmetric:
+        demands["runs both ways"] = replace(request, exclude=())
+    for words, alone in demands.items():
+        if not _connects(alone, view, view.permitted(alone), limit):
+            return words
+    return " and ".join(demands)
