@@ -10,7 +10,20 @@ from sidestep.model import Flow, FlowRequest, Route
 
 @dataclass(frozen=True, slots=True)
 class Refusal:
-    """An algorithm's "no", with a reason for the user."""
+    """An algorithm's "no".
+
+    Args:
+        reason: What the user is told.
+
+    Example:
+        >>> from sidestep import Algorithm, FlowRequest, load_topology, simulate
+        >>> class SmallOnly(Algorithm):
+        ...     def route(self, request, view):
+        ...         return Refusal("too big") if request.rate_mbps > 1 else view.shortest(request)
+        >>> result = simulate(load_topology("diamond"), [FlowRequest("A", "D", 5)], SmallOnly)
+        >>> result.flows[0].reason
+        'too big'
+    """
 
     reason: str
 
@@ -24,7 +37,7 @@ Answer = Route | Sequence[Route] | Refusal | None
 
 @dataclass(frozen=True, slots=True)
 class PlanOptions:
-    """How to solve a whole matrix. `time_limit` is in seconds; None leaves it to the algorithm."""
+    """The options for a whole matrix. `time_limit` is in seconds, or left to the algorithm."""
 
     time_limit: float | None = None
     ecmp: bool = False
@@ -32,7 +45,20 @@ class PlanOptions:
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """An answer for each request, in order, and a proven bound on the peak if one is known."""
+    """An algorithm's answer for a whole matrix, which its `plan` method returns.
+
+    Args:
+        answers: For each request, in order, what `route` might return.
+        lower_bound: A proven bound on the peak utilisation, if one is known.
+
+    Example:
+        >>> from sidestep import Algorithm, FlowRequest, load_topology, plan
+        >>> class Direct(Algorithm):
+        ...     def plan(self, requests, view, options):
+        ...         return Plan([view.shortest(request) for request in requests])
+        >>> plan(load_topology("diamond"), [FlowRequest("A", "D", 6)] * 2, Direct).max_utilization
+        1.2
+    """
 
     answers: Sequence[Answer]
     lower_bound: float | None = None
@@ -40,11 +66,25 @@ class Plan:
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
 class Algorithm:
-    """Subclass this and write `route`. The same class runs simulated and live.
+    """The base of every routing algorithm. Subclass it and write `route`.
 
-    Annotated class attributes are the parameters that `--set name=value` changes. One instance
-    serves one run, so it may keep what it learns; create that state in `__post_init__`. The engine
-    checks every answer, and turns a faulty one into a refusal.
+    The same class runs simulated and live. One instance serves one run, so it may keep what it
+    learns; create that state in `__post_init__`. The engine checks every answer, and turns a faulty
+    one into a refusal.
+
+    Its arguments are the subclass's annotated class attributes, by keyword. They are also the
+    parameters that `--set name=value` changes.
+
+    Example:
+        >>> from sidestep import FlowRequest, load_topology, simulate
+        >>> class Idlest(Algorithm):
+        ...     per_hop: float = 0.01
+        ...
+        ...     def route(self, request, view):
+        ...         return view.cheapest(request, cost=view.utilization + self.per_hop)
+        >>> demands = [FlowRequest("A", "D", 4)] * 2
+        >>> simulate(load_topology("diamond"), demands, Idlest(per_hop=0.1)).max_utilization
+        0.4
     """
 
     name: ClassVar[str]
@@ -84,7 +124,7 @@ class Algorithm:
 
 @dataclass(frozen=True, slots=True)
 class About:
-    """Describes a parameter: `ants: Annotated[int, About("ants per round", least=1)] = 20`."""
+    """A parameter's help and range: `ants: Annotated[int, About("per round", least=1)] = 20`."""
 
     help: str
     least: float | None = field(default=None, kw_only=True)

@@ -1,4 +1,4 @@
-"""Finds algorithms by name: ours, installed plug-ins, and the user's own files."""
+"""The registry of algorithms by name: ours, installed plug-ins, and the user's own files."""
 
 import importlib
 import importlib.util

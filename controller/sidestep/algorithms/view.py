@@ -23,7 +23,30 @@ _HYBRID_CANDIDATES = 30
 
 @dataclass(frozen=True, slots=True)
 class NetworkView:
-    """A read-only picture of the network. Arrays have one entry per link of `network.links`."""
+    """A read-only picture of the network, which the engine makes and hands to an algorithm.
+
+    Arrays have one entry for each link of `network.links`.
+
+    Attributes:
+        network: The switches, and the links that work now.
+        capacity, load, free: Arrays of Mb/s.
+        utilization: An array of load over capacity.
+        delay_ms: An array of propagation delays, or of what probes measured if `live`.
+        flows: The admitted flows, by id.
+        now: Seconds since the start.
+        random: A NumPy generator that the seed fixes.
+        admission: Whether a request has to fit. A plan may overload links.
+        live: Whether the switches are real.
+
+    Example:
+        >>> from sidestep import Algorithm, FlowRequest, load_topology, simulate
+        >>> class Coolest(Algorithm):
+        ...     def route(self, request, view):
+        ...         return min(view.candidates(request), key=view.peak, default=None)
+        >>> result = simulate(load_topology("diamond"), [FlowRequest("A", "D", 4)] * 2, Coolest)
+        >>> [flow.routes[0].path for flow in result.flows]
+        [('A', 'B', 'D'), ('A', 'C', 'D')]
+    """
 
     paths: ShortestPaths
     load: Floats
@@ -55,7 +78,7 @@ class NetworkView:
 
     def ends(self, request: FlowRequest) -> tuple[int, int]:
         """The positions of the request's source and destination in `network.nodes`."""
-        index = self.network.node_index
+        index = self.paths.network.node_index
         return index[request.source], index[request.destination]
 
     def positions(self, route: Route) -> list[int]:
@@ -139,20 +162,20 @@ class NetworkView:
         return list(islice(self._routes(request, self.usable(request), count), count))
 
     def _search(self, request: FlowRequest, cost: Floats, open_links: Mask) -> Route | None:
-        if np.count_nonzero(cost >= 0) < np.size(cost):  # A third of the time of `all`.
+        if np.count_nonzero(cost >= 0) < cost.size:  # A third of the time of `all`.
             raise ValueError("link costs must be numbers of zero or more")
         bound = None
         if request.max_delay_ms is not None:
             bound = DelayBound(self.delay_ms, delay_limit(request))
-        if self.network.hybrid:
-            passable = passable_links(self.paths, *self.ends(request), request.symmetric)
-            open_links = open_links & passable
+        paths, (source, target) = self.paths, self.ends(request)
+        if paths.network.hybrid:
+            open_links = open_links & passable_links(paths, source, target, request.symmetric)
         cost = np.where(open_links, cost, np.inf)
-        links = cheapest_path(self.paths, *self.ends(request), cost, segment_limit(request), bound)
+        links = cheapest_path(paths, source, target, cost, segment_limit(request), bound)
         if links is None:
             return None
-        route = self.along(links)
-        if self.network.hybrid and self.objection(request, route):
+        route = route_along(paths, links)
+        if paths.network.hybrid and self.objection(request, route):
             steerable = self._routes(request, np.isfinite(cost), _HYBRID_CANDIDATES)
             return min(steerable, key=lambda way: cost[self.positions(way)].sum(), default=None)
         return route

@@ -26,11 +26,24 @@ class Event(NamedTuple):
 
 
 class Client:
-    """Talks to one controller, or to whichever of several answers and leads.
+    """A client for the REST interface of one controller, or of whichever of several leads.
 
-    `url` and `token` default to SIDESTEP_API and SIDESTEP_TOKEN. Several addresses are a list or
-    comma-separated; a request then outlasts a change of leader for up to ten seconds. A flow
+    With several addresses, a request outlasts a change of leader for up to ten seconds. A flow
     without an `id` is then given a random one, so that such a retry cannot add it twice.
+
+    Args:
+        url: An address, or several as a list or comma-separated. The default is SIDESTEP_API.
+        token: The bearer token. The default is SIDESTEP_TOKEN.
+        ca_file: The certificates by which to trust a controller's HTTPS.
+        timeout: The seconds to wait for an answer.
+
+    Example:
+        With `sidestep demo` running::
+
+            with Client() as client:
+                flow = client.add_flow("A", "D", 5, protocol="udp", destination_port=5001)
+                print(flow.routes[0].path)
+                client.remove_flow(flow.id)
     """
 
     def __init__(
@@ -53,24 +66,31 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close the connections. Leaving a `with` block does this too."""
         self._connection.close()
 
     def health(self) -> resources.Health:
+        """The controller's state, and whatever is wrong with it."""
         return self._call(resources.Health, "GET", "health")
 
     def topology(self) -> resources.Topology:
+        """The switches and links."""
         return self._call(resources.Topology, "GET", "topology")
 
     def hosts(self) -> list[resources.Host]:
+        """The hosts that the controller knows."""
         return self._call(resources.Hosts, "GET", "hosts").hosts
 
     def algorithms(self) -> list[resources.Algorithm]:
+        """The algorithms that a request may name, with their parameters."""
         return self._call(resources.Algorithms, "GET", "algorithms").algorithms
 
     def utilization(self) -> resources.Utilization:
+        """The load on each link."""
         return self._call(resources.Utilization, "GET", "utilization")
 
     def matrices(self) -> resources.Matrices:
+        """The links' figures as node-by-node matrices."""
         return self._call(resources.Matrices, "GET", "utilization?view=matrix")
 
     def add_flow(
@@ -107,15 +127,19 @@ class Client:
                 return flows
 
     def flow(self, flow_id: str) -> resources.Flow:
+        """The flow with this id."""
         return self._call(resources.Flow, "GET", f"flows/{_escaped(flow_id)}")
 
     def trace(self, flow_id: str) -> list[resources.Hop]:
+        """What each switch on the flow's way does with its packets."""
         return self._call(resources.Trace, "GET", f"flows/{_escaped(flow_id)}/trace").hops
 
     def update_flow(self, flow_id: str, **fields: Any) -> resources.Flow:
+        """Change fields of its `FlowRequest`. If that is refused, the flow stays as it was."""
         return self._call(resources.Flow, "PATCH", f"flows/{_escaped(flow_id)}", fields)
 
     def remove_flow(self, flow_id: str) -> None:
+        """Release the flow and delete its rules."""
         self._connection.send("DELETE", f"flows/{_escaped(flow_id)}")
 
     def update_link(self, link_id: str, **fields: Any) -> resources.Link:
@@ -123,14 +147,17 @@ class Client:
         return self._call(resources.Link, "PATCH", f"links/{_escaped(link_id)}", fields)
 
     def settings(self) -> resources.Settings:
+        """The settings that can change while the controller runs."""
         return self._call(resources.Settings, "GET", "settings")
 
     def update_settings(self, **fields: Any) -> resources.Settings:
+        """Change some of the `settings`, and return them all."""
         return self._call(resources.Settings, "PATCH", "settings", fields)
 
     def optimize(
         self, *, dry_run: bool = False, max_moves: int | None = None, time_limit: float = 1.0
     ) -> resources.Optimization:
+        """Move flows to lower the peak, after a search of up to `time_limit` seconds."""
         body = {"dry_run": dry_run, "max_moves": max_moves, "time_limit": time_limit}
         return self._call(resources.Optimization, "POST", "optimize", body)
 

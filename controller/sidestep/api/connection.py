@@ -20,7 +20,20 @@ _SIGN_OF_LIFE_SECONDS = 1.0
 
 
 class ApiError(SidestepError):
-    """The controller said no. `status` is the HTTP status, and the message is its reason."""
+    """A controller's refusal of a request, as `Client` raises it.
+
+    Args:
+        status: The HTTP status, such as 409 for a flow that does not fit.
+        detail: The controller's reason, which is the message.
+
+    Example:
+        With `sidestep demo` running::
+
+            try:
+                Client().add_flow("A", "D", 5000)
+            except ApiError as error:
+                print(error.status, error)
+    """
 
     def __init__(self, status: int, detail: str) -> None:
         super().__init__(detail)

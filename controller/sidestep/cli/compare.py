@@ -19,8 +19,8 @@ from sidestep.model.units import parse_rate, require_positive
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from sidestep.experiments.demand_models import DemandModel
     from sidestep.experiments.result import Result
-    from sidestep.experiments.traffic import Traffic
 
 _DRAWN = "Drawn demands"
 _LIVE = "Real packets"
@@ -176,10 +176,10 @@ def _method(whole: bool, max_segments: int, time_limit: float | None) -> Callabl
 
 def _traffic(
     name: str | None, flows: int | None, rates: str | None, holding: float | None
-) -> Traffic:
-    from sidestep.experiments.traffic import traffic_named
+) -> DemandModel:
+    from sidestep.experiments.demand_models import demand_model
 
-    traffic = traffic_named(name or "uniform")
+    traffic = demand_model(name or "uniform")
     if holding is not None:
         require_positive("--holding", holding)
     return replace(

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import csv
+import time
 from functools import cache, partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from sidestep.cli import options
-from sidestep.cli.output import print_json, print_table, remark
+from sidestep.cli.output import print_json, print_table, progress, remark
 from sidestep.cli.remote import Api, connect, live_demands, print_flows, rate
 from sidestep.model import Flow, FlowRequest, InputError
 from sidestep.model.documents import flow_document
@@ -23,7 +24,9 @@ if TYPE_CHECKING:
     from sidestep.api.client import Client
     from sidestep.api.resources import Prediction
     from sidestep.engine.engine import Engine
+    from sidestep.engine.what_if import Failure, WhatIf
 
+_PROGRESS_SECONDS = 0.5
 _FLOWS_SHOWN = 30
 _LINKS_SHOWN = 10
 _IDLE = 0.0005  # Below this it prints as 0.0%; the controller's own probes never quite stop.
@@ -139,8 +142,19 @@ def _offline(
         first = f"{refused[0].id}: {refused[0].reason}"
         remark(f"{demands}: left out {counted(len(refused), 'refused flow')} ({first})")
     trial = WhatIf(engine.copy(), network, scenario)
-    failures = map(trial.failure_of, trial.cables() if rank else ())
-    return Prediction(**trial.document(failures)), refused
+    return Prediction(**trial.document(_ranked(trial) if rank else ())), refused
+
+
+def _ranked(trial: WhatIf) -> list[Failure]:
+    cables, failures = trial.cables(), []
+    with progress() as step:
+        shown = time.monotonic()
+        for number, cable in enumerate(cables, 1):
+            if time.monotonic() - shown >= _PROGRESS_SECONDS:  # In a log each step is a line.
+                step(f"Failing cable {number:,} of {len(cables):,}")
+                shown = time.monotonic()
+            failures.append(trial.failure_of(cable))
+    return failures
 
 
 def _print(prediction: Prediction, left_out: int) -> None:

@@ -1,6 +1,7 @@
 """The check of every algorithm's answer, so that a faulty one cannot corrupt the network."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 from numbers import Real
@@ -43,10 +44,13 @@ def is_fault(flow: Flow) -> bool:
 
 def lack_of_room(flow: Flow, view: NetworkView) -> str | None:
     """Name a link of the flow's routes that cannot take its part, if there is one."""
-    needed: dict[int, float] = {}
     rate, load, room = flow.reserved_mbps, view.load.item, view.paths.capacities
-    for link, share in footprint(view.paths, flow):
-        needed[link] = needed.get(link, 0.0) + rate * share
+    if len(flow.routes) == 1 and not flow.request.symmetric:
+        needed = dict.fromkeys(view.positions(flow.routes[0]), rate * flow.routes[0].share)
+    else:
+        needed = defaultdict(float)
+        for link, share in footprint(view.paths, flow):
+            needed[link] += rate * share
     for link, mbps in needed.items():
         if mbps and load(link) + mbps > room[link] * SLACK:
             name, free = view.network.links[link].id, view.free[link]

@@ -12,16 +12,17 @@ import numpy as np
 
 from sidestep.algorithms.base import Algorithm, Answer
 from sidestep.algorithms.failures import failure_in
-from sidestep.algorithms.view import SLACK, NetworkView
+from sidestep.algorithms.view import NetworkView
 from sidestep.engine.algorithm_pool import AlgorithmPool
 from sidestep.engine.checks import rejected
 from sidestep.engine.decision import answer_of, flow_from
 from sidestep.engine.flow_table import FlowTable
 from sidestep.engine.grants import granted_rates
-from sidestep.engine.load import LinkLoad, footprint
+from sidestep.engine.load import LinkLoad
 from sidestep.engine.refusals import no_path
+from sidestep.engine.relief import NarrowedLinks
 from sidestep.engine.survival import asks_no_more, surviving_routes
-from sidestep.engine.topology_change import changed_routes, narrowed_links
+from sidestep.engine.topology_change import changed_routes
 from sidestep.model import Flow, FlowRequest, InputError, Network, Route
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS, require_segment_limit
 from sidestep.segments.shortest_paths import Floats, ShortestPaths
@@ -60,7 +61,7 @@ class Engine:
         self._algorithms = AlgorithmPool(algorithm, seed)
         self.delay_ms: Floats = self.paths.delay
         self._measured_delays: Mapping[str, float] = {}
-        self._narrowed: set[str] = set()
+        self._narrowed = NarrowedLinks(self._table)
 
     @property
     def paths(self) -> ShortestPaths:
@@ -253,7 +254,7 @@ class Engine:
         """An engine to try things on. Its algorithms have the same parameters and no memory."""
         twin = copy.copy(self)
         twin._table, twin._algorithms = self._table.copy(), self._algorithms.copy()
-        twin._narrowed, twin.last_id = set(), 0
+        twin._narrowed, twin.last_id = NarrowedLinks(twin._table), 0
         return twin
 
     def set_network(self, network: Network) -> None:
@@ -271,7 +272,7 @@ class Engine:
         and `relieve`. Other changes may come in between.
         """
         paths = ShortestPaths(network) if isinstance(network, Network) else network
-        self._narrowed |= narrowed_links(self.network, paths.network)
+        self._narrowed.note(self.network, paths.network)
         self._table.switch(paths, changed_routes(self._table, paths))
         self.measure_delays(self._measured_delays)
         return self.down_flows()
@@ -286,16 +287,9 @@ class Engine:
 
         Each step tries one flow and yields its id. One with nowhere to go stays.
         """
-        table = self._table
-        overbooked = filter(self._is_overbooked, self._narrowed if self.admission else ())
-        for flow_id in reversed(table.in_order(set().union(*map(table.flows_on, overbooked)))):
-            flow = table.flows.get(flow_id)
-            if flow and flow.granted_mbps is None and flow.reserved_mbps:
-                crossed = (self.network.links[link].id for link, _ in footprint(self.paths, flow))
-                if any(map(self._is_overbooked, self._narrowed.intersection(crossed))):
-                    self.admit(flow.request)
-                    yield flow_id
-        self._narrowed = set()
+        for flow in self._narrowed.flows_in_excess() if self.admission else ():
+            self.admit(flow.request)
+            yield flow.id
 
     def measure(self, links: Mapping[str, float], flows: Mapping[str, float]) -> None:
         """Take the measured Mb/s of all links, and of the flows whose rate changed, by id."""
@@ -328,7 +322,3 @@ class Engine:
         if answer is None and not self.explains:
             return rejected(request, "it has no route")
         return flow_from(algorithm, request, answer, view)
-
-    def _is_overbooked(self, link_id: str) -> bool:
-        link = self.network.link_index.get(link_id)
-        return link is not None and self.load.reserved[link] > self.paths.capacity[link] * SLACK

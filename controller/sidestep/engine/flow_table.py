@@ -32,7 +32,7 @@ class FlowTable:
 
     def put(self, flow: Flow) -> None:
         """Keep a flow in place of any with its id."""
-        name = flow.id
+        name = flow.request.id
         self._retire(name)
         if name not in self.flows:
             self._rank[name] = self._admitted = self._admitted + 1

@@ -1,4 +1,4 @@
-"""Moving admitted flows: to lower the peak, to cure hot links, or to make room for another.
+"""The search for moves of admitted flows: to lower the peak, cure hot links or make room.
 
 A search works on a snapshot, in any thread. The engine's thread checks each move before making it.
 Numba is imported only once a search needs it.
@@ -53,7 +53,10 @@ class Snapshot:
 
 @dataclass(frozen=True, slots=True)
 class Move:
-    """`ceiling` is the utilisation to which the proposal lets this move raise a link."""
+    """A flow on its present route and on a better one.
+
+    `ceiling` is the utilisation to which the proposal lets this move raise a link.
+    """
 
     old: Flow
     new: Flow
@@ -124,19 +127,30 @@ def search(
 
 def still_valid(engine: Engine, move: Move) -> bool:
     """Whether the flow is as the search saw it, and its new route is still allowed and has room."""
-    view, (route,) = engine.view(), move.new.routes
+    view = engine.view()
+    change, utilization = present_change(engine, move, view), view.utilization.tolist()
+    return change is not None and has_room(move, change, utilization, utilization)
+
+
+def present_change(engine: Engine, move: Move, view: NetworkView) -> Change | None:
+    """What the move would do now. None if its flow has changed, or its route is not allowed."""
+    (route,) = move.new.routes
     if engine.flows.get(move.old.id) != move.old:
-        return False
+        return None
     if not set(route.links) <= view.network.link_index.keys():
-        return False
+        return None
     if view.along(view.positions(route)) != route or view.objection(move.new.request, route):
-        return False
+        return None
     weight = counted_mbps(move.old, engine.measured_mbps.get(move.old.id, 0.0))
-    change, utilization = _change(view.paths, move, weight), view.utilization
+    return _change(view.paths, move, weight)
+
+
+def has_room(move: Move, change: Change, highest: list[float], lowest: list[float]) -> bool:
+    """Whether the move fits, while each link's utilisation is somewhere between these two."""
     # Measured rates drift. Filling one link is no harm while it relieves a fuller one.
-    relieved = max((utilization[link] for link, rise in change if rise < 0), default=0.0)
+    relieved = max((lowest[link] for link, rise in change if rise < 0), default=0.0)
     ceiling = max(move.ceiling, relieved) * SLACK
-    return all(utilization[link] + rise <= ceiling for link, rise in change if rise > 0)
+    return all(highest[link] + rise <= ceiling for link, rise in change if rise > 0)
 
 
 def with_new_grants(engine: Engine, proposal: Proposal) -> Proposal:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sidestep.algorithms.view import idle_view
+from sidestep.algorithms.view import NetworkView, idle_view
 from sidestep.engine.flow_table import FlowTable
 from sidestep.engine.route_index import Links
 from sidestep.engine.survival import surviving_routes
-from sidestep.model import Network, Route
+from sidestep.model import Flow, Route
 from sidestep.segments.shortest_paths import Mask, ShortestPaths
 
 
@@ -16,22 +16,30 @@ def changed_routes(table: FlowTable, paths: ShortestPaths) -> dict[str, tuple[Ro
     changed: dict[str, tuple[Route, ...]] = {}
     for link_id in old.link_index.keys() - new.link_index.keys():
         changed |= dict.fromkeys(table.index.flows_on(link_id), ())
-    for name in _suspects(table, paths) - changed.keys() - table.down:
+    # Whether routes survive depends on few of a request's fields, so many flows share an answer.
+    verdicts: dict[object, tuple[Route, ...] | None] = {}
+    for name in _suspects(table, paths).difference(changed, table.down):
         flow = table.flows[name]
-        source, destination = flow.request.source, flow.request.destination
-        if source != destination or source not in new.node_index:
-            routes = surviving_routes(flow, view)
-        else:  # It stays within one switch.
-            routes = flow.routes
-        if routes != flow.routes or flow.request.symmetric:
+        asked = flow.request
+        case = (
+            *[(route.links, route.share) for route in flow.routes],
+            (asked.source, asked.destination, asked.max_segments),
+            (asked.exclude, asked.symmetric, asked.can_divert),
+        )
+        if case not in verdicts:
+            verdicts[case] = _routes_if_changed(flow, view)
+        if (routes := verdicts[case]) is not None:
             changed[name] = routes
     return changed
 
 
-def narrowed_links(old: Network, new: Network) -> set[str]:
-    """The ids of the links that have less capacity than they had."""
-    had = {link.id: link.capacity_mbps for link in old.links}
-    return {link.id for link in new.links if link.capacity_mbps < had.get(link.id, 0.0)}
+def _routes_if_changed(flow: Flow, view: NetworkView) -> tuple[Route, ...] | None:
+    request = flow.request
+    if request.source == request.destination and request.source in view.network.node_index:
+        return None
+    routes = surviving_routes(flow, view)
+    # A symmetric flow's links may have other ways back now.
+    return routes if routes != flow.routes or request.symmetric else None
 
 
 def _suspects(table: FlowTable, paths: ShortestPaths) -> set[str]:

@@ -14,7 +14,10 @@ LARGEST_SCALE = 1000.0
 
 @dataclass(frozen=True, slots=True)
 class Scenario:
-    """First the present traffic is scaled, then links and nodes fail, then flows are added."""
+    """A question about the network.
+
+    First the present traffic is scaled, then links and nodes fail, then flows are added.
+    """
 
     fail: Sequence[str] = ()
     add: Sequence[FlowRequest] = ()

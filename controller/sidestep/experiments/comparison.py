@@ -1,4 +1,4 @@
-"""Several algorithms on the same demands, over several seeds."""
+"""A comparison of several algorithms on the same demands, over several seeds."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,11 +7,11 @@ from typing import ClassVar
 
 from sidestep.algorithms.parameters import parameter_named
 from sidestep.algorithms.registry import create_algorithm
+from sidestep.experiments.demand_models import DemandModel
 from sidestep.experiments.findings import Figure, Panel, Table
 from sidestep.experiments.measures import Measures, measure
 from sidestep.experiments.result import Result
 from sidestep.experiments.statistics import Estimate, estimate
-from sidestep.experiments.traffic import Traffic
 from sidestep.experiments.workers import Workers
 from sidestep.model import FlowRequest, InputError, Network
 from sidestep.model.documents import Document
@@ -88,7 +88,7 @@ class Comparison:
 
 def compare(
     network: Network,
-    demands: Sequence[FlowRequest] | Traffic,
+    demands: Sequence[FlowRequest] | DemandModel,
     algorithms: Mapping[str, Settings],
     method: Callable[..., Result],
     seeds: range,
@@ -99,7 +99,7 @@ def compare(
         raise InputError("there are no demands to compare the algorithms on")
     jobs = [(name, seed) for seed in seeds for name in algorithms]
     results = workers.run("Comparing", partial(_run, network, demands, algorithms, method), jobs)
-    count = demands.flows if isinstance(demands, Traffic) else len(demands)
+    count = demands.flows if isinstance(demands, DemandModel) else len(demands)
     runs = {name: {seed: results[name, seed] for seed in seeds} for name in algorithms}
     warnings = []
     for name, by_seed in runs.items():
@@ -143,11 +143,11 @@ def share_settings(names: Sequence[str], settings: Settings) -> dict[str, Settin
 
 def _run(
     network: Network,
-    demands: Sequence[FlowRequest] | Traffic,
+    demands: Sequence[FlowRequest] | DemandModel,
     algorithms: Mapping[str, Settings],
     method: Callable[..., Result],
     name: str,
     seed: int,
 ) -> Measures:
-    requests = demands.demands(network, seed) if isinstance(demands, Traffic) else demands
+    requests = demands.demands(network, seed) if isinstance(demands, DemandModel) else demands
     return measure(method(network, requests, create_algorithm(name, algorithms[name]), seed=seed))

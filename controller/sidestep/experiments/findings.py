@@ -11,7 +11,7 @@ Cell = str | float | Estimate | None
 
 @dataclass(frozen=True, slots=True)
 class Table:
-    """Printed, and saved as `name`.csv at full precision."""
+    """A table of results. It is printed, and saved as `name`.csv at full precision."""
 
     name: str
     title: str
@@ -61,7 +61,7 @@ class Panel:
 
 @dataclass(frozen=True, slots=True)
 class Figure:
-    """Saved as `name`.png. A series keeps its colour in all the panels."""
+    """A set of plots, saved as `name`.png. A series keeps its colour in all the panels."""
 
     name: str
     title: str

@@ -35,8 +35,25 @@ def plan(
 ) -> Result:
     """Route all the demands together. None is refused for lack of room; links overload instead.
 
-    With `ecmp` a node segment spreads over all shortest paths, as in IP routers. `time_limit` is
-    the seconds that an algorithm may search; without it the same seed gives the same result.
+    Args:
+        network: The topology, of up to 5,000 nodes.
+        demands: The `FlowRequest`s, between nodes or hosts.
+        algorithm: A registered name, a Python file, or an `Algorithm` class or instance.
+        max_segments: The longest segment list, for demands that set none.
+        ecmp: Whether a node segment spreads over all shortest paths, as in IP routers.
+        time_limit: The seconds that an algorithm may search.
+        seed: Without a time limit, the same seed gives the same result.
+
+    Returns:
+        A result like that of `simulate`, with a `lower_bound` on the peak where one is proven.
+
+    Example:
+        >>> from sidestep import FlowRequest, load_topology
+        >>> demands = [FlowRequest("A", "D", 6)] * 2
+        >>> plan(load_topology("diamond"), demands, "shortest").max_utilization
+        1.2
+        >>> plan(load_topology("diamond"), demands, "shortest", ecmp=True).max_utilization
+        0.6
     """
     if time_limit is not None:
         require_positive("time_limit", number("time_limit", time_limit))
@@ -55,7 +72,10 @@ def plan(
 
 
 class _Planner:
-    """Hands each algorithm its share of a matrix, and has the engine check what comes back."""
+    """A plan in progress.
+
+    Hands each algorithm its share of a matrix, and has the engine check what comes back.
+    """
 
     def __init__(self, engine: Engine, options: PlanOptions) -> None:
         self._engine = engine

@@ -1,4 +1,4 @@
-"""Draws a `Figure`. It needs no display, and leaves pyplot's state alone."""
+"""The drawing of a `Figure`. It needs no display, and leaves pyplot's state alone."""
 
 import math
 import warnings

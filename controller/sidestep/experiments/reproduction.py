@@ -41,6 +41,8 @@ Experiment = Callable[[Bench], Findings]
 
 @dataclass(frozen=True, slots=True)
 class Paper:
+    """A paper's experiments, as `sidestep reproduce` runs them."""
+
     title: str
     experiments: Sequence[Experiment]
 

@@ -1,4 +1,4 @@
-"""From a user's list of demands to the requests that an engine takes."""
+"""The requests that an engine takes, made from a user's list of demands."""
 
 from collections.abc import Iterable
 from dataclasses import replace

@@ -30,8 +30,24 @@ def simulate(
 ) -> Result:
     """Offer the demands one by one in order of arrival, and refuse those that do not fit.
 
-    A flow leaves after its `holding` time, ahead of any that arrives at the same moment. With
-    `reoptimize`, admitted flows may move to make room for a new one.
+    A flow leaves after its `holding` time, ahead of any that arrives at the same moment.
+
+    Args:
+        network: The topology, of up to 5,000 nodes.
+        demands: The `FlowRequest`s, between nodes or hosts.
+        algorithm: A registered name, a Python file, or an `Algorithm` class or instance.
+        max_segments: The longest segment list, for demands that set none.
+        seed: Fixes the algorithm's random choices.
+        reoptimize: Whether admitted flows may move to make room for a new one.
+
+    Returns:
+        A result with `flows` in the order of the demands, `links` and `max_utilization`.
+
+    Example:
+        >>> from sidestep import FlowRequest, load_topology
+        >>> result = simulate(load_topology("diamond"), [FlowRequest("A", "D", 6)] * 3)
+        >>> [flow.status for flow in result.flows], result.max_utilization
+        (['active', 'active', 'rejected'], 0.6)
     """
     engine = engine_for(network, algorithm, max_segments, seed, admission=True)
     requests = requests_for(network, demands)
@@ -81,7 +97,7 @@ class Simulation:
 
     def result(self, requests: Iterable[FlowRequest]) -> Result:
         """The state of things now, with the flows in the order of `requests`."""
-        outcomes = self._outcomes | self.engine.flows
+        outcomes = {**self._outcomes, **self.engine.flows}
         return result_of(
             self.engine.algorithm.name,
             self.engine.paths,

@@ -22,7 +22,7 @@ _REPORTS = 10
 
 @dataclass(frozen=True, slots=True)
 class Workers:
-    """Without a `pool`, jobs run in this process."""
+    """The processes that do independent runs. Without a `pool`, jobs run in this one."""
 
     pool: Executor | None = None
     progress: Callable[[str], None] = lambda _: None

@@ -9,10 +9,10 @@ from sidestep.algorithms.registry import create_algorithm
 from sidestep.api.resources import Flow
 from sidestep.engine.checks import is_fault
 from sidestep.experiments.comparison import Comparison, Settings, title_of
+from sidestep.experiments.demand_models import DemandModel
 from sidestep.experiments.findings import Figure, Panel
 from sidestep.experiments.requests import requests_for
 from sidestep.experiments.simulation import simulate
-from sidestep.experiments.traffic import Traffic
 from sidestep.lab.lab import Lab
 from sidestep.lab.machine import require_machine
 from sidestep.lab.trial import distinguishable, measure, requested
@@ -65,7 +65,7 @@ class LiveComparison(Comparison):
 
 def compare_live(
     network: Network,
-    demands: Sequence[FlowRequest] | Traffic,
+    demands: Sequence[FlowRequest] | DemandModel,
     algorithms: Mapping[str, Settings],
     seeds: range,
     *,
@@ -79,13 +79,13 @@ def compare_live(
     Rates shrink with the lab's capacities. The demands are requested in order of arrival and all
     stay, in the simulation too. Only those that the controller admitted are sent.
     """
-    count = demands.flows if isinstance(demands, Traffic) else len(demands)
+    count = demands.flows if isinstance(demands, DemandModel) else len(demands)
     if not 0 < count <= MOST_DEMANDS:
         raise InputError(f"--live sends 1 to {MOST_DEMANDS} demands, not {count}")
     runs: dict[str, dict[int, object]] = {name: {} for name in algorithms}
     notes = []
     for seed in seeds:
-        drawn = demands.demands(network, seed) if isinstance(demands, Traffic) else demands
+        drawn = demands.demands(network, seed) if isinstance(demands, DemandModel) else demands
         if any(demand.arrival or demand.holding is not None for demand in drawn):
             notes.append("All flows are sent at once, so arrival gives only their order.")
         for default, names in _by_controller(algorithms):

@@ -5,11 +5,33 @@ from difflib import get_close_matches
 
 
 class SidestepError(Exception):
-    """Something failed for a reason that the user can act on. Commands exit with status 1."""
+    """A failure that the user can act on, and the base of Sidestep's exceptions.
+
+    Its one argument is the message. Commands print that and exit with status 1.
+
+    Example:
+        >>> from sidestep import FlowRequest
+        >>> try:
+        ...     FlowRequest("A", "D", -5)
+        ... except SidestepError as error:
+        ...     print(error)
+        rate_mbps must be a finite number zero or more, not -5
+    """
 
 
 class InputError(SidestepError, ValueError):
-    """A file, flag or request is wrong. Commands exit with status 2."""
+    """A wrong file, flag or request. It is a `ValueError` too.
+
+    Its one argument is the message. Commands print that and exit with status 2.
+
+    Example:
+        >>> from sidestep import load_topology
+        >>> try:
+        ...     load_topology("diamond").node("a")
+        ... except InputError as error:
+        ...     print(error)
+        no node "a"; did you mean "A"?
+    """
 
 
 def no_such(kind: str, name: str, known: Iterable[str]) -> str:

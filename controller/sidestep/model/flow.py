@@ -16,10 +16,30 @@ Status = Literal["active", "rejected", "pending", "down"]
 
 @dataclass(frozen=True, slots=True)
 class FlowRequest:
-    """A request to carry `rate_mbps` from `source` to `destination`.
+    """A request to carry traffic from one place to another.
 
     By the time an algorithm sees it, both ends are node names and `id` and `max_segments` are set.
-    `arrival` and `holding` are seconds; without `holding` the flow stays until it is removed.
+
+    Args:
+        source, destination: Nodes or hosts.
+        rate_mbps: The rate to reserve. Zero steers the traffic and reserves nothing.
+        id: The flow's name. One is made up if it is empty.
+        protocol: "tcp", "udp" or "icmp", to steer only those packets.
+        source_port, destination_port: TCP or UDP ports, to steer only those packets.
+        algorithm: The name of the algorithm that routes it, if not the default.
+        max_segments: The longest segment list, if not the default.
+        max_delay_ms: The most that its path may take, one way.
+        exclude: Nodes and links to avoid.
+        symmetric: Whether the way back takes the same cables, and reserves the same rate.
+        police: Whether to drop what it sends beyond its rate.
+        utility_weight: Its worth to algorithms that share out rates.
+        can_divert: False pins it to the shortest path.
+        arrival: The second at which a simulation offers it.
+        holding: The seconds that it stays. Without them, it stays until it is removed.
+
+    Example:
+        >>> FlowRequest("A", "D", 5, max_delay_ms=20, exclude=["B"]).exclude
+        ('B',)
     """
 
     source: str
@@ -64,7 +84,16 @@ class FlowRequest:
 
 @dataclass(frozen=True, slots=True)
 class Segment:
-    """Follow the shortest path to `node`, or cross `link`. Exactly one is set."""
+    """One instruction of a segment list. Exactly one of its fields is set.
+
+    Args:
+        node: Follow the shortest path to this node (a node segment).
+        link: Cross this link (an adjacency segment).
+
+    Example:
+        >>> Segment(node="C")
+        Segment(node='C', link=None)
+    """
 
     node: str | None = None
     link: str | None = None
@@ -72,9 +101,22 @@ class Segment:
 
 @dataclass(frozen=True, slots=True)
 class Route:
-    """One way through the network, carrying `share` of a flow.
+    """One way through the network. An algorithm gets its routes from `NetworkView`.
 
     Under ECMP the segments spread over many paths, and `path` and `links` are empty.
+
+    Args:
+        path: The names of its nodes, in order.
+        links: The ids of its links, in order.
+        segments: The shortest segment list that yields those links.
+        share: The part of the flow that it carries.
+
+    Example:
+        >>> from sidestep import FlowRequest, load_topology, simulate
+        >>> network = load_topology("diamond")
+        >>> (flow,) = simulate(network, [FlowRequest("A", "D", 5, exclude=["B"])]).flows
+        >>> flow.routes[0].path, [segment.node for segment in flow.routes[0].segments]
+        (('A', 'C', 'D'), ['C', 'D'])
     """
 
     path: tuple[str, ...]
@@ -85,7 +127,22 @@ class Route:
 
 @dataclass(frozen=True, slots=True)
 class Flow:
-    """A request and its outcome. `granted_mbps` is set only by algorithms that choose rates."""
+    """A request and its outcome.
+
+    Args:
+        request: What was asked for, with its defaults filled in.
+        status: "active", "rejected", "pending" until switches confirm it, or "down".
+        routes: Its `Route`, or several if it is split. A flow that is not carried has none.
+        reason: Why it is not active.
+        granted_mbps: Its rate, if its algorithm chooses rates.
+
+    Example:
+        >>> from sidestep import FlowRequest, load_topology, simulate
+        >>> network = load_topology("diamond")
+        >>> (flow,) = simulate(network, [FlowRequest("A", "D", 50)]).flows
+        >>> flow.status, flow.reason
+        ('rejected', 'needs 50 Mb/s; the widest path within 3 segments has 10 (A-B)')
+    """
 
     request: FlowRequest
     status: Status

@@ -1,11 +1,12 @@
-"""A network as a NetworkX graph, and back."""
+"""A network's parts as a NetworkX graph, and back."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import networkx as nx
 
+from sidestep.model.elements import DEFAULT_CAPACITY_MBPS, Link, LinkIds, Node
 from sidestep.model.errors import InputError
-from sidestep.model.network import DEFAULT_CAPACITY_MBPS, Link, LinkIds, Network, Node
 from sidestep.model.plain import number
 from sidestep.model.units import DELAY, NUMBER, RATE
 
@@ -18,13 +19,13 @@ _AMOUNTS = {
 _WIRING = ("source_port", "destination_port", "cable_id")
 
 
-def graph_of(network: Network) -> nx.MultiDiGraph:
-    graph = nx.MultiDiGraph(name=network.name)
-    for node in network.nodes:
+def graph_of(name: str, nodes: Iterable[Node], links: Iterable[Link]) -> nx.MultiDiGraph:
+    graph = nx.MultiDiGraph(name=name)
+    for node in nodes:
         graph.add_node(
             node.name, latitude=node.latitude, longitude=node.longitude, ip_only=node.ip_only
         )
-    for link in network.links:
+    for link in links:
         fields = {
             x: value for x in (*_AMOUNTS, *_WIRING) if (value := getattr(link, x)) is not None
         }
@@ -32,7 +33,8 @@ def graph_of(network: Network) -> nx.MultiDiGraph:
     return graph
 
 
-def network_of(graph: nx.Graph) -> Network:
+def parts_of(graph: nx.Graph) -> tuple[tuple[Node, ...], tuple[Link, ...], tuple[str, ...]]:
+    """The graph's nodes and links, and notes on what had to be assumed or ignored."""
     nodes = tuple(
         Node(name, data.get("latitude"), data.get("longitude"), bool(data.get("ip_only")))
         for name, data in graph.nodes(data=True)
@@ -56,7 +58,7 @@ def network_of(graph: nx.Graph) -> Network:
             f"No capacity for {guessed} of {graph.number_of_edges()} edges; "
             f"assumed {DEFAULT_CAPACITY_MBPS:g} Mb/s."
         )
-    return Network(nodes, tuple(links), name=graph.name, notes=tuple(notes), warnings=tuple(notes))
+    return nodes, tuple(links), tuple(notes)
 
 
 def _take_amounts(attributes: dict[str, Any], edge: str) -> dict[str, Any]:

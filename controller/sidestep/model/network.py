@@ -1,4 +1,4 @@
-"""Switches, directed links and hosts."""
+"""A network: its parts, checked against each other and indexed."""
 
 from __future__ import annotations
 
@@ -9,80 +9,44 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from sidestep.model.elements import DEFAULT_CAPACITY_MBPS, Host, Link, LinkIds, Node
 from sidestep.model.errors import InputError, no_such
-from sidestep.model.plain import make_plain
-from sidestep.model.units import require_positive
 
 if TYPE_CHECKING:
     import networkx as nx
 
-DEFAULT_CAPACITY_MBPS = 100.0
+__all__ = [
+    "DEFAULT_CAPACITY_MBPS",
+    "Host",
+    "Link",
+    "LinkIds",
+    "Network",
+    "Node",
+    "require_addressable",
+]
 
 _WIDEST_WEIGHT_RATIO = 1e12
 """Much beyond this, adding a light link to a heavy path leaves a float as it was."""
 
 
-@dataclass(frozen=True, slots=True)
-class Node:
-    """A switch. One that is `ip_only` forwards by destination and never sees a label."""
-
-    name: str
-    latitude: float | None = None
-    longitude: float | None = None
-    ip_only: bool = False
-    dpid: int | None = None
-
-    def __post_init__(self) -> None:
-        make_plain(self)
-
-
-@dataclass(frozen=True, slots=True)
-class Link:
-    """One direction of a cable between two switches.
-
-    The OpenFlow port numbers are needed only to tell parallel cables apart on a live network.
-    Without them, a link's way back is the first free one in reverse with the same `cable_id`.
-    """
-
-    id: str
-    source: str
-    destination: str
-    capacity_mbps: float = DEFAULT_CAPACITY_MBPS
-    delay_ms: float = 0.0
-    weight: float = 1.0
-    source_port: int | None = None
-    destination_port: int | None = None
-    cable_id: str | None = None
-
-    def __post_init__(self) -> None:
-        make_plain(self)
-        if self.source == self.destination:
-            raise InputError(f'link "{self.id}" joins "{self.source}" to itself')
-        require_positive(f'capacity_mbps of link "{self.id}"', self.capacity_mbps)
-        require_positive(f'delay_ms of link "{self.id}"', self.delay_ms, or_zero=True)
-        require_positive(f'weight of link "{self.id}"', self.weight)
-
-
-@dataclass(frozen=True, slots=True)
-class Host:
-    """An IPv4 host. The cable to its switch has no `Link`, so no request reserves room on it."""
-
-    name: str
-    address: str
-    switch: str
-    mac: str | None = None
-    port: int | None = None
-    can_divert: bool = True
-
-    def __post_init__(self) -> None:
-        make_plain(self)
-
-
 @dataclass(frozen=True)
 class Network:
-    """An immutable directed multigraph. `notes` lists what a reader had to assume.
+    """A topology: an immutable directed multigraph. `load_topology` reads one from a file.
 
-    `warnings` are those of the notes that may well make an answer wrong.
+    Args:
+        nodes: Its `Node`s.
+        links: Its `Link`s, one for each direction. Among equal paths, earlier links win.
+        hosts: Its `Host`s.
+        name: A title for reports.
+        notes: What a reader had to assume.
+        warnings: Those of the notes that may well make an answer wrong.
+
+    Example:
+        >>> from sidestep import Link, Node
+        >>> links = [Link("A-B", "A", "B"), Link("B-A", "B", "A")]
+        >>> network = Network([Node("A"), Node("B")], links)
+        >>> network.link("A-B").capacity_mbps, network.opposite["A-B"]
+        (100.0, 'B-A')
     """
 
     nodes: tuple[Node, ...]
@@ -151,31 +115,15 @@ class Network:
         """A MultiDiGraph whose edges are keyed by link id and carry the links' fields."""
         from sidestep.model.graphs import graph_of
 
-        return graph_of(self)
+        return graph_of(self.name, self.nodes, self.links)
 
     @classmethod
     def from_networkx(cls, graph: nx.Graph) -> Network:
         """The inverse of `to_networkx`. An undirected edge becomes two links."""
-        from sidestep.model.graphs import network_of
+        from sidestep.model.graphs import parts_of
 
-        return network_of(graph)
-
-
-class LinkIds:
-    """Hands out link ids: `A-B`, then `A-B~2` for a parallel link. Both are safe in a URL."""
-
-    def __init__(self, taken: Iterable[str] = ()) -> None:
-        self._taken = set(taken)
-        self._tried: Counter[str] = Counter()
-
-    def new(self, source: str, destination: str) -> str:
-        plain = f"{source}-{destination}"
-        while True:
-            self._tried[plain] += 1
-            link_id = plain if self._tried[plain] == 1 else f"{plain}~{self._tried[plain]}"
-            if link_id not in self._taken:
-                self._taken.add(link_id)
-                return link_id
+        nodes, links, notes = parts_of(graph)
+        return Network(nodes, links, name=graph.name, notes=notes, warnings=notes)
 
 
 def require_addressable(host: Host, switches: Container[str]) -> None:

@@ -15,10 +15,10 @@ def encode(paths: ShortestPaths, links: Sequence[int]) -> tuple[Segment, ...]:
     is a shortest path, so starting later never shortens the next segment's reach.
     """
     segments = []
-    start = 0
-    while start < len(links):
-        end, too_far = start, len(links) + 1
-        trial = len(links)  # Most often the rest is one shortest path; otherwise bisect.
+    start, count = 0, len(links)
+    while start < count:
+        end, too_far = start, count + 1
+        trial = count  # Most often the rest is one shortest path; otherwise bisect.
         while trial > end:
             if is_shortest(paths, links[start:trial]):
                 end = trial
@@ -32,6 +32,11 @@ def encode(paths: ShortestPaths, links: Sequence[int]) -> tuple[Segment, ...]:
             segments.append(paths.node_segments[paths.heads[links[end - 1]]])
             start = end
     return tuple(segments)
+
+
+def fits_in(paths: ShortestPaths, links: Sequence[int], max_segments: int) -> bool:
+    """Whether that many segments can yield `links`."""
+    return len(links) <= max_segments or len(route_along(paths, links).segments) <= max_segments
 
 
 def route_along(paths: ShortestPaths, links: Sequence[int], share: float = 1.0) -> Route:

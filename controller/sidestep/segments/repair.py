@@ -1,13 +1,13 @@
 """Bypasses: for each link, the way to its far end if its cable fails."""
 
-from collections.abc import Mapping
-from functools import partial
+from heapq import heappop, heappush
 from itertools import pairwise
-from typing import Any
-
-import networkx as nx
+from math import inf
 
 from sidestep.model import Link, Network
+
+_Neighbours = list[dict[int, float]]
+"""For each node, the weight of the lightest link to each neighbour, or from it."""
 
 
 def bypasses(network: Network) -> dict[str, list[Link]]:
@@ -15,28 +15,68 @@ def bypasses(network: Network) -> dict[str, list[Link]]:
 
     A bypass carries labelled packets, so it stays among SR nodes.
     """
-    graph = network.to_networkx()
-    graph.remove_nodes_from(node.name for node in network.nodes if node.ip_only)
+    index = {node.name: at for at, node in enumerate(network.nodes) if not node.ip_only}
+    links = [link for link in network.links if link.source in index and link.destination in index]
+    parallel: dict[tuple[int, int], list[Link]] = {}
+    for link in links:
+        parallel.setdefault((index[link.source], index[link.destination]), []).append(link)
+    ahead: _Neighbours = [{} for _ in network.nodes]
+    behind: _Neighbours = [{} for _ in network.nodes]
+    for (source, target), twins in parallel.items():
+        twins.sort(key=lambda link: (link.weight, link.id))
+        ahead[source][target] = behind[target][source] = twins[0].weight
     found = {}
-    for link in network.links:
-        if not graph.has_edge(link.source, link.destination):
-            continue
-        try:
-            weight = partial(_weight_without, link.id)
-            _, nodes = nx.bidirectional_dijkstra(graph, link.source, link.destination, weight)
-        except nx.NetworkXNoPath:
-            continue
-        found[link.id] = [
-            network.link(min(_others(link.id, graph[here][there]))[1])
-            for here, there in pairwise(nodes)
-        ]
+    for link in links:
+        source, target = ends = index[link.source], index[link.destination]
+        others = [twin for twin in parallel[ends] if twin is not link]
+        ahead[source][target] = behind[target][source] = others[0].weight if others else inf
+        if nodes := _lightest_path(ahead, behind, source, target):
+            found[link.id] = [(others if x == ends else parallel[x])[0] for x in pairwise(nodes)]
+        ahead[source][target] = behind[target][source] = parallel[ends][0].weight
     return found
 
 
-def _weight_without(failed: str, _here: str, _there: str, links: Mapping[str, Any]) -> float | None:
-    others = _others(failed, links)
-    return min(others)[0] if others else None
+def _lightest_path(ahead: _Neighbours, behind: _Neighbours, source: int, target: int) -> list[int]:
+    """Its nodes, or none. Dijkstra's algorithm runs from both ends in turn, so it stays local.
+
+    Ties go to what was seen first. Bypasses are rules on switches: another order would replace
+    them at an upgrade.
+    """
+    forward, backward = _Side(ahead, source), _Side(behind, target)
+    least, meeting, seen = inf, source, 0
+    side, other = backward, forward
+    while side.queue and other.queue:
+        side, other = other, side
+        spent, _, here = heappop(side.queue)
+        ours, theirs = side.distance, other.distance
+        if spent > ours[here]:
+            continue
+        if here in other.settled:
+            return [*reversed(forward.trail(meeting)), *backward.trail(meeting)[1:]]
+        side.settled.add(here)
+        for there, weight in side.neighbours[here].items():
+            if (total := spent + weight) < ours[there]:
+                ours[there], side.previous[there] = total, here
+                heappush(side.queue, (total, seen := seen + 1, there))
+                if total + theirs[there] < least:
+                    least, meeting = total + theirs[there], there
+    return []
 
 
-def _others(failed: str, links: Mapping[str, Any]) -> list[tuple[float, str]]:
-    return [(fields["weight"], name) for name, fields in links.items() if name != failed]
+class _Side:
+    """One of the two searches."""
+
+    def __init__(self, neighbours: _Neighbours, start: int) -> None:
+        self.neighbours = neighbours
+        self.queue = [(0.0, 0, start)]
+        self.distance = [inf] * len(neighbours)
+        self.distance[start] = 0.0
+        self.previous: dict[int, int] = {}
+        self.settled: set[int] = set()
+
+    def trail(self, node: int) -> list[int]:
+        """The nodes from `node` back to the start."""
+        nodes = [node]
+        while nodes[-1] in self.previous:
+            nodes.append(self.previous[nodes[-1]])
+        return nodes

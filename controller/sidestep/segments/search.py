@@ -15,7 +15,7 @@ from math import inf
 
 import numpy as np
 
-from sidestep.segments.encoding import route_along
+from sidestep.segments.encoding import fits_in
 from sidestep.segments.shortest_paths import NO_LINK, Floats, ShortestPaths
 
 _TIE = 1e-9
@@ -23,6 +23,8 @@ _TIE = 1e-9
 
 @dataclass(frozen=True, slots=True)
 class DelayBound:
+    """The delay of each link, and the `limit` on their sum along a path."""
+
     per_link: Floats
     limit: float
 
@@ -37,7 +39,7 @@ def cheapest_path(
 ) -> list[int] | None:
     """The links of the path of least total `cost`. Ties go to fewer segments."""
     links = _unrivalled(paths, source, target, cost.tolist())
-    if links is None or (links and len(route_along(paths, links).segments) > max_segments):
+    if links is None or not fits_in(paths, links, max_segments):
         links = _layered(paths, source, target, cost, max_segments, np.add)
     if not links:
         return None
@@ -106,9 +108,10 @@ def _unrivalled(
 
     Returns None if another path is as cheap, and might need fewer segments.
     """
-    neighbours, push, pop = paths.neighbours, heapq.heappush, heapq.heappop
+    onward, push, pop = paths.onward, heapq.heappush, heapq.heappop
     best, second, entry = [inf] * paths.size, [inf] * paths.size, [NO_LINK] * paths.size
     best[source], queue, enough = 0.0, [(0.0, source)], inf
+    first_steps = paths.neighbours[source]
     while queue:
         spent, here = pop(queue)
         if spent > enough:
@@ -116,7 +119,7 @@ def _unrivalled(
         if here == target:
             enough = best[target] * (1 + _TIE)
         elif spent == best[here]:
-            for link, there in neighbours[here]:
+            for link, there in first_steps if here == source else onward[entry[here]]:
                 total = spent + cost[link]
                 if total < best[there]:
                     best[there], second[there], entry[there] = total, best[there], link

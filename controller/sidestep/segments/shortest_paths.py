@@ -140,6 +140,14 @@ class ShortestPaths:
         return [[(link, self.heads[link]) for link in links] for links in self.outgoing]
 
     @cached_property
+    def onward(self) -> list[list[tuple[int, int]]]:
+        """For each link, the `neighbours` of its head, but for the node that it came from."""
+        return [
+            [step for step in self.neighbours[head] if step[1] != tail]
+            for tail, head in zip(self.tails, self.heads, strict=True)
+        ]
+
+    @cached_property
     def node_segments(self) -> list[Segment]:
         return [Segment(node=name) for name in self.node_names]
 

@@ -17,6 +17,8 @@ _PATHS_TRIED_PER_ROUTE = 10
 
 
 class Probing(DelayAware):
+    """An algorithm that admits a request by probing a few fixed paths."""
+
     def probe(self, request: FlowRequest, view: NetworkView, count: int) -> Answer:
         """The fastest of `count` fixed paths that has room, if it is fast enough."""
         routes = fixed_routes(request, view, count)

@@ -1,4 +1,4 @@
-"""Going hop by hop, as both ants and flows do."""
+"""Hop-by-hop walks, as both ants and flows make them."""
 
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -12,7 +12,7 @@ Choices = Callable[[int, float], Iterator[int]]
 
 
 class Walker:
-    """Finds loop-free paths while the links have the delays in `delay`."""
+    """A hop-by-hop search for loop-free paths, over links with the delays in `delay`."""
 
     def __init__(self, view: NetworkView, delay: list[float]) -> None:
         self.view = view
@@ -52,7 +52,7 @@ class Walker:
 
 
 class RequestWalker(Walker):
-    """Keeps to a request's rate, exclusions, delay bound and segment limit."""
+    """A walker that keeps to a request's rate, exclusions, delay bound and segment limit."""
 
     def __init__(self, view: NetworkView, delay: list[float], request: FlowRequest) -> None:
         super().__init__(view, delay)

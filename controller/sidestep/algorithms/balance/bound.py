@@ -11,7 +11,7 @@ import numpy as np
 
 from sidestep.algorithms.balance.clock import Clock
 from sidestep.algorithms.balance.compiled.reinsertion import LEAST_PRICE
-from sidestep.algorithms.balance.market import Market
+from sidestep.algorithms.balance.link_prices import Pricer
 from sidestep.algorithms.balance.problem import Problem
 from sidestep.segments.search import minimax_path
 from sidestep.segments.shortest_paths import Floats, Mask
@@ -22,11 +22,14 @@ _LARGEST_FLOWS = 5
 
 
 class Bound:
-    """Links with a finite `ceiling` have to stay below it, and do not count toward the peak."""
+    """A lower bound on the peak, tightened step by step.
+
+    Links with a finite `ceiling` have to stay below it, and do not count toward the peak.
+    """
 
     def __init__(self, problem: Problem, ceiling: Floats, utilization: Floats) -> None:
         self._problem = problem
-        self._market = Market(problem)
+        self._pricer = Pricer(problem)
         self._counted = np.isinf(ceiling)
         self._allowance = np.where(self._counted, 0.0, ceiling)
         self._fixed = problem.fixed / problem.table.paths.capacity
@@ -40,7 +43,7 @@ class Bound:
         self.value = float(self._fixed[self._counted].max())
         self.final = False
         """Whether `refine` has nothing more to give."""
-        self.step_seconds = 2 * self._market.survey_seconds + 2e-4
+        self.step_seconds = 2 * self._pricer.survey_seconds + 2e-4
         if self._counted.all() and not problem.table.ecmp:
             self.value = max(self.value, _largest_flows_bound(problem))
 
@@ -70,7 +73,7 @@ class Bound:
         for kind in problem.kinds:
             if clock.expired:
                 return None
-            costs = self._market.appraise(
+            costs = self._pricer.appraise(
                 kind, price, problem.demands.home, by_row[int(kind.symmetric)]
             )
             paid += costs[2].sum()

@@ -1,4 +1,4 @@
-"""When a search has to stop."""
+"""The time limit of a search."""
 
 import time
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(slots=True)
 class Clock:
-    """Counts seconds: real ones, or an estimate from the work done, which repeats exactly."""
+    """A count of seconds: real ones, or an estimate from the work done, which repeats exactly."""
 
     deadline: float
     real: bool

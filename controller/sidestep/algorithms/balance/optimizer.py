@@ -12,10 +12,10 @@ from numba.core import event
 from sidestep.algorithms.balance.bound import Bound
 from sidestep.algorithms.balance.clock import Clock
 from sidestep.algorithms.balance.compiled.arrays import Rows
+from sidestep.algorithms.balance.fewer_moves import undo_moves
 from sidestep.algorithms.balance.peak import GAP, lower_peak
 from sidestep.algorithms.balance.problem import Problem
 from sidestep.algorithms.balance.routing import Routing
-from sidestep.algorithms.balance.thrift import undo_moves
 from sidestep.algorithms.view import SLACK, NetworkView
 from sidestep.model import FlowRequest, Link, Network, Node
 from sidestep.segments.shortest_paths import Floats, ShortestPaths
@@ -30,6 +30,8 @@ _warming = threading.Lock()
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
+    """What the optimiser found: a route for each flow, and a bound on the peak."""
+
     routes: Rows
     lower_bound: float
 
@@ -125,6 +127,8 @@ def _cure_the_rest(routing: Routing, target: float, bound: float, clock: Clock) 
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
+    """A listener that tells the user when Numba starts to compile."""
+
     announced = False
 
     def on_start(self, _: object) -> None:

@@ -1,4 +1,4 @@
-"""From requests and their present routes to the optimiser's arrays."""
+"""The optimiser's input: requests and their present routes, as arrays."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -8,7 +8,7 @@ from sidestep.algorithms.balance.clock import Clock
 from sidestep.algorithms.balance.compiled.arrays import Loads, Placement, Rows
 from sidestep.algorithms.balance.compiled.moves import NOISE, follow_prices, send_home
 from sidestep.algorithms.balance.compiled.reinsertion import LEAST_PRICE, reinsert
-from sidestep.algorithms.balance.market import Market
+from sidestep.algorithms.balance.link_prices import Pricer
 from sidestep.algorithms.balance.problem import Kind, Problem
 from sidestep.segments.shortest_paths import Floats, Ints, Mask
 
@@ -21,6 +21,8 @@ _FORGIVENESS, _DISAPPOINTMENT = 1.2, 0.4
 
 
 class Saved(NamedTuple):
+    """A routing at one moment, to which a search can return."""
+
     routes: Rows
     away: Mask
     spare_moves: Ints
@@ -28,7 +30,10 @@ class Saved(NamedTuple):
 
 
 class Routing:
-    """Starts with every flow at home. Each step lowers the potential that `aim` set last."""
+    """The route of every flow during a search.
+
+    Starts with every flow at home. Each step lowers the potential that `aim` set last.
+    """
 
     def __init__(self, problem: Problem, max_moves: int | None, random: np.random.Generator):
         demands, paths, shares = problem.demands, problem.table.paths, problem.table.shares
@@ -39,7 +44,7 @@ class Routing:
         self.ceiling = np.full(links, np.inf)
         self.routes = demands.home.copy()
         self.away = np.zeros(flows, dtype=bool)
-        self._market = Market(problem)
+        self._pricer = Pricer(problem)
         spare = np.array([flows if max_moves is None else min(max_moves, flows)], dtype=np.intp)
         self._placement = Placement(self.routes, self.away, spare)
         self._loads = Loads(
@@ -55,7 +60,7 @@ class Routing:
             change=np.full(links, np.inf),
             touched=np.zeros(links, dtype=np.intp),
         )
-        self._all = self._market.prices, demands, problem.constraints, self._loads, self._placement
+        self._all = self._pricer.prices, demands, problem.constraints, self._loads, self._placement
         self._earlier = np.zeros((_LARGEST_GROUP, self.routes.shape[1]), dtype=np.int32)
         self._steepness = 1.0
         self._paying = np.zeros(flows)
@@ -109,7 +114,7 @@ class Routing:
         flows = np.concatenate(doubted)
         flows = flows[np.argsort(-self._promise[flows])[: self._searches(_DOUBTS_PER_SWEEP)]]
         self._reinsert(flows.reshape(-1, 1), toll, clock)
-        clock.spend(self._market.survey_seconds + 1e-4)
+        clock.spend(self._pricer.survey_seconds + 1e-4)
 
     def shake(self, toll: float, clock: Clock) -> None:
         """Redo random groups of flows together, which finds the swaps that no single move makes."""
@@ -136,7 +141,7 @@ class Routing:
     def _sweep_kind(self, kind: Kind, toll: float, clock: Clock) -> Ints:
         """Returns the flows whose promising move failed."""
         flows, steepness, price = kind.flows, self._steepness, self._loads.heat + LEAST_PRICE
-        now, home, best = steepness * self._market.appraise(kind, price, self.routes)
+        now, home, best = steepness * self._pricer.appraise(kind, price, self.routes)
         # The potential is convex, so no move gains more than the prices say.
         idle = np.flatnonzero(self.away[flows] & (home < now + toll))
         idle = flows[idle[np.argsort(home[idle] - now[idle])]]
@@ -159,12 +164,12 @@ class Routing:
 
     def _searches(self, rounds: float) -> int:
         """How many flows can be routed one by one in the time of so many sweeps."""
-        market = self._market
-        return int(np.clip(rounds * (market.survey_seconds + 2e-4) / market.search_seconds, 2, 300))
+        pricer = self._pricer
+        return int(np.clip(rounds * (pricer.survey_seconds + 2e-4) / pricer.search_seconds, 2, 300))
 
     def _reinsert(self, groups: Ints, toll: float, clock: Clock) -> None:
         reinsert(*self._all, groups, self._steepness, toll, self._earlier)
-        clock.spend(groups.size * self._market.search_seconds + 5e-5)
+        clock.spend(groups.size * self._pricer.search_seconds + 5e-5)
 
 
 def _least(keys: Floats, count: int) -> Ints:

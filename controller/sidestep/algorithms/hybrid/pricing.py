@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sidestep.algorithms.hybrid.market import Market
 from sidestep.algorithms.hybrid.rates import LN10, utility_of
+from sidestep.algorithms.hybrid.utility_problem import UtilityProblem
 from sidestep.segments.shortest_paths import Floats, Ints
 
 _RECONSIDERING = 0.3
@@ -25,26 +25,28 @@ class Round:
     bound: float
 
 
-def price_rounds(market: Market, step: float, random: np.random.Generator) -> Iterator[Round]:
+def price_rounds(
+    problem: UtilityProblem, step: float, random: np.random.Generator
+) -> Iterator[Round]:
     """Flows answer the prices, then each link's price follows its overload, without end.
 
     The paper's learning rate r is `step` / sqrt(round), scaled on each link by its price and its
     room, so that one value serves any network.
     """
-    room = np.maximum(market.room, 1e-9)
+    room = np.maximum(problem.room, 1e-9)
     # The marginal utility of a flow that fills the link: much like the paper's 1 / capacity.
-    lowest = market.weight[market.first].min() / (LN10 * (1 + room))
-    prices, choice = lowest, market.first
+    lowest = problem.weight[problem.first].min() / (LN10 * (1 + room))
+    prices, choice = lowest, problem.first
     number = 0
     while True:
         number += 1
-        rate, surplus = market.offers(prices)
+        rate, surplus = problem.offers(prices)
         moving = random.random(len(choice)) < (_RECONSIDERING if number > 1 else 1.0)
-        choice = np.where(moving, market.favourites(surplus), choice)
-        fitted = market.fitted(choice, rate[choice])
-        utility = float(utility_of(market.weight[choice], fitted).sum())
-        yield Round(choice, fitted, utility, market.bound(prices, surplus))
-        overload = np.minimum((market.load(choice, rate[choice]) - market.room) / room, 1.0)
+        choice = np.where(moving, problem.favourites(surplus), choice)
+        fitted = problem.fitted(choice, rate[choice])
+        utility = float(utility_of(problem.weight[choice], fitted).sum())
+        yield Round(choice, fitted, utility, problem.bound(prices, surplus))
+        overload = np.minimum((problem.load(choice, rate[choice]) - problem.room) / room, 1.0)
         prices = np.maximum(prices + step / math.sqrt(number) * (prices + lowest) * overload, 0.0)
 
 

@@ -55,7 +55,9 @@ def best_rates(
 
 
 class _InteriorPoint:
-    """Maximises the utility of `ceiling * x`, where `x @ filling <= 1` and `0 <= x <= 1`.
+    """An interior-point solver.
+
+    Maximises the utility of `ceiling * x`, where `x @ filling <= 1` and `0 <= x <= 1`.
 
     Four kinds of slack each have a price. For a link's room, x and 1 - x, slack times price has to
     reach 0. For x + 1 / ceiling it has to reach weight / ln 10, so that price is marginal utility.

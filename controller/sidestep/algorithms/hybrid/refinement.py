@@ -1,8 +1,8 @@
 """Moves of one or two flows to other paths, tried only where link prices leave room for a gain.
 
-With one path per flow, no prices need clear the market, so the price rounds can stop short of the
-optimum. But any prices bound the utility of any choice of paths from above, and every choice that
-is solved exactly brings new prices. Most moves are ruled out by those bounds without being solved.
+With one path per flow, there may be no prices at which demand meets room, so the price rounds can
+stop short of the optimum. But any prices bound the utility of any choice of paths from above, and
+every choice that is solved exactly brings new prices. Those bounds rule out most moves unsolved.
 """
 
 import math
@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 
-from sidestep.algorithms.hybrid.market import Allocation, Market
+from sidestep.algorithms.hybrid.utility_problem import Allocation, UtilityProblem
 from sidestep.segments.shortest_paths import Floats, Ints
 
 _GAIN = 1e-6
@@ -19,10 +19,10 @@ _OPTIONS_PAIRED = 96
 
 
 def refine(
-    market: Market, starts: list[Ints], trials: int, deadline: float = math.inf
+    problem: UtilityProblem, starts: list[Ints], trials: int, deadline: float = math.inf
 ) -> Allocation:
     """The best of `starts`, improved by at most `trials` moves. An earlier start wins a tie."""
-    search = _Search(market, starts[0])
+    search = _Search(problem, starts[0])
     for choice in starts[1:]:
         if time.monotonic() < deadline:
             search.attempt(choice)
@@ -34,15 +34,17 @@ def refine(
 
 
 class _Search:
-    def __init__(self, market: Market, choice: Ints) -> None:
-        self._market = market
+    """A local search over choices of paths, with the best allocation so far."""
+
+    def __init__(self, problem: UtilityProblem, choice: Ints) -> None:
+        self._problem = problem
         self._worth: list[tuple[float, Floats]] = []
         """For each set of prices, what all room costs and each option's surplus."""
-        self.best = market.settle(choice)
+        self.best = problem.settle(choice)
         self._own_worth = self._worth_at(self.best.prices)
 
     def attempt(self, choice: Ints) -> None:
-        allocation = self._market.settle(choice)
+        allocation = self._problem.settle(choice)
         worth = self._worth_at(allocation.prices)
         if allocation.utility > self.best.utility * (1 + _GAIN):
             self.best, self._own_worth, worth = allocation, worth, self._own_worth
@@ -50,7 +52,7 @@ class _Search:
 
     def promising_move(self) -> Ints | None:
         """The neighbouring choice with the highest bound, if that is above the best utility."""
-        owner, choice = self._market.owner, self.best.choice
+        owner, choice = self._problem.owner, self.best.choice
         costs, surpluses = map(np.array, zip(self._own_worth, *self._worth, strict=True))
         bounds = costs + surpluses[:, choice].sum(axis=1)
         gains = surpluses - surpluses[:, choice[owner]]
@@ -70,4 +72,4 @@ class _Search:
         return moved
 
     def _worth_at(self, prices: Floats) -> tuple[float, Floats]:
-        return float(prices @ self._market.room), self._market.offers(prices)[1]
+        return float(prices @ self._problem.room), self._problem.offers(prices)[1]

@@ -16,9 +16,9 @@ import numpy as np
 from sidestep.algorithms.added_load import loaded_links
 from sidestep.algorithms.base import About, Algorithm, Answer, Plan, PlanOptions
 from sidestep.algorithms.hybrid.allowable import ExtraHops, MostPaths, allowable_paths
-from sidestep.algorithms.hybrid.market import Market
 from sidestep.algorithms.hybrid.pricing import Round, best_routings, price_rounds
 from sidestep.algorithms.hybrid.refinement import refine
+from sidestep.algorithms.hybrid.utility_problem import UtilityProblem
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import Flow, FlowRequest
 from sidestep.segments.shortest_paths import Floats, Path
@@ -67,15 +67,15 @@ class Utility(Algorithm):
             for flow in view.flows.values()
             if flow.request.algorithm == self.name and flow.id != request.id and _on_links(flow)
         ]
-        market = Market(
+        problem = UtilityProblem(
             view.paths,
             _room_without(rivals, view),
             [request, *[flow.request for flow in rivals]],
             [allowable, *[[_path_of(flow, view)] for flow in rivals]],
         )
-        start = market.first.copy()
+        start = problem.first.copy()
         start[0] = widest
-        return view.along(allowable[refine(market, [start], _TRIALS_PER_REQUEST).choice[0]])
+        return view.along(allowable[refine(problem, [start], _TRIALS_PER_REQUEST).choice[0]])
 
     def plan(
         self, requests: Sequence[FlowRequest], view: NetworkView, options: PlanOptions
@@ -87,8 +87,10 @@ class Utility(Algorithm):
         granted = {flow.id: flow.request.rate_mbps for flow in flows}
         if routed := [flow for flow in flows if _on_links(flow)]:
             taken = [[_path_of(flow, view)] for flow in routed]
-            market = Market(view.paths, view.free, [flow.request for flow in routed], taken)
-            rates = market.settle(market.first).rates.tolist()
+            problem = UtilityProblem(
+                view.paths, view.free, [flow.request for flow in routed], taken
+            )
+            rates = problem.settle(problem.first).rates.tolist()
             granted.update(zip([flow.id for flow in routed], rates, strict=True))
         return granted
 
@@ -107,19 +109,19 @@ class Utility(Algorithm):
         paths: list[Path] = [()] * len(requests)
         if not routable:
             return Solution(paths, 0.0, 0.0, [])
-        market = Market(
+        problem = UtilityProblem(
             view.paths, view.free, [requests[n] for n in routable], [allowable[n] for n in routable]
         )
         rounds = []
-        for one in islice(price_rounds(market, self.step, view.random), self.rounds):
+        for one in islice(price_rounds(problem, self.step, view.random), self.rounds):
             rounds.append(one)
             if past(0.8):
                 break
-        starts = [market.first, *best_routings(rounds, _ROUTINGS_SETTLED)]
-        best = refine(market, starts, self.trials, started + seconds)
+        starts = [problem.first, *best_routings(rounds, _ROUTINGS_SETTLED)]
+        best = refine(problem, starts, self.trials, started + seconds)
         for number, option in zip(routable, best.choice.tolist(), strict=True):
-            paths[number] = market.options[option]
-        bound = market.bound(best.prices, market.offers(best.prices)[1])
+            paths[number] = problem.options[option]
+        bound = problem.bound(best.prices, problem.offers(best.prices)[1])
         return Solution(paths, best.utility, min(bound, *[one.bound for one in rounds]), rounds)
 
     def _allowable(self, request: FlowRequest, view: NetworkView, most: int) -> list[Path]:

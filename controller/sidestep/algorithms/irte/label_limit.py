@@ -11,7 +11,7 @@ from sidestep.segments.shortest_paths import Floats
 
 
 class LabelLimited(Algorithm):
-    """What the paper's algorithms share: they choose among paths with few diversion labels."""
+    """An algorithm that chooses among paths with few diversion labels, as the paper's all do."""
 
     delta: Annotated[int, About("the largest Drn of a path", least=0)] = 7
     adaptive: Annotated[bool, About("stay below delta unless more labels pay their margin")] = False

@@ -1,4 +1,4 @@
-"""Minimise the peak utilisation U (equations 8 to 11), as an LP or a MILP for HiGHS."""
+"""The LP or MILP for HiGHS that minimises the peak utilisation U (equations 8 to 11)."""
 
 import math
 import time
@@ -72,7 +72,9 @@ def choose_paths(
 
 
 class PeakProgram:
-    """Min U subject to `load + use @ z <= U x capacity`, `rules @ z == totals` and z in [0, 1].
+    """The programme for the lowest peak, U.
+
+    Min U subject to `load + use @ z <= U x capacity`, `rules @ z == totals` and z in [0, 1].
 
     `values` is the best z so far, and begins as the feasible `start`.
     """

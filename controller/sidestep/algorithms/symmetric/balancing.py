@@ -1,4 +1,4 @@
-"""Solves (P) by column generation, which gives the traffic, the probabilities and the dual at once.
+"""The solution of (P) by column generation: traffic, probabilities and dual at once.
 
 The dual of the programme prices each link. A demand that has a path cheaper than those it uses is
 given it, and the programme is solved again. When none has, every used path is a shortest path

@@ -19,7 +19,7 @@ _PEAK_COLUMNS = 2
 
 
 class Programme:
-    """Minimise alpha + r x (traffic summed over links), on top of the load already there.
+    """The LP that minimises alpha + r x (traffic summed over links), on top of the present load.
 
     r is `detour_penalty` over the largest capacity. Inside, traffic is counted in mean demands and
     capacity in largest links, so that the solver's tolerances mean the same in any unit.

@@ -21,6 +21,8 @@ SAMPLE = 100
 
 @dataclass(frozen=True, slots=True)
 class PathCounts:
+    """The number of one pair's paths, in all and on each link."""
+
     paths: int
     links: Ints
     crossings: Floats

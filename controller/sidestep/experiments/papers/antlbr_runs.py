@@ -33,7 +33,10 @@ _BURST_FLOWS_PER_S = 40
 
 @dataclass(frozen=True, slots=True)
 class Scheme:
-    """With `moves`, a flow that is late at a whole second is routed afresh, as it is live."""
+    """An algorithm as the experiments run it.
+
+    With `moves`, a flow that is late at a whole second is routed afresh, as it is live.
+    """
 
     label: str
     algorithm: str
@@ -43,7 +46,7 @@ class Scheme:
 
 @dataclass(frozen=True, slots=True)
 class Steady:
-    """What followed the warm-up. Links and flows are sampled once a second."""
+    """The measures of a run after its warm-up. Links and flows are sampled once a second."""
 
     accepted: float
     utilization: Floats

@@ -51,6 +51,8 @@ class Setup:
 
 @dataclass(frozen=True, slots=True)
 class Run:
+    """The outcome of one algorithm on one draw of flows."""
+
     measures: Measures
     peaks: list[float]
     """The peak utilisation after each flow. Empty for `optimal`, which places them all at once."""

@@ -80,7 +80,10 @@ SCENARIOS = (
 
 @dataclass(frozen=True, slots=True)
 class Run:
-    """After each request: the part accepted so far, and the mean time of a decision so far."""
+    """The course of one run.
+
+    After each request: the part accepted so far, and the mean time of a decision so far.
+    """
 
     acceptance: list[float]
     decision_ms: list[float]

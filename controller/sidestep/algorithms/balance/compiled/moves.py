@@ -1,4 +1,4 @@
-"""Moving one flow, if the potential really falls and the flow's constraints hold."""
+"""The move of one flow, made if the potential really falls and the flow's constraints hold."""
 
 from math import exp, inf
 

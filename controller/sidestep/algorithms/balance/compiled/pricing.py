@@ -1,4 +1,4 @@
-"""From the links' prices to each flow's cheapest segment list."""
+"""Each flow's cheapest segment list, given the links' prices."""
 
 from math import inf
 

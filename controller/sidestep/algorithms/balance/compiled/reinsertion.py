@@ -1,4 +1,4 @@
-"""Lifting a few flows and putting each back where it really costs least.
+"""Reinsertion: a few flows are lifted, and each is put back where it really costs least.
 
 Prices hold only for a flow so small that it does not change them. This is for the others.
 """

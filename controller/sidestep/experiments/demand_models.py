@@ -15,8 +15,11 @@ Draw = Callable[[Network, int, Range, int], list[FlowRequest]]
 
 
 @dataclass(frozen=True, slots=True)
-class Traffic:
-    """`sizes` are the least and the largest rate as parts of the median link's capacity."""
+class DemandModel:
+    """A way to draw demands for any network.
+
+    `sizes` are the least and the largest rate as parts of the median link's capacity.
+    """
 
     draw: Draw
     flows: int = 25
@@ -61,17 +64,17 @@ def _four_pairs(network: Network, count: int, rates_mbps: Range, seed: int) -> l
 
 
 _KINDS = {
-    "uniform": Traffic(generators.uniform),
-    "gravity": Traffic(generators.gravity),
-    "irte": Traffic(generators.uniform),
-    "hybrid-utility": Traffic(_weighted, sizes=(0.1, 1.0)),
-    "antlbr": Traffic(_delay_bounded, flows=200, holding=100),
-    "symmetric": Traffic(_two_way, flows=50, sizes=(0.1, 0.1)),
-    "teard": Traffic(_four_pairs, flows=2000, sizes=(13 / 1200, 29 / 1200), holding=800),
+    "uniform": DemandModel(generators.uniform),
+    "gravity": DemandModel(generators.gravity),
+    "irte": DemandModel(generators.uniform),
+    "hybrid-utility": DemandModel(_weighted, sizes=(0.1, 1.0)),
+    "antlbr": DemandModel(_delay_bounded, flows=200, holding=100),
+    "symmetric": DemandModel(_two_way, flows=50, sizes=(0.1, 0.1)),
+    "teard": DemandModel(_four_pairs, flows=2000, sizes=(13 / 1200, 29 / 1200), holding=800),
 }
 
 
-def traffic_named(name: str) -> Traffic:
+def demand_model(name: str) -> DemandModel:
     if name.lower() not in _KINDS:
         raise InputError(f"{no_such('traffic', name, _KINDS)} (there are {', '.join(_KINDS)})")
     return _KINDS[name.lower()]

@@ -23,7 +23,7 @@ class Allocation:
     utility: float
 
 
-class Market:
+class UtilityProblem:
     """The flows' allowable paths, numbered in one sequence of options, and the room to share.
 
     Every flow needs at least one path. Where two are equally good, the earlier one is taken.

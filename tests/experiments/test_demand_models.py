@@ -1,7 +1,7 @@
 import pytest
 
+from sidestep.experiments.demand_models import demand_model
 from sidestep.experiments.reproduction import PAPERS
-from sidestep.experiments.traffic import traffic_named
 from tests.networks import network_of
 
 RING = network_of("A-B B-C C-D D-E E-A", capacity_mbps=1200)
@@ -18,10 +18,10 @@ MARKS = {
 
 @pytest.mark.parametrize("paper", PAPERS)
 def test_each_papers_kind_of_demand_can_be_drawn_on_any_network(paper):
-    demands = traffic_named(paper).demands(RING, seed=1)
+    demands = demand_model(paper).demands(RING, seed=1)
     assert MARKS[paper](demands)
     assert (
         demands
-        == traffic_named(paper).demands(RING, seed=1)
-        != traffic_named(paper).demands(RING, seed=2)
+        == demand_model(paper).demands(RING, seed=1)
+        != demand_model(paper).demands(RING, seed=2)
     )

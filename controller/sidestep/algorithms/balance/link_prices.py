@@ -8,8 +8,8 @@ from sidestep.algorithms.balance.problem import Kind, Problem
 from sidestep.segments.shortest_paths import Floats
 
 
-class Market:
-    """Finds the flows' cheapest lists. It has working space of its own, for one thread."""
+class Pricer:
+    """A search for the flows' cheapest lists. It has working space of its own, for one thread."""
 
     def __init__(self, problem: Problem) -> None:
         table, paths = problem.table, problem.table.paths
