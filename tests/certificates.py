@@ -16,3 +16,13 @@ def self_signed(folder, name="test"):
     files = ["-out", certificate, "-keyout", key]
     subprocess.run([*command.split(), *files], check=True, capture_output=True)
     return certificate, key
+
+
+def signed_by_plain_authority(folder):
+    """An authority without a key usage, and a certificate that it signed, with its key."""
+    authority, authority_key = self_signed(folder, "authority")
+    certificate, key = self_signed(folder, "server")
+    signer = ["-CA", authority, "-CAkey", authority_key, "-set_serial", "2", "-days", "1"]
+    signed = subprocess.check_output(["openssl", "x509", "-in", certificate, *signer])
+    certificate.write_bytes(signed)
+    return authority, certificate, key

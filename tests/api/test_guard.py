@@ -9,7 +9,7 @@ from sidestep import ApiError, Client, InputError, SidestepError
 from sidestep.api.listeners import address_of, listen, server_tls
 from sidestep.api.server import Listeners, serve
 from sidestep.cli import serve as serve_command
-from tests.certificates import self_signed
+from tests.certificates import self_signed, signed_by_plain_authority
 from tests.diamond import DIAMOND, everything
 from tests.fake_network import FakeNetwork, LoopThread
 
@@ -139,3 +139,15 @@ def test_the_api_is_served_over_tls_to_those_who_trust_it(net, tmp_path, monkeyp
         server.stop()
     with pytest.raises(InputError, match="not matching, unencrypted PEM"):
         server_tls("--api-cert", key, certificate)
+
+
+def test_an_authority_made_by_plain_openssl_is_trusted(net, tmp_path):
+    authority, certificate, key = signed_by_plain_authority(tmp_path)
+    sockets = listen("--openflow", "0"), listen("--api", "0")
+    address, tls = address_of(sockets[1]), server_tls("--api-cert", certificate, key)
+    server = LoopThread(serve(net.options, Listeners(*sockets, api_tls=tls), str(tmp_path)))
+    try:
+        with Client(f"https://{address}", ca_file=authority) as client:
+            assert client.health().role == "leader"
+    finally:
+        server.stop()

@@ -12,6 +12,7 @@ import httpx
 
 from sidestep.api import resources
 from sidestep.model import InputError, SidestepError
+from sidestep.model.trust import trusting
 
 DEFAULT_URL = "http://127.0.0.1:8080"
 
@@ -41,7 +42,7 @@ class Connection:
         require_sendable(token)
         self._http = httpx.Client(
             headers={"Authorization": f"Bearer {token}"} if token else {},
-            verify=_trusting(ca),
+            verify=_tls(ca),
             timeout=httpx.Timeout(timeout, connect=min(timeout, 2.0)),
             trust_env=False,
         )
@@ -150,8 +151,8 @@ def _advice(error: httpx.TransportError) -> str:
     return "it may be stopping or busy, or serve https; a change may or may not have been made"
 
 
-def _trusting(ca_file: str | os.PathLike[str] | None) -> ssl.SSLContext:
+def _tls(ca_file: str | os.PathLike[str] | None) -> ssl.SSLContext:
     try:
-        return ssl.create_default_context(cafile=ca_file)
+        return trusting(ca_file)
     except OSError as error:
         raise InputError(f"{ca_file}: no certificates to trust ({error.strerror})") from None

@@ -1,14 +1,14 @@
 import logging
-import ssl
 
 import pytest
 
+from sidestep.model.trust import trusting
 from sidestep.store.base import StoreError
 from sidestep.store.etcd.address import parse_address
 from sidestep.store.etcd.gateway import Gateway
 from sidestep.store.etcd.layout import exactly, under
 from sidestep.store.location import open_store
-from tests.certificates import self_signed
+from tests.certificates import self_signed, signed_by_plain_authority
 from tests.etcd import Cluster
 from tests.store.candidates import Candidate
 from tests.waiting import eventually
@@ -18,10 +18,10 @@ from tests.waiting import eventually
 def guarded(tmp_path_factory):
     """An etcd that wants a client certificate and a password. Ada may use only /lab."""
     folder = tmp_path_factory.mktemp("guarded")
-    certificate, key = self_signed(folder)
-    tls = ssl.create_default_context(cafile=certificate)
+    authority, certificate, key = signed_by_plain_authority(folder)
+    tls = trusting(authority)
     tls.load_cert_chain(certificate, key)
-    flags = [f"--cert-file={certificate}", f"--key-file={key}", f"--trusted-ca-file={certificate}"]
+    flags = [f"--cert-file={certificate}", f"--key-file={key}", f"--trusted-ca-file={authority}"]
     with Cluster(folder, flags=[*flags, "--client-cert-auth", "--bcrypt-cost=4"], tls=tls) as etcd:
         for name in ("root", "ada"):
             etcd.call("auth/user/add", {"name": name, "password": "open sesame"})
@@ -31,7 +31,7 @@ def guarded(tmp_path_factory):
         etcd.call("auth/role/grant", {"name": "ada", "perm": access})
         etcd.call("auth/enable", {})
         (folder / "password").write_text("open sesame\n")
-        files = {"CA": certificate, "CERT": certificate, "KEY": key}
+        files = {"CA": authority, "CERT": certificate, "KEY": key}
         yield etcd, files | {"USER": "ada", "PASSWORD_FILE": folder / "password"}
 
 

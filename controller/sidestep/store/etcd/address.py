@@ -10,6 +10,7 @@ from pathlib import Path
 import httpx
 
 from sidestep.model import InputError
+from sidestep.model.trust import trusting
 
 _LOCATION = re.compile(r"(etcds?)://([^/]+)((?:/[\w.-]+)*)/?", re.IGNORECASE | re.ASCII)
 _MEMBER = re.compile(
@@ -77,7 +78,7 @@ def _tls(*, required: bool) -> ssl.SSLContext | None:
     if not (required or authority or certificate):
         return None
     try:
-        context = ssl.create_default_context(cafile=authority)
+        context = trusting(authority)
     except OSError as error:
         raise InputError(f"SIDESTEP_ETCD_CA: {authority}: {error.strerror}") from None
     if certificate:
