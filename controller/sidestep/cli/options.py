@@ -28,7 +28,10 @@ def _keep_output_for_json(context: typer.Context, wanted: bool) -> bool:
 
 
 Topology = Annotated[
-    str, typer.Argument(help="A file, or a name such as abilene, zoo/Bellcanada or sndlib/geant.")
+    str,
+    typer.Argument(
+        help="A file, Mininet's FILE.py[:NAME,ARG,...], or a name such as abilene or sndlib/geant."
+    ),
 ]
 Demands = Annotated[str, typer.Argument(help="A file of flow requests.")]
 AlgorithmName = Annotated[
@@ -87,8 +90,9 @@ def warn_about(topology: str, network: Network) -> None:
     What is assumed for the catalogue's networks is no fault of the user's, and is documented.
     """
     from sidestep.formats.catalogue import locate
+    from sidestep.formats.mininet.script import named_script
 
-    if isinstance(locate(topology), Path):
+    if named_script(topology) or isinstance(locate(topology), Path):
         for warning in network.warnings:
             remark(f"{topology}: {warning}")
 

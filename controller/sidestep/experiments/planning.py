@@ -13,9 +13,10 @@ from sidestep.algorithms.registry import Choice, create_algorithm
 from sidestep.algorithms.view import NetworkView
 from sidestep.engine.ecmp import judge_ecmp
 from sidestep.engine.engine import Engine
-from sidestep.experiments.arguments import engine_for
+from sidestep.experiments.arguments import engine_for, network_for
 from sidestep.experiments.requests import requests_for
 from sidestep.experiments.result import Result, result_of
+from sidestep.formats.topology import TopologySource
 from sidestep.model import Flow, FlowRequest, InputError, Network, SidestepError
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 from sidestep.model.plain import number
@@ -23,7 +24,7 @@ from sidestep.model.units import require_positive
 
 
 def plan(
-    network: Network,
+    network: Network | TopologySource,
     demands: Iterable[FlowRequest],
     algorithm: Choice = "balance",
     *,
@@ -39,6 +40,7 @@ def plan(
     """
     if time_limit is not None:
         require_positive("time_limit", number("time_limit", time_limit))
+    network = network_for(network)
     engine = engine_for(network, algorithm, max_segments, seed, admission=False)
     requests = [engine.complete(request) for request in requests_for(network, demands)]
     planner = _Planner(engine, PlanOptions(time_limit, ecmp))

@@ -10,9 +10,10 @@ import numpy as np
 from sidestep.algorithms.registry import Choice
 from sidestep.engine.engine import Engine
 from sidestep.engine.optimize import make_room
-from sidestep.experiments.arguments import engine_for
+from sidestep.experiments.arguments import engine_for, network_for
 from sidestep.experiments.requests import requests_for
 from sidestep.experiments.result import Result, result_of
+from sidestep.formats.topology import TopologySource
 from sidestep.model import Flow, FlowRequest, Network
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 
@@ -20,7 +21,7 @@ _CLOCK_DIGITS = 9  # Times that a program has added up carry its rounding errors
 
 
 def simulate(
-    network: Network,
+    network: Network | TopologySource,
     demands: Iterable[FlowRequest],
     algorithm: Choice = "balance",
     *,
@@ -33,6 +34,7 @@ def simulate(
     A flow leaves after its `holding` time, ahead of any that arrives at the same moment. With
     `reoptimize`, admitted flows may move to make room for a new one.
     """
+    network = network_for(network)
     engine = engine_for(network, algorithm, max_segments, seed, admission=True)
     requests = requests_for(network, demands)
     simulation = Simulation(engine, reoptimize=reoptimize)

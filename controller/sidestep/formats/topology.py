@@ -1,6 +1,7 @@
 """Loads a network from a file in any format or from the catalogue, and saves one as JSON."""
 
 import json
+import re
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
@@ -14,6 +15,9 @@ from sidestep.formats.fields import LINK
 from sidestep.formats.gml import gml_topology
 from sidestep.formats.graphml import graphml_topology
 from sidestep.formats.json_tree import parse_json
+from sidestep.formats.mininet.reader import mininet_draft
+from sidestep.formats.mininet.script import named_script, run_script
+from sidestep.formats.mininet.wiring import Topo, wiring_of_topo
 from sidestep.formats.native import document_topology
 from sidestep.formats.repetita import repetita_topology
 from sidestep.formats.sndlib import parse_sndlib, parse_sndlib_xml, sndlib_topology
@@ -34,23 +38,47 @@ _READERS: dict[Format, Callable[[Source], Draft]] = {
     "sndlib-xml": lambda file: sndlib_topology(parse_sndlib_xml(file), file),
     "yaml": lambda file: document_topology(parse_yaml(file), file),
 }
+_IMPORTS_MININET = re.compile(r"^(from mininet[\w.]* import |import mininet\b)", re.MULTILINE)
+
+TopologySource = str | PathLike[str] | Topo
 
 
-def load_topology(source: str | PathLike[str], *, capacity_mbps: float | None = None) -> Network:
+def load_topology(source: TopologySource, *, capacity_mbps: float | None = None) -> Network:
     """Read a topology file, or look up a name such as `abilene` or `sndlib/geant`.
+
+    A Mininet `Topo` is read too, and `FILE.py` or `FILE.py:NAME,ARG,...` is run to get one, so
+    never pass a name that came from the network.
 
     Links that state no capacity get `capacity_mbps`, by default 100. The network's `notes` list
     every assumption. Bad input raises InputError.
     """
     if capacity_mbps is not None:
         require_positive("capacity_mbps", number("capacity_mbps", capacity_mbps))
+    if isinstance(source, Topo):
+        return _from_topo(source, capacity_mbps)
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"a topology is a file, a name or a Mininet Topo, not a {type(source).__name__}"
+        )
+    if script := named_script(source):
+        file = read_source(script[0])
+        return assemble(mininet_draft(run_script(file, script[1]), file), file, capacity_mbps)
     place = locate(source)
     path = catalogue_file(place) if isinstance(place, str) else place
     if path is None:
         file = Source(str(place))
         return assemble(topohub_topology(file), file, capacity_mbps)
     file = read_source(path)
+    if _IMPORTS_MININET.search(file.text):
+        raise file.error("is a Mininet script, and is run only if its name ends in .py")
     return assemble(_READERS[detect_format(file)](file), file, capacity_mbps)
+
+
+def _from_topo(topo: Topo, capacity_mbps: float | None) -> Network:
+    if isinstance(topo, type):
+        raise InputError(f"{topo.__name__} is a class; pass {topo.__name__}()")
+    source = Source(type(topo).__name__)
+    return assemble(mininet_draft(wiring_of_topo(topo), source), source, capacity_mbps)
 
 
 def save_topology(network: Network, path: str | Path) -> None:

@@ -8,11 +8,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import count
-from pathlib import Path
 from typing import Any, Literal, Self
 
 from sidestep.api.client import Client
-from sidestep.formats.topology import load_topology, save_topology
+from sidestep.formats.topology import TopologySource, load_topology, save_topology
 from sidestep.lab.capture import Frame, open_capture, read_capture
 from sidestep.lab.controller import OPENFLOW_PORT, ControllerProcess
 from sidestep.lab.counters import Counters, read_counters
@@ -43,7 +42,7 @@ class Lab:
 
     def __init__(
         self,
-        topology: str | Path | Network,
+        topology: TopologySource | Network,
         *,
         algorithm: str = "balance",
         settings: Mapping[str, object] | None = None,

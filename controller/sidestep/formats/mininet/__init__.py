@@ -1,0 +1,1 @@
+"""Mininet's topologies: `Topo` objects, `--custom` files and scripts."""
