@@ -1,6 +1,6 @@
 import pytest
 
-from sidestep.lab.traffic import udp_transfer
+from sidestep.lab.traffic import spins_when_paced, udp_transfer
 
 
 def summary(sent, arrived, gaps):
@@ -22,3 +22,9 @@ def test_packets_still_on_their_way_at_the_end_are_not_lost():
 
 def test_a_flow_that_stops_arriving_has_lost_the_rest():
     assert udp_transfer(summary(1000, 400, 0), frame_bytes=1250).lost == 600
+
+
+def test_only_the_iperf3_releases_that_wait_in_a_busy_loop_are_held_back():
+    versions = ["3.1.7", "3.12", "3.15", "3.16", "3.17.1", "3.18", "3.20"]
+    spinning = [x for x in versions if spins_when_paced(f"iperf {x} (cJSON 1.7.15)\nLinux")]
+    assert spinning == ["3.16", "3.17.1"]

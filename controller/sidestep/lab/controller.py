@@ -15,6 +15,9 @@ from sidestep.model import InputError, SidestepError
 
 OPENFLOW_PORT = 6653
 
+# On an emulated processor, the controller's imports alone can take minutes.
+_START_SECONDS = 300
+
 
 class ControllerProcess:
     """Keeps its URL and its state folder from one start to the next."""
@@ -60,20 +63,25 @@ class ControllerProcess:
             return
         self._process.send_signal(signal.SIGCONT)
         try:
-            self._process.wait(20)
+            self._process.wait(60)
         except subprocess.TimeoutExpired:
             raise SidestepError(f"the controller ignored {signal.Signals(how).name}") from None
 
     def wait_until_ready(self, switches: int, links: int, timeout: float | None = None) -> None:
-        """Wait until it counts these switches and directed links, and its rules are confirmed."""
-        timeout = 30 + switches if timeout is None else timeout
-        deadline = time.monotonic() + timeout
+        """Wait until it counts these switches and directed links, and its rules are confirmed.
+
+        Without a `timeout`, the time that it needs to start does not count.
+        """
+        began, starting = time.monotonic(), timeout is None
+        deadline = began + (_START_SECONDS if timeout is None else timeout)
         state = "it does not answer"
-        with Client(self.url, timeout=2) as client:
+        with Client(self.url, timeout=min(timeout or 10, 10)) as client:
             while time.monotonic() < deadline:
                 self._require_running()
                 with suppress(SidestepError):
                     health = client.health()
+                    if starting:
+                        deadline, starting = time.monotonic() + 60 + 2 * switches, False
                     if health.ready and (health.switches, health.links) == (switches, links):
                         return
                     state = (
@@ -81,7 +89,8 @@ class ControllerProcess:
                         f"{health.links} of {links} links. {' '.join(health.warnings)}"
                     )
                 time.sleep(0.05)
-        raise SidestepError(f"the controller is not ready after {timeout:g} s: {state.strip()}")
+        waited = round(deadline - began, 1)
+        raise SidestepError(f"the controller is not ready after {waited:g} s: {state.strip()}")
 
     def _require_running(self) -> None:
         status = self._process.poll() if self._process else None

@@ -1,15 +1,25 @@
-"""A process that forwards packets drops them whenever it waits for a core, so it goes first."""
+"""Which of the lab's processes get a core first."""
 
 import os
 from contextlib import suppress
 from pathlib import Path
 
-_NICENESS = -10
+_FIRST, _LAST = -10, 19
 
 
 def favour(process: int) -> None:
-    """The process must lead its own session: many kernels share the cores out by session."""
+    """For one that forwards packets, and drops them whenever it waits for a core."""
     with suppress(OSError):
-        niceness = min(os.getpriority(os.PRIO_PROCESS, process), _NICENESS)
-        os.setpriority(os.PRIO_PROCESS, process, niceness)
-        Path(f"/proc/{process}/autogroup").write_text(str(niceness))
+        _set_niceness(process, min(os.getpriority(os.PRIO_PROCESS, process), _FIRST))
+
+
+def disfavour(process: int) -> None:
+    """For one that takes all the time that it is given."""
+    with suppress(OSError):
+        _set_niceness(process, _LAST)
+
+
+def _set_niceness(process: int, niceness: int) -> None:
+    """The process must lead its own session: many kernels share the cores out by session."""
+    os.setpriority(os.PRIO_PROCESS, process, niceness)
+    Path(f"/proc/{process}/autogroup").write_text(str(niceness))

@@ -5,6 +5,7 @@ payload, so its figures are converted both ways.
 """
 
 import json
+import re
 import socket
 import subprocess
 import tempfile
@@ -14,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+from sidestep.lab.priority import disfavour
 from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.model import FlowRequest, InputError, SidestepError
 
@@ -87,6 +89,7 @@ class Traffic:
         self._clients: list[subprocess.Popen[str]] = []
         for stream, server in zip(streams, self._servers, strict=True):
             self._await_server(stream, server)
+        spins = spins_when_paced(sandbox.run("iperf3", "--version"))
         self.started = time.monotonic()
         for number, stream in enumerate(streams):
             options = _client_options(stream, seconds, frame_bytes)
@@ -94,6 +97,10 @@ class Traffic:
                 self._clients.append(
                     sandbox.popen("iperf3", *options, host=stream.sender, stdout=report)
                 )
+            if spins and stream.request.rate_mbps:
+                disfavour(self._clients[number].pid)
+                if stream.request.symmetric:
+                    disfavour(self._servers[number].pid)
         self._deadline = time.monotonic() + seconds + _GRACE_SECONDS
 
     @property
@@ -149,6 +156,14 @@ class Traffic:
         if stream.request.protocol == "tcp":
             return tcp_transfer(report["end"])
         return udp_transfer(report["end"], self._frame_bytes)
+
+
+def spins_when_paced(version_text: str) -> bool:
+    """Whether this iperf3 waits between packets in a busy loop, which no flag of its turns off.
+
+    Such senders would take the cores from the receivers and the controller.
+    """
+    return re.match(r"iperf 3\.1[67]\b", version_text) is not None
 
 
 def udp_transfer(summary: dict[str, Any], frame_bytes: int) -> Transfer:
