@@ -16,9 +16,11 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
 from sidestep.lab.delay_line import start_delay_line
+from sidestep.lab.devices import CORE_MTU
 from sidestep.lab.layout import Layout
+from sidestep.lab.programs import run_batch
 from sidestep.lab.prompt import Prompt
-from sidestep.lab.shaping import CORE_MTU, add_netem, run_batch, shape
+from sidestep.lab.shaping import set_netem, shape
 from sidestep.model import Host, Network, Node, SidestepError
 
 
@@ -33,6 +35,19 @@ class _ReadyLink(Link):  # type: ignore[misc]
 class _Controller(RemoteController):  # type: ignore[misc]
     def checkListening(self) -> None:  # noqa: N802
         """Switches keep trying, so the controller need not be there yet."""
+
+
+class _Switch(OVSSwitch):  # type: ignore[misc]
+    """Without Mininet's check of Open vSwitch, which exits unless that answers in a second."""
+
+    @classmethod
+    def checkSetup(cls) -> None:  # noqa: N802
+        pass
+
+    @classmethod
+    def isOldOVS(cls) -> bool:  # noqa: N802
+        """Whether it is from before 1.10, which that check would have found out."""
+        return False
 
 
 class Emulator:
@@ -75,7 +90,7 @@ class Emulator:
 
         def add_switch(node: Node) -> Any:
             name = layout.bridges[node.name]
-            return net.addSwitch(name, OVSSwitch, dpid=f"{node.dpid:016x}", **options)
+            return net.addSwitch(name, _Switch, dpid=f"{node.dpid:016x}", **options)
 
         # Each node is a shell, and waiting for one after another is most of a big lab's start.
         with ThreadPoolExecutor(8) as threads:
@@ -136,7 +151,8 @@ class Emulator:
         ports = {layout.near_end(x): x for x in layout.network.links if x.source in switches}
         shape({port: link.capacity_mbps for port, link in ports.items()})
         if self._netem:
-            add_netem({port: link.delay_ms for port, link in ports.items() if link.delay_ms})
+            delays = {port: link.delay_ms for port, link in ports.items() if link.delay_ms}
+            set_netem({port: f"delay {ms * 1000:.0f}us" for port, ms in delays.items()})
 
     def _shell(self, host: Host) -> Any:
         return self._net[self._layout.shells[host.name]]

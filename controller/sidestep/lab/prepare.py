@@ -1,14 +1,22 @@
 """Makes a user's own Mininet network fit for labelled traffic."""
 
-import subprocess
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sidestep.formats.assembly import assemble
+from sidestep.formats.mininet.reader import mininet_draft
+from sidestep.formats.mininet.wiring import wiring_of_net
+from sidestep.formats.source import Source
 from sidestep.formats.topology import save_topology
-from sidestep.lab.shaping import CORE_MTU, remove_devices, run_batch, shape
-from sidestep.model import InputError, Link, Network, Node
-from sidestep.model.network import DEFAULT_CAPACITY_MBPS, LinkIds
-from sidestep.model.units import parse_delay, require_positive
+from sidestep.lab.devices import core_ports, host_mtu, read_bridge_ports, read_devices
+from sidestep.lab.offload import stop_offloading
+from sidestep.lab.ports import limit, widen
+from sidestep.lab.queues import read_queues
+from sidestep.lab.shaping import remove_leftovers
+from sidestep.lab.shells import addresses_of
+from sidestep.model import InputError, Network
+from sidestep.model.units import require_positive
 
 
 def prepare_mininet(
@@ -19,83 +27,63 @@ def prepare_mininet(
     Links between switches get an MTU with room for labels, and hosts fill in their own checksums.
     A switch port is limited to its TCLink `bw` or, between switches, to `capacity_mbps`, in a way
     that leaves other ports alone when it is overloaded. `topology_file` receives the switches,
-    ports and capacities, for `sidestep serve --topology`.
+    hosts, ports and capacities, for `sidestep serve --topology`.
     """
     if capacity_mbps is not None:
         require_positive("capacity_mbps", capacity_mbps)
     _require_started(net)
-    ends = [(x.intf1, x.intf2) for x in net.links] + [(x.intf2, x.intf1) for x in net.links]
-    switches = set(net.switches)
-    ports = [near for near, _ in ends if near.node in switches]
-    core = {near: far for near, far in ends if {near.node, far.node} <= switches}
+    ends = [end for link in net.links for end in (link.intf1, link.intf2)]
+    switches, devices = set(net.switches), read_devices()
+    ports = {end.name: end for end in ends if end.node in switches and end.name in devices}
+    core = core_ports(ports, devices)
+    widen(core, host_mtu(ports, devices), devices)
 
-    narrow = [port for port in core if _mtu(port) < CORE_MTU]
-    run_batch("ip", (f"link set dev {port} mtu {CORE_MTU}" for port in narrow))
     rates = dict.fromkeys(core, capacity_mbps) if capacity_mbps else {}
-    for port in ports:
-        if port.params.get("bw"):
-            rates[port] = port.params["bw"]
-            _remove_direct_shaping(port)
-    _remove_on_stop(net, shape({port.name: rate for port, rate in rates.items()}))
-    for host in net.hosts:
-        for interface in host.intfNames():
-            host.cmd("ethtool", "-K", interface, "tx", "off")
+    rates |= {name: port.params["bw"] for name, port in ports.items() if port.params.get("bw")}
+    userspace = {name for name, port in ports.items() if devices[port.node.name].in_userspace}
+    devices = read_devices()
+    limit(read_queues(ports, devices), devices, userspace, rates)
+    _tidy_on_stop(net)
+    stop_offloading(
+        [host.pid for host in net.hosts if host.inNamespace],
+        [name for host in net.hosts if not host.inNamespace for name in host.intfNames()],
+    )
     if topology_file:
-        save_topology(_network_of(net, core, rates), topology_file)
+        save_topology(_network_of(net, list(ports)), topology_file)
 
 
 def _require_started(net: Any) -> None:
     """Open vSwitch clears the queues of a port when it takes it."""
-    bridges = subprocess.run(["ovs-vsctl", "list-br"], capture_output=True, text=True).stdout
+    bridges = read_bridge_ports()
     for switch in net.switches:
-        if switch.name not in bridges.split():
+        if switch.name not in bridges:
             raise InputError(
                 f"{switch.name} is not a running Open vSwitch; "
                 "call prepare_mininet after net.start()"
             )
 
 
-def _mtu(port: Any) -> int:
-    return int(Path("/sys/class/net", port.name, "mtu").read_text())
-
-
-def _remove_direct_shaping(port: Any) -> None:
-    """TCLink's delay, jitter and loss stay."""
-    run_batch("tc", [f"qdisc del dev {port} root"], check=False)
-    port.config(**(port.params | {"bw": None, "max_queue_size": None}))
-
-
-def _remove_on_stop(net: Any, devices: list[str]) -> None:
+def _tidy_on_stop(net: Any) -> None:
     stop = net.stop
 
-    def stop_and_remove() -> None:
+    def stop_and_tidy() -> None:
         try:
             stop()
         finally:
-            remove_devices(devices)
+            remove_leftovers(read_devices())
 
-    net.stop = stop_and_remove
-
-
-def _network_of(net: Any, core: dict[Any, Any], rates: dict[Any, float]) -> Network:
-    ids = LinkIds()
-    links = [
-        Link(
-            ids.new(near.node.name, far.node.name),
-            near.node.name,
-            far.node.name,
-            rates.get(near, DEFAULT_CAPACITY_MBPS),
-            _delay_ms(near.params.get("delay")),
-            source_port=near.node.ports[near],
-            destination_port=far.node.ports[far],
-        )
-        for near, far in core.items()
-    ]
-    nodes = [Node(switch.name, dpid=int(switch.dpid, 16)) for switch in net.switches]
-    return Network(tuple(nodes), tuple(links))
+    net.stop = stop_and_tidy
 
 
-def _delay_ms(delay: object) -> float:
-    """To tc, and so to Mininet, a bare number is microseconds."""
-    text = str(delay or 0)
-    return parse_delay(text if text.endswith("s") else f"{text}us")
+def _network_of(net: Any, ports: list[str]) -> Network:
+    """As it runs, which may not be as Mininet remembers it."""
+    wiring, queues = wiring_of_net(net), read_queues(ports, read_devices())
+    for end in (end for cable in wiring["cables"] for end in cable):
+        node = net[end["node"]]
+        if queue := queues.get(node.intfs[end["port"]].name):
+            end["bw"] = queue.capacity_mbps
+        elif node.inNamespace and len(node.intfs) == 1:
+            addresses = addresses_of(node.pid)
+            end["ip"] = end["ip"] if end["ip"] in addresses else min(addresses, default=None)
+    source = Source("Mininet's network")
+    return replace(assemble(mininet_draft(wiring, source), source, None), name="", notes=())

@@ -5,59 +5,90 @@ port's queue fill that socket's buffer, and every other port then drops too. So 
 is redirected to an ifb device of its own, which releases the socket, and is queued there.
 """
 
-import socket
-import subprocess
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
-from sidestep.model import SidestepError
-
-CORE_MTU = 1600
-"""Room for three labels and a bypass tag around a full-size packet."""
+from sidestep.lab.devices import CORE_MTU, Device, Devices, read_devices
+from sidestep.lab.programs import run_batch
 
 QUEUE_SECONDS = 0.06
+DEFAULT_HANDLE = "def:"
+"""Marks a rate that nobody chose for its port, so that a later controller may change it."""
+
+_CHOSEN_HANDLE = "1:"
 _BURST_SECONDS = 0.01
+# `mn -c` removes leftover devices whose names end like this.
+_IFB_NAME = re.compile(r"ifb-eth(\d+)")
 
 
-def shape(capacity_mbps: Mapping[str, float]) -> list[str]:
-    """Limit what each named port sends. Returns the devices made, which outlive the ports."""
-    # `mn -c` removes leftover devices whose names end like this.
-    queues = {port: f"ifb-eth{socket.if_nametoindex(port)}" for port in capacity_mbps}
-    remove_devices(queues.values())
-    run_batch("ip", (f"link add {queue} up mtu {CORE_MTU} type ifb" for queue in queues.values()))
-    run_batch("tc", (f"qdisc del dev {port} clsact" for port in queues), check=False)
-    run_batch("tc", (x for p, q in queues.items() for x in _shaper(p, q, capacity_mbps[p])))
-    return list(queues.values())
+def ifb_name(port: Device) -> str:
+    return f"ifb-eth{port.index}"
 
 
-def add_netem(delay_ms: Mapping[str, float]) -> None:
-    """Hold each port's packets after they have left its queue, as a long cable does."""
-    template = "qdisc replace dev {} root netem delay {:.0f}us limit 100000"
-    run_batch("tc", (template.format(port, delay * 1000) for port, delay in delay_ms.items()))
+def ifb_mtu(port: Device) -> int:
+    return max(port.mtu, CORE_MTU)
 
 
-def remove_devices(names: Iterable[str]) -> None:
-    present = {name for _, name in socket.if_nameindex()}
-    run_batch("ip", (f"link del {name}" for name in names if name in present))
+def shape(
+    capacity_mbps: Mapping[str, float],
+    *,
+    redirected: Collection[str] = (),
+    by_default: Collection[str] = (),
+) -> None:
+    """Limit what each named port sends. Those `redirected` already change without a gap."""
+    if not capacity_mbps:
+        return
+    devices = read_devices()
+    ports = [devices[name] for name in capacity_mbps if name in devices]
+    fresh = [port for port in ports if port.name not in redirected]
+    links = [f"link add {ifb_name(x)} type ifb" for x in ports if ifb_name(x) not in devices]
+    run_batch("ip", links + [f"link set {ifb_name(x)} mtu {ifb_mtu(x)} up" for x in ports])
+    run_batch("tc", (f"qdisc del dev {port.name} clsact" for port in fresh), check=False)
+    buckets = [_bucket(x, capacity_mbps[x.name], x.name in by_default) for x in ports]
+    run_batch("tc", buckets + [line for x in fresh for line in _redirection(x.name, ifb_name(x))])
 
 
-def run_batch(program: str, lines: Iterable[str], check: bool = True) -> None:
-    """One `ip` or `tc` process for many commands; one each would take seconds on a big network."""
-    script = "".join(f"{line}\n" for line in lines)
-    command = [program, "-force", "-batch", "-"]
-    done = subprocess.run(command, input=script, text=True, capture_output=True)
-    if check and done.returncode:
-        cause = done.stderr.partition("\n")[0]
-        raise SidestepError(f"{program} could not set up the links: {cause}")
+def unshape(ports: Collection[Device]) -> None:
+    """Undo `shape`."""
+    run_batch("tc", (f"qdisc del dev {port.name} clsact" for port in ports), check=False)
+    _remove(map(ifb_name, ports))
 
 
-def _shaper(port: str, queue: str, capacity_mbps: float) -> Iterator[str]:
-    bytes_per_second = max(capacity_mbps * 1e6 / 8, 125)
-    burst = max(bytes_per_second * _BURST_SECONDS, 2 * CORE_MTU)
-    limit = max(bytes_per_second * QUEUE_SECONDS, 8 * CORE_MTU)
-    yield (
-        f"qdisc add dev {queue} root tbf "
+def remove_leftovers(devices: Devices) -> None:
+    """Remove the ifb devices whose ports have gone."""
+    present = {device.index for device in devices.values()}
+    ours = (_IFB_NAME.fullmatch(x.name) for x in devices.values() if x.kind == "ifb")
+    _remove(found[0] for found in ours if found and int(found[1]) not in present)
+
+
+def set_netem(arguments: Mapping[str, str]) -> None:
+    """Hold or drop each port's packets after they have left its queue, as a long cable does."""
+    template = "qdisc replace dev {} root netem {} limit 100000"
+    run_batch("tc", (template.format(*port) for port in arguments.items()))
+
+
+def _remove(names: Iterable[str]) -> None:
+    # A script and a controller may both be at it.
+    run_batch("ip", (f"link del {name}" for name in names), check=False)
+
+
+def _bucket(port: Device, capacity_mbps: float, by_default: bool) -> str:
+    bytes_per_second = shaped_mbps(capacity_mbps) * 1e6 / 8
+    burst = max(bytes_per_second * _BURST_SECONDS, 2 * ifb_mtu(port))
+    limit = max(bytes_per_second * QUEUE_SECONDS, 8 * ifb_mtu(port))
+    handle = DEFAULT_HANDLE if by_default else _CHOSEN_HANDLE
+    return (
+        f"qdisc replace dev {ifb_name(port)} root handle {handle} tbf "
         f"rate {bytes_per_second * 8:.0f}bit burst {burst:.0f} limit {limit:.0f}"
     )
+
+
+def shaped_mbps(capacity_mbps: float) -> float:
+    """The rate that a port gets when asked for this one: the kernel counts whole bytes."""
+    return max(round(capacity_mbps * 1e6 / 8), 125) * 8 / 1e6
+
+
+def _redirection(port: str, queue: str) -> Iterator[str]:
     yield f"qdisc add dev {port} clsact"
     add_filter = f"filter add dev {port} egress protocol all prio 1 u32"
     # iperf3 opens a UDP stream with one 32-byte packet each way and never repeats it. It skips
