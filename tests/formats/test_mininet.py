@@ -130,6 +130,12 @@ def test_a_script_in_miniedits_style_is_read(script):
     assert len(script(BY_HAND.replace("net.start()", start) + "main()").hosts) == 2
 
 
+def test_a_node_that_is_cabled_but_never_added_is_a_host(script):
+    root = "net.addLink(Node('root', inNamespace=False), s1).intf1.setIP('10.1.1.1/8'); net.start()"
+    text = "from mininet.node import Node" + BY_HAND.replace("net.start()", root) + "main()"
+    assert script(text).hosts[-1] == Host("root", "10.1.1.1", "s1", port=3)
+
+
 def test_a_main_block_gives_the_topo_its_arguments(script):
     main = "from mininet.net import Mininet\nif __name__ == '__main__': Mininet(Ring(5)).start()"
     assert len(script(RING + main).nodes) == 5
@@ -172,6 +178,7 @@ def test_a_command_whose_result_may_matter_is_refused_with_its_line(script, tmp_
         (RING + TOPOS, ":ring,size=4", "line 12: TypeError.*size"),
         (RING.replace("n=3", "n"), "", "give arguments as in .*net.py:NAME,ARG"),
         (RING + "topos = {'a': lambda: 3}", "", "must give a Topo, not a int"),
+        ("import time\nwhile True: time.sleep(1)", "", "line 2: it would wait for a network"),
         ("x = 1", "", "has no Topo and builds no Mininet"),
         ("x = 1\ny = (", "", "line 2: is not valid Python"),
         ("\nimport no_such_module", "", "line 2: ModuleNotFoundError"),
@@ -182,7 +189,7 @@ def test_a_command_whose_result_may_matter_is_refused_with_its_line(script, tmp_
         (RING.replace("bw=10", "bw='10M'"), "", "bw must be a number"),
         (RING.replace('"s%d" % (i + 1)', '"abc"[i]'), "", 'derive a dpid for the switch "a"'),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_file_that_gives_no_topology_says_why(script, text, choice, complaint):
     with pytest.raises(InputError, match=complaint):

@@ -78,9 +78,11 @@ def _tidy_on_stop(net: Any) -> None:
 def _network_of(net: Any, ports: list[str]) -> Network:
     """As it runs, which may not be as Mininet remembers it."""
     wiring, queues = wiring_of_net(net), read_queues(ports, read_devices())
-    for end in (end for cable in wiring["cables"] for end in cable):
-        node = net[end["node"]]
-        if queue := queues.get(node.intfs[end["port"]].name):
+    ends = (end for cable in wiring["cables"] for end in cable)
+    interfaces = (x for link in net.links for x in (link.intf1, link.intf2))
+    for end, interface in zip(ends, interfaces, strict=True):
+        node = interface.node
+        if queue := queues.get(interface.name):
             end["bw"] = queue.capacity_mbps
         elif node.inNamespace and len(node.intfs) == 1:
             addresses = addresses_of(node.pid)

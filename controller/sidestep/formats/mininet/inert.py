@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any, NoReturn
 
 _REFUSED = {
@@ -17,6 +18,7 @@ _REFUSED = {
     "use the network": "socket.connect socket.bind socket.sendto socket.sendmsg",
 }
 _ACTS = {event: act for act, events in _REFUSED.items() for event in events.split()}
+_MOST_PAUSES = 10_000
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/etc/")
 
 
@@ -51,11 +53,17 @@ def make_inert() -> Record:
             raise Refused("run a program")
         return subprocess.CompletedProcess(args, skip(args))
 
+    pauses = count()
+
+    def sleep(_: float) -> None:
+        if next(pauses) > _MOST_PAUSES:
+            raise Refused("wait for a network")
+
     vars(os).update(system=skip)
     vars(subprocess).update(call=skip, check_call=skip, run=run)
     # Scripts insist on root, and wait for things that will never happen here.
     vars(os).update(getuid=_returning(0), geteuid=_returning(0))
-    vars(time).update(sleep=_returning(None))
+    vars(time).update(sleep=sleep)
     return record
 
 

@@ -57,11 +57,12 @@ def wiring_of_topo(topo: Topo) -> Wiring:
 
 def wiring_of_net(net: Any) -> Wiring:
     """Of a `Mininet` that has been built."""
-    return Wiring(
-        switches={switch.name: switch.dpid for switch in net.switches},
-        hosts=[host.name for host in net.hosts],
-        cables=[[_built_end(link.intf1), _built_end(link.intf2)] for link in net.links],
-    )
+    cables = [[_built_end(link.intf1), _built_end(link.intf2)] for link in net.links]
+    switches = {switch.name: switch.dpid for switch in net.switches}
+    # A script may cable a node that it never added, such as one for the machine itself.
+    nodes = [host.name for host in net.hosts] + [end["node"] for cable in cables for end in cable]
+    hosts = [name for name in dict.fromkeys(nodes) if name not in switches]
+    return Wiring(switches=switches, hosts=hosts, cables=cables)
 
 
 def _planned_end(link: dict[str, Any], side: str) -> End:
