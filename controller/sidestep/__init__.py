@@ -30,7 +30,7 @@ if TYPE_CHECKING:
         Segment,
         SidestepError,
     )
-    from sidestep.openflow.app import SidestepApp
+    from sidestep.openflow.apps.context import SidestepApp
 
 __all__ = [
     "Algorithm",
@@ -66,7 +66,7 @@ _HOMES = {
     "NetworkView": "algorithms.view",
     "Plan": "algorithms.base",
     "Refusal": "algorithms.base",
-    "SidestepApp": "openflow.app",
+    "SidestepApp": "openflow.apps.context",
     "load_demands": "formats.demands",
     "load_topology": "formats.topology",
     "plan": "experiments.planning",

@@ -8,8 +8,7 @@ import socket
 import ssl
 from collections.abc import Coroutine, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 import uvicorn
@@ -21,7 +20,7 @@ from sidestep.api.listeners import address_of, listen
 from sidestep.control.controller import Controller
 from sidestep.control.settings import Options
 from sidestep.model import InputError
-from sidestep.openflow.guests import Guests
+from sidestep.openflow.apps.runtime import Apps
 from sidestep.store.location import open_store
 
 log = logging.getLogger(__name__)
@@ -29,31 +28,37 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, slots=True)
 class Listeners:
+    """The sockets that a controller serves, and who may use them."""
+
     openflow: socket.socket
     api: socket.socket
     token: str | None = None
     openflow_tls: ssl.SSLContext | None = None
     api_tls: ssl.SSLContext | None = None
     advertised_url: str | None = None
+    old_openflow: socket.socket | None = None
+    """A second socket for switches, on the port that OpenFlow had at first."""
+    url: str = field(init=False)
+    """Where others reach the API."""
 
     def __post_init__(self) -> None:
         require_sendable(self.token or "")
-        if self.advertised_url is not None:
-            base_url(self.advertised_url)
+        object.__setattr__(self, "url", self._url())
         if self.token is None and not is_loopback(self.api.getsockname()[0]):
             raise InputError(
                 f"an API on {address_of(self.api)} can be reached from other machines, so it needs "
                 "a token: set SIDESTEP_TOKEN, or give --token-file"
             )
 
-    @property
-    def url(self) -> str:
+    def _url(self) -> str:
         address = address_of(self.api)
         if address.startswith(("0.0.0.0:", "[::]:")):
             address = f"{socket.gethostname()}:{self.api.getsockname()[1]}"
-        address = self.advertised_url or address
-        scheme = "" if "://" in address else "https://" if self.api_tls else "http://"
-        return base_url(scheme + address.strip())
+        if self.advertised_url is not None:
+            address = self.advertised_url
+        url = base_url(address)
+        assumed_plain = self.api_tls and "://" not in address
+        return url.replace("http://", "https://", 1) if assumed_plain else url
 
 
 class _WebServer(uvicorn.Server):
@@ -64,7 +69,7 @@ class _WebServer(uvicorn.Server):
 
 
 async def serve(
-    options: Options, listeners: Listeners, state: str, apps: Sequence[Path] = ()
+    options: Options, listeners: Listeners, state: str, apps: Sequence[str] = ()
 ) -> None:
     """Serve until cancelled."""
     sockets, url_for_apps = [listeners.api], listeners.url
@@ -72,8 +77,9 @@ async def serve(
         # In a lab, the API's own socket is in another network namespace than this process.
         sockets.append(listen("--app", "127.0.0.1:0"))
         url_for_apps = f"http://{address_of(sockets[-1])}"
-    guests = Guests(apps, url_for_apps) if apps else None
-    controller = Controller(options, open_store(state), listeners.url, guests)
+    running = Apps(apps, url_for_apps) if apps else None
+    openflow = list(filter(None, [listeners.openflow, listeners.old_openflow]))
+    controller = Controller(options, open_store(state), listeners.url, running)
     application = create_application(controller, listeners.token)
     config = uvicorn.Config(
         application,
@@ -90,16 +96,17 @@ async def serve(
 
     async def serve_web() -> None:
         await controller.started.wait()
-        log.info(
-            "OpenFlow on %s; API and dashboard on %s", address_of(listeners.openflow), listeners.url
-        )
+        addresses = " and ".join(map(address_of, openflow))
+        log.info("OpenFlow on %s; API and dashboard on %s", addresses, listeners.url)
         await web.serve(sockets)
 
     answering = asyncio.create_task(serve_web())
     try:
-        await controller.run(listeners.openflow, listeners.openflow_tls)
+        await controller.run(openflow, listeners.openflow_tls)
     finally:
         web.should_exit = True
+        if running:
+            running.close()
         if controller.started.is_set():
             await answering
 

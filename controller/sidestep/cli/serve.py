@@ -2,17 +2,20 @@
 
 import logging
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from sidestep.cli import options as shared
-from sidestep.model import InputError, Network
+from sidestep.model import InputError, Network, SidestepError
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 from sidestep.model.units import require_positive
 
 _LISTENING, _TLS = "Listening", "TLS"
+_OLD_OPENFLOW = "127.0.0.1:6633"
+"""OpenFlow's port before it was assigned 6653. Many Mininet scripts still name it."""
 
 
 def _pem(text: str) -> Any:
@@ -20,6 +23,7 @@ def _pem(text: str) -> Any:
 
 
 def command(
+    context: typer.Context,
     topology: Annotated[
         str | None, typer.Option(help="Adds names, capacities and delays to what is discovered.")
     ] = None,
@@ -48,12 +52,19 @@ def command(
         ),
     ] = None,
     app: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="An os-ken app to run beside ours.")
+        list[str] | None,
+        typer.Option(metavar="FILE|MODULE", help="A Ryu or os-ken app to run too."),
     ] = None,
     seed: shared.Seed = 0,
     verbose: Annotated[bool, typer.Option("--verbose", help="Log details too.")] = False,
     openflow: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="For switches.", rich_help_panel=_LISTENING)
+        str,
+        typer.Option(
+            metavar="HOST:PORT",
+            help="For switches.",
+            show_default="127.0.0.1:6653, and 6633 if free",
+            rich_help_panel=_LISTENING,
+        ),
     ] = "127.0.0.1:6653",
     api: Annotated[
         str,
@@ -88,6 +99,10 @@ def command(
 
     # Listen before the slow imports: a switch that is refused backs off for up to 8 s.
     sockets = listen("--openflow", openflow), listen("--api", api)
+    old_openflow, source = None, context.get_parameter_source("openflow")
+    if source and source.name == "DEFAULT":
+        with suppress(SidestepError):
+            old_openflow = listen("--openflow", _OLD_OPENFLOW)
 
     from sidestep.algorithms.registry import create_algorithm
     from sidestep.api.server import Listeners, run_until_signalled, serve
@@ -117,6 +132,7 @@ def command(
         server_tls("--openflow-cert", openflow_cert, openflow_key, openflow_ca),
         server_tls("--api-cert", api_cert, api_key),
         advertise,
+        old_openflow,
     )
     location = default_location() if state is None else state
     run_until_signalled(serve(options, listeners, location, app or ()))

@@ -5,7 +5,7 @@ import logging
 import socket
 import ssl
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -20,8 +20,8 @@ from sidestep.control.state import State
 from sidestep.control.strains import strains
 from sidestep.model.wording import counted
 from sidestep.openflow import roles
+from sidestep.openflow.apps.runtime import Apps
 from sidestep.openflow.channel import Channel, SwitchError
-from sidestep.openflow.guests import Guests
 from sidestep.openflow.notices import notice_in
 from sidestep.openflow.replies import Garbled
 from sidestep.store.base import Records, Store, StoreError, Term, UnreadError
@@ -47,9 +47,7 @@ class Controller:
     state: State
     monitor: Monitor
 
-    def __init__(
-        self, options: Options, store: Store, url: str, guests: Guests | None = None
-    ) -> None:
+    def __init__(self, options: Options, store: Store, url: str, apps: Apps | None = None) -> None:
         self.events = Events()
         self.channels: dict[int, Channel] = {}
         self.leader: Leader | None = None
@@ -58,7 +56,7 @@ class Controller:
         """Whether the store has been read. Until then, `state` is empty for want of knowledge."""
         self.started = asyncio.Event()
         self.url = url
-        self._options, self._store, self._guests = options, store, guests
+        self._options, self._store, self._apps = options, store, apps
         self._store_thread = ThreadPoolExecutor(1, "store")
         self._news = asyncio.Event()
         self._tasks: asyncio.TaskGroup | None = None
@@ -66,7 +64,9 @@ class Controller:
         self._clashes: dict[int, tuple[float, str]] = {}
         """By dpid: when two switches last claimed it, and the warning."""
 
-    async def run(self, openflow: socket.socket, tls: ssl.SSLContext | None = None) -> None:
+    async def run(
+        self, openflow: Sequence[socket.socket], tls: ssl.SSLContext | None = None
+    ) -> None:
         """Serve until cancelled. The switches keep their rules afterwards."""
         loop = asyncio.get_running_loop()
 
@@ -76,21 +76,21 @@ class Controller:
         def on_change() -> None:
             loop.call_soon_threadsafe(self._news.set)
 
-        server = await loop.create_server(
-            lambda: Channel(self),
-            sock=openflow,
-            ssl=tls,
-            backlog=MOST_SWITCHES,
-            start_serving=False,
-        )
+        servers = [
+            await loop.create_server(
+                lambda: Channel(self), sock=x, ssl=tls, backlog=MOST_SWITCHES, start_serving=False
+            )
+            for x in openflow
+        ]
         try:
             self._store.campaign(self.url, on_term, on_change)
             # A lone controller leads at once. Were it to stand by first, it would stay a slave.
             await asyncio.sleep(0)
             while True:
-                await self._serve_term(server)
+                await self._serve_term(servers)
         finally:
-            server.close()
+            for server in servers:
+                server.close()
             for channel in list(self.channels.values()):
                 channel.close()
             self.events.publish(None)
@@ -131,7 +131,8 @@ class Controller:
         site = self.state.site
         network = [*site.warnings(), *strains(site.layout, self.state.engine)]
         clashes = [x for at, x in self._clashes.values() if time.monotonic() < at + _CLASH_SECONDS]
-        return [*problems, *wrong_versions, *clashes, *troubles, *refusals, *network]
+        apps = self._apps.warnings() if self._apps else ()
+        return [*problems, *wrong_versions, *clashes, *troubles, *refusals, *network, *apps]
 
     def connected(self, channel: Channel) -> None:
         if earlier := self.channels.get(channel.dpid):
@@ -153,16 +154,16 @@ class Controller:
             del self.channels[channel.dpid]
             if self.leader:
                 self.leader.switchboard.lose(channel)
-            if self._guests:
-                self._guests.detach(channel.dpid)
+            if self._apps and not channel.open:  # One that is still open is being replaced.
+                self._apps.detach(channel.dpid)
 
     def received(self, channel: Channel, kind: int, message: bytes) -> None:
         if not self.leader:
             return
         if notice := notice_in(kind, message):
             self.leader.switchboard.notice(channel, notice)
-        if self._guests:
-            self._guests.relay(channel, message)
+        if self._apps:
+            self._apps.relay(channel, message)
 
     def wrong_version(self, address: str, version: int) -> None:
         offered = _VERSIONS.get(version, "of an unknown version")
@@ -185,18 +186,18 @@ class Controller:
         self.term = term
         self._news.set()
 
-    async def _serve_term(self, server: asyncio.Server) -> None:
+    async def _serve_term(self, servers: list[asyncio.Server]) -> None:
         """Follow the store until elected, and then lead until deposed."""
         try:
             async with asyncio.TaskGroup() as tasks:
                 self._tasks = tasks
                 try:
-                    await self._follow_then_lead(tasks, server)
+                    await self._follow_then_lead(tasks, servers)
                 finally:
                     self.leader = self._tasks = None
-                    if self._guests:
+                    if self._apps:
                         for dpid in self.channels:
-                            self._guests.detach(dpid)
+                            self._apps.detach(dpid)
         except* _Deposed:
             log.warning(
                 "No longer leading: %s", self.term.problem or "another controller has taken over"
@@ -205,7 +206,9 @@ class Controller:
         except* StoreError as errors:
             raise errors.exceptions[0] from None
 
-    async def _follow_then_lead(self, tasks: asyncio.TaskGroup, server: asyncio.Server) -> None:
+    async def _follow_then_lead(
+        self, tasks: asyncio.TaskGroup, servers: list[asyncio.Server]
+    ) -> None:
         journal = Journal(self._store, self._store_thread, tasks)
         state = State(self._options, journal, self.events, tasks)
         monitor = Monitor(state, self.channels)
@@ -223,16 +226,18 @@ class Controller:
             self.state, self.monitor = state, monitor
             if term.leading and term is self.term:
                 break
-            await self._open(server)
+            await self._open(servers)
             await self._news.wait()
             await asyncio.sleep(_FOLLOW_SECONDS)
         self.leader = Leader(state, monitor, term.generation)
+        if self._apps:
+            tasks.create_task(self._show_topology(self._apps))
         if term.generation is not None:
             log.info("Leading, in generation %d", term.generation)
         self.events.publish(Event("health"))
         for channel in self.channels.values():
             self._greet(channel)
-        await self._open(server)
+        await self._open(servers)
         while self.term is term:
             await self._news.wait()
             self._news.clear()
@@ -252,8 +257,9 @@ class Controller:
             self.events.publish(Event("flows", tuple(gone)))
         self.informed = True
 
-    async def _open(self, server: asyncio.Server) -> None:
-        await server.start_serving()
+    async def _open(self, servers: list[asyncio.Server]) -> None:
+        for server in servers:
+            await server.start_serving()
         self.started.set()
 
     async def _report_health(self) -> None:
@@ -270,6 +276,16 @@ class Controller:
             earlier, logged = warnings, logged.intersection(warnings)
             self.events.publish(Event("health"))
 
+    async def _show_topology(self, apps: Apps) -> None:
+        while True:  # A subscription ends when it falls behind.
+            with self.events.subscription() as events:
+                event: Event | None = Event("topology")
+                while event:
+                    if event.kind == "topology":
+                        site = self.state.site
+                        apps.discovered(site.discovery.all_cables(), site.hosts.by_mac.values())
+                    event = await events.get()
+
     def _greet(self, channel: Channel) -> None:
         if self._tasks:
             self._tasks.create_task(
@@ -277,8 +293,8 @@ class Controller:
             )
 
     async def _adopt(self, channel: Channel) -> None:
-        if self.leader and await self.leader.switchboard.adopt(channel) and self._guests:
-            await self._guests.attach(channel)
+        if self.leader and await self.leader.switchboard.adopt(channel) and self._apps:
+            await self._apps.attach(channel)
 
     async def _stand_by(self, channel: Channel) -> None:
         with suppress(SwitchError, Garbled):

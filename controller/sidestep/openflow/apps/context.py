@@ -9,7 +9,7 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 class SidestepApp(OSKenApp):  # type: ignore[misc]
     """Sidestep among os-ken apps: the source of their OpenFlow events, in place of `OFPHandler`.
 
-    An app started with `sidestep serve --app FILE` gets it by naming it in `_CONTEXTS`, and finds
+    An app started with `sidestep serve --app` gets it by naming it in `_CONTEXTS`, and finds
     `api_url` and `datapaths` on it. Nothing else here is public.
     """
 

@@ -1,0 +1,1 @@
+"""Runs users' Ryu and os-ken apps on the controller's connections. `runtime` is the way in."""
