@@ -19,7 +19,7 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from benchmarks.frame import Table, data_file, median_ms, seconds
 from sidestep import Lab, load_topology
-from sidestep.openflow.messages import PROTOCOL
+from sidestep.openflow.wire.messages import PROTOCOL
 
 SAMPLES = 200
 IDLE_SECONDS = 10

@@ -1,7 +1,9 @@
 """Switch tables that run real OpenFlow 1.3 bytes, and say where a packet goes.
 
 It decodes by the specification, with none of Sidestep's or os-ken's code, and has the traps of
-Open vSwitch: a fourth label, and output to the port of arrival, both drop the packet.
+Open vSwitch on Linux 6.1's kernel datapath. A packet is dropped for a fourth label, for output to
+the port of arrival, and for a label pushed or popped after it has arrived with a VLAN tag. A select
+group hashes a reply unlike its request.
 """
 
 import struct
@@ -31,6 +33,18 @@ class Packet:
     vlans: tuple = ()
     in_port: int = 0
     metadata: int = 0
+    came_tagged: bool = False
+
+    @property
+    def mtu_needed(self):
+        return len(self.frame) - 14 + 4 * len(self.labels)
+
+    def on_the_wire(self):
+        if not self.labels:
+            return self.frame
+        *upper, bottom = (label << 12 for label in self.labels)
+        stack = struct.pack(f"!H{len(self.labels)}I", MPLS, *upper, bottom | 0x100)
+        return self.frame[:12] + stack + self.frame[14:]
 
     def fields(self):
         frame = self.frame
@@ -68,6 +82,8 @@ class FakeRule:
 class Datapath:
     def __init__(self):
         self.ports = {}  # Whether each is up, by number.
+        self.mtus = {}
+        self.label_depth, self.max_meter = 3, 65535
         self.tables = defaultdict(dict)
         self.groups, self.meters = {}, {}
         self.bytes_sent = Counter()
@@ -91,7 +107,7 @@ class Datapath:
             held.pop(number, None)
             users = [x for x in self.rules() if (kind, number) in _references(x.instructions)]
             return [self.remove(rule) for rule in users]
-        if (number in held) != (command == 1):
+        if (number in held) != (command == 1) or (held is self.meters and number > self.max_meter):
             raise RefusedError(error, 0)
         held[number] = body[2:]
         return []
@@ -103,7 +119,7 @@ class Datapath:
 
     def process(self, packet, size=0):
         """Yields (port, packet, rule) for each copy that leaves."""
-        table = 0
+        table, packet = 0, replace(packet, came_tagged=bool(packet.vlans))
         while table is not None:
             fields = packet.fields()
             fitting = [
@@ -128,6 +144,9 @@ class Datapath:
                 elif kind == Instruction.GOTO_TABLE:
                     assert body[0] > rule.table
                     table = body[0]
+
+    def packet_out(self, actions, frame):
+        return self._act(_items(actions), Packet(frame), None)
 
     def _flow_mod(self, body):
         cookie, mask, table, command, priority = struct.unpack_from("!QQBB4xH", body)
@@ -159,8 +178,10 @@ class Datapath:
                 yield number, packet, rule
             elif kind == Action.GROUP:
                 yield from self._act(self._bucket(number, packet), packet, rule)
+            elif kind in (Action.PUSH_MPLS, Action.POP_MPLS) and packet.came_tagged:
+                return None
             elif kind == Action.PUSH_MPLS:
-                if len(packet.labels) == 3:
+                if len(packet.labels) == self.label_depth:
                     return None
                 packet = replace(packet, labels=(0, *packet.labels))
             elif kind == Action.POP_MPLS:
@@ -193,22 +214,19 @@ class Datapath:
             return next((actions for _, watch, actions in buckets if self.ports.get(watch)), [])
         if group[0] == 2:
             return buckets[0][2]
-        ends = sorted(
-            [packet.frame[26:30] + packet.frame[34:36], packet.frame[30:34] + packet.frame[36:38]]
-        )
         slots = [actions for weight, _, actions in buckets for _ in range(weight)]
-        return slots[0 if packet.labels else zlib.crc32(b"".join(ends)) % len(slots)]
+        return slots[0 if packet.labels else zlib.crc32(packet.frame[26:38]) % len(slots)]
 
 
 def mac_bytes(mac):
     return bytes.fromhex(mac.replace(":", ""))
 
 
-def datagram(source, destination, protocol, ports):
+def datagram(source, destination, protocol, ports, length=28):
     addresses = IPv4Address(source.address).packed + IPv4Address(destination.address).packed
-    header = struct.pack("!HBBHHHBBH", IPV4, 0x45, 0, 28, 0, 0, 64, protocol, 0) + addresses
+    header = struct.pack("!HBBHHHBBH", IPV4, 0x45, 0, length, 0, 0, 64, protocol, 0) + addresses
     ethernet = mac_bytes(destination.mac) + mac_bytes(source.mac)
-    return ethernet + header + struct.pack("!HHHH", *ports, 8, 0)
+    return ethernet + header + struct.pack("!HHHH", *ports, 8, 0) + bytes(length - 28)
 
 
 def arp_frame(sender, target_address, answering=None):

@@ -200,8 +200,8 @@ class FakeNetwork:
         self.switches[link.source].announce_port(link.source_port)
         self.switches[link.destination].announce_port(link.destination_port)
 
-    def _packet_out(self, switch, port, frame):
-        self.wiring.leave(switch, port, Packet(frame), journey := Journey())
+    def _packet_out(self, switch, port, packet):
+        self.wiring.leave(switch, port, packet, journey := Journey())
         self._finish(journey)
 
     def _inject(self, host, frame, **headers):
@@ -212,7 +212,8 @@ class FakeNetwork:
         for switch, packet, rule in journey.reports:
             self.switches[switch].report(packet, rule)
         for name, frame in journey.delivered_to:
-            self.inbox[name].append(frame)
+            if len(frame) < 256 or frame[6:9] != bytes.fromhex("025d57"):  # Not a trial of the MTU.
+                self.inbox[name].append(frame)
             host = self.wiring.host(name)
             is_request = frame[12:14] == b"\x08\x06" and frame[20:22] == b"\0\1"
             if is_request and frame[38:42] == IPv4Address(host.address).packed:

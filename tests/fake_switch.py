@@ -10,6 +10,7 @@ from tests.openflow_numbers import Message, Multipart
 
 HEADER = struct.Struct("!BBHI")
 MASTER, SLAVE = 2, 3
+LOCAL = 0xFFFFFFFE
 MODIFICATIONS = (Message.FLOW_MOD, Message.GROUP_MOD, Message.METER_MOD)
 
 
@@ -19,6 +20,7 @@ class FakeSwitch(Datapath):
         self.dpid, self.on_packet_out = dpid, on_packet_out
         self.connections = []
         self.received = Counter()  # Messages by type.
+        self.bridge_name = ""
         self.stalled = False
         self.refuse = lambda kind, body: False
         self.generation = None
@@ -40,8 +42,9 @@ class FakeSwitch(Datapath):
         match = struct.pack(
             "!HHIIIQ", 1, 24, 0x80000004, packet.in_port, 0x80000408, packet.metadata
         )
-        head = struct.pack("!IHBBQ", 2**32 - 1, len(packet.frame), 1, rule.table, rule.cookie)
-        self.announce(Message.PACKET_IN, head + match + bytes(2) + packet.frame)
+        frame = packet.on_the_wire()
+        head = struct.pack("!IHBBQ", 2**32 - 1, len(frame), 1, rule.table, rule.cookie)
+        self.announce(Message.PACKET_IN, head + match + bytes(2) + frame)
 
     def report_removed(self, rules):
         for rule in rules:
@@ -49,7 +52,8 @@ class FakeSwitch(Datapath):
 
     def describe_port(self, number):
         down = not self.ports.get(number)
-        return struct.pack("!I12x16s4xI16xII", number, b"eth%d" % number, down, 10**7, 0)
+        name = self.bridge_name + ("" if number == LOCAL else f"-eth{number}")
+        return struct.pack("!I12x16s4xI16xII", number, name.encode(), down, 10**7, 0)
 
     def records(self, kind, request):
         now = time.monotonic()
@@ -71,8 +75,8 @@ class FakeSwitch(Datapath):
             held = self.groups if kind == Multipart.GROUP_DESC else self.meters
             return [struct.pack("!H", 2 + len(body)) + body for body in held.values()]
         if kind == Multipart.METER_FEATURES:
-            return [struct.pack("!I12x", 65535)]
-        return [self.describe_port(number) for number in self.ports]
+            return [struct.pack("!I12x", self.max_meter)]
+        return [self.describe_port(number) for number in [*self.ports, LOCAL]]
 
 
 class Connection(asyncio.Protocol):
@@ -121,8 +125,8 @@ class Connection(asyncio.Protocol):
             self.send(Message.FEATURES_REPLY, xid, struct.pack("!Q4xB11x", switch.dpid, 254))
         elif kind == Message.PACKET_OUT:
             end = 16 + int.from_bytes(body[8:10])
-            for start in range(16, end, 16):
-                switch.on_packet_out(int.from_bytes(body[start + 4 : start + 8]), body[end:])
+            for port, packet, _ in switch.packet_out(body[16:end], body[end:]):
+                switch.on_packet_out(port, packet)
         elif kind == Message.MULTIPART_REQUEST:
             records = switch.records(int.from_bytes(body[:2]), body[8:])
             for start in range(0, len(records) or 1, 100):

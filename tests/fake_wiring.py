@@ -24,6 +24,17 @@ class Wiring:
         self.hosts = {(host.switch, host.port): host for host in network.hosts}
         for switch, port in [*self.links, *self.hosts]:
             self.datapaths[switch].ports[port] = True
+        self.set_mtus(core=1600, edge=1500)
+
+    def set_mtus(self, core, edge):
+        for ports, mtu in ((self.links, core), (self.hosts, edge)):
+            for switch, port in ports:
+                self.datapaths[switch].mtus[port] = mtu
+
+    def set_mtu(self, link_id, mtu):
+        link = self.network.link(link_id)
+        self.datapaths[link.source].mtus[link.source_port] = mtu
+        self.datapaths[link.destination].mtus[link.destination_port] = mtu
 
     def host(self, name):
         return next(host for host in self.hosts.values() if name in (host.name, host.switch))
@@ -33,9 +44,11 @@ class Wiring:
         self.datapaths[link.source].ports[link.source_port] = up
         self.datapaths[link.destination].ports[link.destination_port] = up
 
-    def send(self, source, destination, protocol=17, ports=(1000, 2000), size=0, **headers):
+    def send(
+        self, source, destination, protocol=17, ports=(1000, 2000), size=0, length=28, **headers
+    ):
         one, other = self.host(source), self.host(destination)
-        packet = Packet(datagram(one, other, protocol, ports), in_port=one.port, **headers)
+        packet = Packet(datagram(one, other, protocol, ports, length), in_port=one.port, **headers)
         return self.follow(one.switch, packet, Journey(), size)
 
     def follow(self, switch, packet, journey, size=0):
@@ -47,9 +60,10 @@ class Wiring:
         return journey
 
     def leave(self, switch, port, packet, journey, size=0):
-        if not self.datapaths[switch].ports.get(port):
+        datapath = self.datapaths[switch]
+        if not datapath.ports.get(port) or packet.mtu_needed > datapath.mtus.get(port, 1500):
             return
-        self.datapaths[switch].bytes_sent[port] += size
+        datapath.bytes_sent[port] += size
         if link := self.links.get((switch, port)):
             journey.links.append(link.id)
             journey.stacks.append(packet.labels)

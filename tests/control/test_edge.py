@@ -185,7 +185,7 @@ def test_a_switch_of_another_openflow_version_gets_a_warning_with_the_cure(net):
 
 def test_mininets_telnet_hears_nothing_that_its_shell_reader_would_choke_on(net, monkeypatch):
     """It decodes what telnet prints as UTF-8, and takes the bytes 1 and 127 for its own marks."""
-    monkeypatch.setattr("sidestep.openflow.channel.HEARTBEAT_SECONDS", 0.3)
+    monkeypatch.setattr("sidestep.openflow.wire.channel.HEARTBEAT_SECONDS", 0.3)
     with socket.create_connection(net.openflow_address) as telnet:
         heard = telnet.makefile("rb").read()
     assert len(heard) == 8 and heard.isascii() and {1, 127}.isdisjoint(heard)

@@ -9,8 +9,8 @@ import pytest
 from sidestep import ApiError
 from sidestep.control.records import damage_in
 from sidestep.control.settings import Settings
-from sidestep.openflow import messages
-from sidestep.openflow.entries import Bucket, Group, Rule, match
+from sidestep.openflow.rules.entries import Bucket, Group, Rule, match
+from sidestep.openflow.wire import messages
 from sidestep.store.base import StoreError
 from sidestep.store.sqlite import SqliteStore
 from tests.fake_network import FakeNetwork
@@ -68,7 +68,7 @@ def test_a_new_holding_time_counts_from_its_change_and_keeps_the_flows_place(net
 
 
 def test_a_link_is_not_changed_until_the_switches_are_back_after_a_restart(net, monkeypatch):
-    monkeypatch.setattr("sidestep.control.switchboard.RETURN_SECONDS", 0.5)
+    monkeypatch.setattr("sidestep.openflow.mastership.RETURN_SECONDS", 0.5)
     (link,) = net.client.add_flow("B", "C", 1).routes[0].links
     before = routes(net)
     net.unplugged |= net.switches.keys()
@@ -101,10 +101,11 @@ def test_a_switch_that_lost_its_tables_gets_them_back(net, reconnecting):
 def test_other_applications_entries_stay_and_our_own_strays_go(net):
     switch, stray = net.switches["A"], Rule(3, 7, match(eth_type=0x0800))
     net.stop_controller()
-    net.call(switch.modify, *messages.add_rule(Rule(0, 999, match(eth_type=0x86DD)), cookie=42))
+    kind, body = messages.add_rule(Rule(0, 999, match(eth_type=0x86DD)))[1]
+    net.call(switch.modify, kind, (42).to_bytes(8) + body[8:])
     net.call(switch.modify, *messages.write(Group(1, "split", (Bucket((), 1),)), exists=False))
     tables = net.contents()
-    net.call(switch.modify, *messages.add_rule(stray, messages.cookie_of(stray)))
+    net.call(switch.modify, *messages.add_rule(stray)[1])
     net.start_controller()
     assert net.contents() == tables
 

@@ -1,31 +1,41 @@
 """Loads the generated rules straight into fake datapaths, without a controller."""
 
+from collections import defaultdict
+
+from sidestep.dataplane import Selector
 from sidestep.lab.layout import lay_out
-from sidestep.openflow import messages
-from sidestep.openflow.entries import Rule
-from sidestep.openflow.fabric import Fabric, Port
-from sidestep.openflow.fabric_rules import fabric_rules, host_rules, switch_rules
-from sidestep.openflow.flow_rules import flow_rules
-from sidestep.openflow.numbers import Numbers
-from sidestep.openflow.traffic import Traffic
+from sidestep.openflow.rules.entries import Rule
+from sidestep.openflow.rules.fabric import Fabric, LabelRoom, Port
+from sidestep.openflow.rules.fabric_changes import fabric_changes
+from sidestep.openflow.rules.fabric_rules import switch_rules
+from sidestep.openflow.rules.flow_rules import flow_rules
+from sidestep.openflow.rules.numbers import Numbers
+from sidestep.openflow.rules.pipeline import METERS
+from sidestep.openflow.wire import messages
 from sidestep.segments.shortest_paths import ShortestPaths
 from tests.fake_wiring import Wiring
 
 
+def fabric_of(network, whole=None, room=LabelRoom()):  # noqa: B008
+    """`network` may be a part of `whole`, whose links keep their numbers."""
+    dpids, core = {node.name: node.dpid for node in network.nodes}, defaultdict(frozenset)
+    for link in network.links:
+        core[dpids[link.source]] |= {link.source_port}
+    numbers, meters = (whole or network).link_index, dict.fromkeys(dpids.values(), METERS)
+    return Fabric(ShortestPaths(network), dpids, dpids, numbers, core, meters, room)
+
+
 class Bench(Wiring):
-    def __init__(self, network):
+    def __init__(self, network, room=LabelRoom()):  # noqa: B008
         super().__init__(network := lay_out(network, None).network)
-        dpids = {node.name: node.dpid for node in network.nodes}
-        self.paths, self._numbers = ShortestPaths(network), Numbers()
-        core = frozenset(Port(dpids[link.source], link.source_port) for link in network.links)
-        self.fabric = Fabric(self.paths, dpids, dpids, network.link_index, core)
+        self.fabric, self._numbers = fabric_of(network, room=room), Numbers()
+        self.paths, dpids = self.fabric.paths, self.fabric.dpids
         self._by_dpid = {dpid: self.datapaths[name] for name, dpid in dpids.items()}
-        self.load(fabric_rules(self.fabric))
-        for dpid in dpids.values():
-            self.load(switch_rules(dpid, metered=True, reactive=False))
-        for host in network.hosts:
-            port = Port(dpids[host.switch], host.port)
-            self.load(host_rules(self.fabric, host.mac, host.switch, port))
+        hosts = {host.mac: Port(dpids[host.switch], host.port) for host in network.hosts}
+        for _, wanted in fabric_changes(None, self.fabric, hosts):
+            self.load(wanted)
+        for node in network.nodes:
+            self.load(switch_rules(node.dpid, METERS, reactive=False, ip_only=node.ip_only))
 
     def load(self, wanted):
         for (dpid, _), (entry, _) in sorted(
@@ -33,15 +43,15 @@ class Bench(Wiring):
         ):
             datapath = self._by_dpid[dpid]
             if isinstance(entry, Rule):
-                datapath.modify(*messages.add_rule(entry, messages.cookie_of(entry)))
+                datapath.modify(*messages.add_rule(entry)[1])
             else:
                 exists = entry.id in datapath.groups | datapath.meters
                 datapath.modify(*messages.write(entry, exists=exists))
 
-    def install(self, flow, traffic=Traffic()):  # noqa: B008
+    def install(self, flow, traffic=Selector()):  # noqa: B008
         with self._numbers.lease(flow.id) as number_for:
             rules = flow_rules(
-                self.fabric, flow, traffic, number_for, lambda name: [self.host(name).address]
+                self.fabric, flow, traffic, number_for, lambda name: [self.host(name).mac]
             )
         self.load(rules.wanted)
         return rules

@@ -1,7 +1,7 @@
 import pytest
 
-from sidestep.openflow.counters import Rate
-from sidestep.openflow.replies import Count
+from sidestep.openflow.wire.counters import Rate
+from sidestep.openflow.wire.replies import Count
 
 MEGABIT = 125_000
 

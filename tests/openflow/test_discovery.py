@@ -3,10 +3,10 @@ import random
 import pytest
 
 from sidestep.model import Host
-from sidestep.openflow.discovery import Cable, Discovery, Switch
-from sidestep.openflow.fabric import Port
-from sidestep.openflow.frames import Frames, Probe
-from sidestep.openflow.replies import PortState
+from sidestep.openflow.discovery.frames import Frames, Probe
+from sidestep.openflow.discovery.links import Cable, LinkDiscovery, Switch
+from sidestep.openflow.rules.fabric import Port
+from sidestep.openflow.wire.replies import PortState
 from tests.fake_datapath import arp_frame, datagram
 
 A, B, C = Port(1, 1), Port(2, 1), Port(3, 1)
@@ -14,18 +14,18 @@ A, B, C = Port(1, 1), Port(2, 1), Port(3, 1)
 
 @pytest.fixture
 def discovery():
-    discovery = Discovery()
+    discovery = LinkDiscovery()
     for dpid in (1, 2, 3):
-        discovery.switch_connected(dpid, "", True, now=0)
+        discovery.switch_connected(dpid, "", range(0), now=0)
         discovery.ports_are(dpid, {1: PortState(1, "eth1", True, 100)})
     return discovery
 
 
-def probe(discovery, wires, now, full_size=True, seconds=0.001):
+def probe(discovery, wires, now, seconds=0.001):
     for origin, arrivals in wires.items():
-        for sent in discovery.probes_from(origin, now):
-            for arrival in arrivals if full_size or not sent.full_size else ():
-                discovery.probe_heard(sent, arrival, now + seconds, channel_seconds=0.001)
+        sent = discovery.probe_from(origin, now)
+        for arrival in arrivals:
+            discovery.probe_heard(sent, arrival, now + seconds, channel_seconds=0.001)
 
 
 def cables(discovery):
@@ -34,8 +34,8 @@ def cables(discovery):
 
 def test_switches_that_are_gone_give_way_once_every_node_sid_has_been_used():
     gone = [Switch(10_000 + number, number, present=False) for number in range(1, 8000)]
-    discovery = Discovery([Switch(1, 0), *gone], [Cable((A, Port(10_001, 1)), 0, 100)])
-    discovery.switch_connected(2, "", True, now=0)
+    discovery = LinkDiscovery([Switch(1, 0), *gone], [Cable((A, Port(10_001, 1)), 0, 100)])
+    discovery.switch_connected(2, "", range(0), now=0)
     assert {x.dpid: x.number for x in discovery.switches.values()} == {1: 0, 2: 2}
     assert discovery.all_cables() == []
 
@@ -85,13 +85,6 @@ def test_delay_leaves_out_the_control_channel_and_one_late_probe(discovery):
     for now, seconds in enumerate([0.5, 0.5, 0.021, 0.3, 0.021], 1):
         probe(discovery, {A: [B], B: [A]}, now, seconds=seconds)
     assert discovery.delay_ms(A) == pytest.approx(20)
-
-
-@pytest.mark.parametrize("roomy", [False, True])
-def test_a_link_with_no_room_for_labels_is_noticed(discovery, roomy):
-    for now in range(1, 9):
-        probe(discovery, {A: [B], B: [A]}, now, full_size=roomy)
-    assert discovery.drops_full_size(A) != roomy
 
 
 def test_only_our_own_unaltered_probes_are_read():

@@ -2,8 +2,8 @@ from collections import Counter
 
 import pytest
 
-from sidestep.openflow.port_slices import port_slices
-from sidestep.openflow.traffic import Traffic
+from sidestep.dataplane import Selector
+from sidestep.openflow.rules.port_slices import port_slices
 
 CLIENTS = range(40_000, 40_064)
 
@@ -18,13 +18,13 @@ def positions(traffic, shares, source_port, destination_port):
 
     return [
         position
-        for fields, position in port_slices(traffic, shares)
+        for fields, position in port_slices(traffic, shares, None)
         if all(fits(name, wanted) for name, wanted in fields if name in packet)
     ]
 
 
 @pytest.mark.parametrize("shares", [(0.7, 0.3), (0.5, 0.5), (0.2, 0.45, 0.35), (0.999, 0.001)])
-@pytest.mark.parametrize("traffic", [Traffic(), Traffic(protocol="udp", destination_port=53)])
+@pytest.mark.parametrize("traffic", [Selector(), Selector(protocol="udp", destination_port=53)])
 def test_connections_follow_the_shares_and_replies_follow_their_requests(traffic, shares):
     taken = Counter()
     for port in CLIENTS:
@@ -35,12 +35,12 @@ def test_connections_follow_the_shares_and_replies_follow_their_requests(traffic
 
 
 def test_a_few_consecutive_ports_spread():
-    taken = Counter(positions(Traffic(), (0.75, 0.25), port, 53)[0] for port in CLIENTS[:4])
+    taken = Counter(positions(Selector(), (0.75, 0.25), port, 53)[0] for port in CLIENTS[:4])
     assert taken == {0: 3, 1: 1}
 
 
 def test_packets_without_an_evident_client_are_left_to_the_group():
-    assert positions(Traffic(), (0.5, 0.5), 123, 123) == []
-    assert positions(Traffic(), (0.5, 0.5), 40_000, 50_000) == []
-    assert not list(port_slices(Traffic(protocol="tcp"), (0.5, 0.5)))
-    assert not list(port_slices(Traffic(None, None, "udp", 40_000, 53), (0.5, 0.5)))
+    assert positions(Selector(), (0.5, 0.5), 123, 123) == []
+    assert positions(Selector(), (0.5, 0.5), 40_000, 50_000) == []
+    assert not list(port_slices(Selector(protocol="tcp"), (0.5, 0.5), None))
+    assert not list(port_slices(Selector(None, None, "udp", 40_000, 53), (0.5, 0.5), None))

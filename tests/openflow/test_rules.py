@@ -6,9 +6,9 @@ from itertools import islice, permutations
 import networkx as nx
 import pytest
 
+from sidestep.dataplane import Selector
 from sidestep.formats.topology import load_topology
 from sidestep.model import Flow, FlowRequest
-from sidestep.openflow.traffic import Traffic
 from sidestep.segments.encoding import route_along
 from sidestep.segments.hybrid import labelled_stretch
 from tests.fake_datapath import Packet, arp_frame, mac_bytes
@@ -71,7 +71,7 @@ def test_no_label_reaches_an_ip_only_switch_and_the_path_is_still_exact(seed):
     for port, (ends, links) in enumerate(every_path(bench.network), 1):
         if labelled_stretch(bench.paths, bench.paths.positions(links)) is None:
             continue
-        bench.install(flow_along(bench, links), Traffic(protocol="udp", destination_port=port))
+        bench.install(flow_along(bench, links), Selector(protocol="udp", destination_port=port))
         journey = bench.send(*ends, ports=(9, port))
         assert journey.links == links and journey.delivered_to
         for link, stack in zip(map(bench.network.link, links), journey.stacks, strict=True):
@@ -96,7 +96,7 @@ def test_every_single_link_failure_delivers_wherever_a_path_remains(name):
             links = [next(iter(cables[a][b])) for a, b in nx.utils.pairwise(nodes)]
             flow = flow_along(bench, links)
             flow = replace(flow, request=replace(flow.request, id=f"f{port}"))
-            bench.install(flow, Traffic(protocol="udp", destination_port=port))
+            bench.install(flow, Selector(protocol="udp", destination_port=port))
             for link in links:
                 crossing[link][port] = ends, port
     for link in network.links:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, dataclass_transform
 
 from sidestep.algorithms.view import NetworkView
-from sidestep.model import Flow, FlowRequest, Route
+from sidestep.model import Flow, FlowRequest, Network, Route
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,6 +113,10 @@ class Algorithm:
 
     def observe(self, view: NetworkView) -> None:
         """Learn from the network as it is at `view.now`. Called whenever time has passed."""
+
+    def warnings_about(self, network: Network) -> Sequence[str]:
+        """Sentences, each with its cure, on parameters that do not suit this network."""
+        return ()
 
     def grant(self, flows: Sequence[Flow], view: NetworkView) -> Mapping[str, float]:
         """The rate of each of this algorithm's flows, by id, if it is `elastic`.

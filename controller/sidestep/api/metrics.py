@@ -37,7 +37,8 @@ class _NetworkCollector(Collector):
         self._controller = controller
 
     def collect(self) -> Iterator[Metric]:
-        health, use = reports.health(self._controller), reports.utilization(self._controller)
+        replica = self._controller.replica
+        health, use = reports.health(self._controller), reports.utilization(replica)
         for name, meaning, value in (
             ("leader", "1 on the controller that takes changes.", health.role == "leader"),
             ("ready", "1 once the switches have confirmed every rule.", health.ready),
@@ -48,8 +49,7 @@ class _NetworkCollector(Collector):
         ):
             yield GaugeMetricFamily(f"sidestep_{name}", meaning, value)
 
-        book = self._controller.state.book
-        statuses = Tally[str](book.flow(flow_id).status for flow_id in book.bookings)
+        statuses = Tally[str](replica.flows.flow(x).status for x in replica.flows.intents)
         flows = GaugeMetricFamily("sidestep_flows", "Flows held.", labels=["status"])
         for status in ("active", "pending", "down"):
             flows.add_metric([status], statuses[status])

@@ -10,7 +10,10 @@ from sidestep.api import resources
 from sidestep.control.controller import Controller
 from sidestep.control.delay_guard import delay_ms, is_late
 from sidestep.control.errors import NotFoundError
-from sidestep.control.state import State
+from sidestep.control.flow_database import FlowDatabase
+from sidestep.control.replica import Replica
+from sidestep.control.te_database import TeDatabase
+from sidestep.engine.engine import Engine
 from sidestep.model import Flow, FlowRequest
 from sidestep.model.documents import Document, flow_document, link_document, sparse_document
 from sidestep.model.errors import no_such
@@ -22,85 +25,78 @@ def our_version() -> str:
 
 
 def health(controller: Controller) -> resources.Health:
-    state, leader = controller.state, controller.leader
-    site, channels = state.site, leader.switchboard.channels if leader else controller.channels
-    cables = [
-        cable
-        for cable in site.discovery.all_cables()
-        if cable.up
-        and (cable.verified or not leader)
-        and all(x.dpid in channels for x in cable.ends)
-    ]
+    flows, session = controller.replica.flows, controller.replica.session
+    leads, status = controller.leader is not None, session.status()
     return resources.Health(
-        role="leader" if leader else "standby",
-        leader=controller.url if leader else controller.term.leader_url,
-        ready=bool(leader and leader.switchboard.settled and not state.book.pending),
-        switches=len(channels),
-        links=2 * len(cables),
-        hosts=len(site.all_hosts()),
-        flows=len(state.book.bookings),
+        role="leader" if leads else "standby",
+        leader=controller.url if leads else controller.term.leader_url,
+        ready=leads and status.settled and not (flows.unconfirmed or flows.outdated),
+        switches=status.nodes,
+        links=status.links,
+        hosts=len(session.hosts.all()),
+        flows=len(flows.intents),
         warnings=controller.warnings(),
         version=our_version(),
     )
 
 
-def topology(state: State) -> resources.Topology:
-    network = state.site.layout.network
+def topology(ted: TeDatabase) -> resources.Topology:
+    aliases = {name: alias for alias, name in ted.topology.aliases.items()}
     return resources.Topology(
-        name=network.name,
+        name=ted.network.name,
         nodes=[
             resources.Node(
-                **sparse_document(node), status="up" if node.name in state.fabric.dpids else "down"
+                **sparse_document(node),
+                status="up" if node.name in ted.topology.nodes_up else "down",
+                alias=aliases.get(node.name),
             )
-            for node in network.nodes
+            for node in ted.network.nodes
         ],
-        links=[link(state, known.id) for known in network.links],
+        links=[link(ted, known.id) for known in ted.network.links],
     )
 
 
-def link(state: State, link_id: str) -> resources.Link:
-    layout = state.site.layout
-    if link_id not in layout.status:
-        raise NotFoundError(no_such("link", link_id, layout.status))
-    drain = state.site.overrides.get(link_id, {}).get("drain", False)
-    document = link_document(layout.network.link(link_id))
-    return resources.Link(**document, status=layout.status[link_id], drain=drain)
+def link(ted: TeDatabase, name: str) -> resources.Link:
+    if (link_id := ted.canonical(name)) not in ted.status:
+        raise NotFoundError(no_such("link", link_id, ted.status))
+    drain = ted.overrides.get(link_id, {}).get("drain", False)
+    document = link_document(ted.network.link(link_id))
+    return resources.Link(**document, status=ted.status[link_id], drain=drain)
 
 
-def utilization(controller: Controller) -> resources.Utilization:
-    state, monitor = controller.state, controller.monitor
-    layout, index, load = state.site.layout, state.engine.network.link_index, state.engine.load
+def utilization(replica: Replica) -> resources.Utilization:
+    ted, engine, monitor = replica.ted, replica.engine, replica.monitor
+    index, load = engine.network.link_index, engine.load
     columns = np.array([load.measured, load.reserved, load.total]).T.tolist()
     links = []
-    for known in layout.network.links:
+    for known in ted.network.links:
         measured, reserved, total = columns[index[known.id]] if known.id in index else (0, 0, 0)
-        origin = layout.origins.get(known.id)
         links.append(
             resources.LinkUse(
                 id=known.id,
                 source=known.source,
                 destination=known.destination,
-                status=layout.status[known.id],
+                status=ted.status[known.id],
                 capacity_mbps=known.capacity_mbps,
                 measured_mbps=measured,
                 reserved_mbps=reserved,
                 load_mbps=total,
                 utilization=total / known.capacity_mbps,
-                delay_ms=state.site.discovery.delay_ms(origin) if origin else None,
+                delay_ms=monitor.delays_ms.get(known.id),
                 sample_age_s=monitor.sample_age(known.id),
                 stale=monitor.is_stale(known.id),
             )
         )
-    return resources.Utilization(max_utilization=state.engine.peak(), links=links)
+    return resources.Utilization(max_utilization=engine.peak(), links=links)
 
 
-def matrices(state: State) -> resources.Matrices:
-    paths = state.engine.paths
+def matrices(engine: Engine) -> resources.Matrices:
+    paths = engine.paths
     capacity, occupied = np.zeros((2, paths.size, paths.size))
     np.add.at(capacity, (paths.tail, paths.head), paths.capacity)
-    np.add.at(occupied, (paths.tail, paths.head), state.engine.load.total)
+    np.add.at(occupied, (paths.tail, paths.head), engine.load.total)
     return resources.Matrices(
-        max_utilization=state.engine.peak(),
+        max_utilization=engine.peak(),
         nodes=list(paths.network.node_index),
         C=capacity.tolist(),
         O=occupied.tolist(),
@@ -111,9 +107,10 @@ def matrices(state: State) -> resources.Matrices:
     )
 
 
-def settings(state: State) -> resources.Settings:
-    fields = asdict(state.settings) | {"rebalance": state.settings.rebalancing}
-    return resources.Settings(**fields, reactive=state.options.reactive)
+def settings(controller: Controller) -> resources.Settings:
+    now = controller.replica.settings.now
+    fields = asdict(now) | {"rebalance": now.rebalancing}
+    return resources.Settings(**fields, reactive=controller.options.reactive)
 
 
 def outcome(asked: FlowRequest, flow: Flow) -> resources.Flow:
@@ -121,26 +118,28 @@ def outcome(asked: FlowRequest, flow: Flow) -> resources.Flow:
     return resources.Flow.model_validate(_as_asked(asked, flow))
 
 
-def installed(state: State, flow_id: str) -> resources.Flow:
-    booking, flow = state.book.booking(flow_id), state.book.flow(flow_id)
-    report = _as_asked(booking.asked, flow)
-    if rules := state.book.rules.get(flow_id):
-        for route, labelled in zip(report["routes"], rules.routes, strict=True):
-            route["labels"] = labelled.labels
-        report["measured_mbps"] = state.engine.measured_mbps.get(flow_id, 0.0)
-    report["delay_ms"] = delay_ms(state.engine, flow)
-    report["late"] = is_late(state.engine, flow)
-    report["reactive"] = booking.reactive
+def installed(replica: Replica, flow_id: str) -> resources.Flow:
+    engine, flows = replica.engine, replica.flows
+    intent, flow = flows.intent(flow_id), flows.flow(flow_id)
+    report = _as_asked(intent.asked, flow)
+    if encoding := flows.encodings.get(flow_id):
+        for route, stacks in zip(report["routes"], encoding.stacks, strict=True):
+            route["labels"] = next(filter(None, stacks), ())
+        report["labelled"] = encoding.labelled
+        report["measured_mbps"] = engine.measured_mbps.get(flow_id, 0.0)
+    report["delay_ms"] = delay_ms(engine, engine.flows[flow_id])
+    report["late"] = is_late(engine, engine.flows[flow_id])
+    report["reactive"] = intent.reactive
     return resources.Flow.model_validate(report)
 
 
-def trace(state: State, flow_id: str) -> resources.Trace:
-    state.book.booking(flow_id)
-    rules, hops = state.book.rules.get(flow_id), []
-    for number, labelled in enumerate(rules.routes if rules else ()):
-        path = state.book.flow(flow_id).routes[number].path
-        links = [*(crossed.id for crossed in labelled.links), None]
-        stacks = [[], *map(list, labelled.stacks), []]
+def trace(flows: FlowDatabase, flow_id: str) -> resources.Trace:
+    flows.intent(flow_id)
+    encoding, hops = flows.encodings.get(flow_id), []
+    for number, on_links in enumerate(encoding.stacks if encoding else ()):
+        route = flows.flow(flow_id).routes[number]
+        links = [*route.links, None]
+        stacks = [[], *map(list, on_links), []]
         hops += [
             resources.Hop(
                 route=number,
@@ -149,7 +148,7 @@ def trace(state: State, flow_id: str) -> resources.Trace:
                 labels=stacks[at + 1],
                 link=links[at],
             )
-            for at, switch in enumerate(path)
+            for at, switch in enumerate(route.path)
         ]
     return resources.Trace(id=flow_id, hops=hops)
 

@@ -41,6 +41,9 @@ class Node(BaseModel):
     latitude: Sparse[float] = None
     longitude: Sparse[float] = None
     ip_only: bool = False
+    alias: Sparse[str] = Field(
+        None, description="It also answers to this, such as its bridge's name."
+    )
 
 
 class Link(BaseModel):
@@ -63,7 +66,7 @@ class Topology(BaseModel):
 
 
 class Host(BaseModel):
-    name: str = Field(description="Its address, unless the topology file names it.")
+    name: str = Field(description="From the topology file or from Mininet, or else its address.")
     address: str
     switch: str
     mac: str | None
@@ -168,6 +171,7 @@ class Flow(BaseModel):
     delay_ms: Sparse[float] = None
     late: bool = Field(False, description="Its measured delay is above `max_delay_ms`.")
     reactive: bool = Field(False, description="A first packet asked for it.")
+    labelled: bool = Field(True, description="False where labels do not fit, and it goes without.")
 
 
 class Flows(BaseModel):

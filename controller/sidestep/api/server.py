@@ -6,6 +6,7 @@ import logging
 import signal
 import socket
 import ssl
+import sys
 from collections.abc import Coroutine, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -21,9 +22,15 @@ from sidestep.control.controller import Controller
 from sidestep.control.settings import Options
 from sidestep.model import InputError
 from sidestep.openflow.apps.runtime import Apps
+from sidestep.openflow.discovery.surveying import Surveyor
+from sidestep.openflow.options import PlaneOptions
+from sidestep.openflow.plane import OpenFlowPlane
+from sidestep.openflow.wire.server import Server
 from sidestep.store.location import open_store
 
 log = logging.getLogger(__name__)
+
+_FULL_COLLECTION_SECONDS = 600
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +76,11 @@ class _WebServer(uvicorn.Server):
 
 
 async def serve(
-    options: Options, listeners: Listeners, state: str, apps: Sequence[str] = ()
+    options: Options,
+    listeners: Listeners,
+    state: str,
+    apps: Sequence[str] = (),
+    surveyor: Surveyor | None = None,
 ) -> None:
     """Serve until cancelled."""
     sockets, url_for_apps = [listeners.api], listeners.url
@@ -79,7 +90,12 @@ async def serve(
         url_for_apps = f"http://{address_of(sockets[-1])}"
     running = Apps(apps, url_for_apps) if apps else None
     openflow = list(filter(None, [listeners.openflow, listeners.old_openflow]))
-    controller = Controller(options, open_store(state), listeners.url, running)
+    plane = OpenFlowPlane(
+        PlaneOptions(options.declared, options.capacity_mbps, options.reactive, surveyor),
+        Server(openflow, listeners.openflow_tls),
+        running,
+    )
+    controller = Controller(options, plane, open_store(state), listeners.url)
     application = create_application(controller, listeners.token)
     config = uvicorn.Config(
         application,
@@ -102,7 +118,7 @@ async def serve(
 
     answering = asyncio.create_task(serve_web())
     try:
-        await controller.run(openflow, listeners.openflow_tls)
+        await controller.run()
     finally:
         web.should_exit = True
         if running:
@@ -112,14 +128,22 @@ async def serve(
 
 
 def run_until_signalled(serving: Coroutine[Any, Any, None]) -> None:
+    async def collect_garbage() -> None:
+        while await asyncio.sleep(_FULL_COLLECTION_SECONDS, True):
+            gc.collect()
+
     async def run() -> None:
-        task = asyncio.create_task(serving)
+        task, collecting = asyncio.create_task(serving), asyncio.create_task(collect_garbage())
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, task.cancel)
         with suppress(asyncio.CancelledError):
             await task
+        collecting.cancel()
 
-    # Flows and rules are many small objects that live long, and collections only walk them.
+    # Flows and rules are many small objects that live long. Python would walk them all just when
+    # their number grows, which stops everything, so full collections go by the clock instead.
     gc.freeze()
-    gc.set_threshold(20_000)
+    gc.set_threshold(10_000, 5, 2**30)
+    # While the optimiser or a what-if runs in a thread, the loop waits this long after each call.
+    sys.setswitchinterval(0.001)
     asyncio.run(run())

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -39,6 +39,13 @@ def command(
     idle_timeout: Annotated[
         float, typer.Option(metavar="SECONDS", help="When a silent reactive flow ends.")
     ] = 10.0,
+    prepare: Annotated[
+        bool,
+        typer.Option(
+            "--prepare",
+            help="Make room for labels on this machine's bridges, and read their capacities.",
+        ),
+    ] = False,
     rebalance: Annotated[
         bool | None,
         typer.Option(help="Move flows off links that stay hot.", show_default="with balance"),
@@ -108,6 +115,7 @@ def command(
     from sidestep.api.server import Listeners, run_until_signalled, serve
     from sidestep.control.settings import Options, Settings
     from sidestep.formats.topology import load_topology
+    from sidestep.lab.bridges import LocalBridges
     from sidestep.store.location import default_location
 
     _start_logging(verbose)
@@ -135,7 +143,9 @@ def command(
         old_openflow,
     )
     location = default_location() if state is None else state
-    run_until_signalled(serve(options, listeners, location, app or ()))
+    shaped_to = None if topology else capacity_mbps
+    with closing(LocalBridges(prepare=prepare, capacity_mbps=shaped_to)) as bridges:
+        run_until_signalled(serve(options, listeners, location, app or (), bridges.survey))
 
 
 def _start_logging(verbose: bool) -> None:

@@ -56,8 +56,10 @@ def import_(
 ) -> None:
     """Make a backup the whole state, or change nothing. Stop the controllers first."""
     from sidestep.control.records import damage_in
+    from sidestep.openflow.discovery.records import SCHEMAS
     from sidestep.store.backup import LARGEST_BACKUP, parse_backup
     from sidestep.store.location import default_location, open_store
+    from sidestep.store.schemas import first_damage
 
     location = default_location() if location is None else location
     try:
@@ -67,7 +69,7 @@ def import_(
         raise InputError(f"{file}: {error.strerror}") from None
     name = "standard input" if file == "-" else file
     records = parse_backup(data, name)
-    if damage := damage_in(records):
+    if damage := damage_in(records) or first_damage(records, SCHEMAS):
         raise InputError(f"{name}: {damage}")
     with closing(open_store(location)) as store:
         store.restore(records, overwrite=force)

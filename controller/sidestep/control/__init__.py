@@ -1,1 +1,1 @@
-"""The live controller, which joins the engine, the switches and the store."""
+"""The live controller: flow requests, durable state, leadership and the closed loop."""

@@ -1,38 +1,27 @@
-"""The running controller: it listens for switches, and leads or stands by as the store decides."""
+"""The running controller: it leads or stands by, as the store decides."""
 
 import asyncio
 import logging
-import socket
-import ssl
-import time
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from typing import Any, TypeVar
 
+from sidestep.control.alarms import alarms
 from sidestep.control.errors import UnavailableError
 from sidestep.control.events import Event, Events
 from sidestep.control.journal import Journal
 from sidestep.control.leader import Leader
-from sidestep.control.monitor import Monitor
+from sidestep.control.records import FLAGS_KEY
+from sidestep.control.replica import Replica
 from sidestep.control.settings import Options
-from sidestep.control.state import State
-from sidestep.control.strains import strains
+from sidestep.dataplane import DataPlane, Session
 from sidestep.model.wording import counted
-from sidestep.openflow import roles
-from sidestep.openflow.apps.runtime import Apps
-from sidestep.openflow.channel import Channel, SwitchError
-from sidestep.openflow.notices import notice_in
-from sidestep.openflow.replies import Garbled
 from sidestep.store.base import Records, Store, StoreError, Term, UnreadError
 
 log = logging.getLogger(__name__)
 
-MOST_SWITCHES = 1000
 _FOLLOW_SECONDS = 0.05
 _HEALTH_SECONDS = 1.0
-_CLASH_SECONDS = 20.0  # Open vSwitch tries again every 8 s at most.
-_VERSIONS = {1: "1.0", 2: "1.1", 3: "1.2", 5: "1.4", 6: "1.5"}
 
 Result = TypeVar("Result")
 
@@ -42,32 +31,26 @@ class _Deposed(Exception):  # noqa: N818
 
 
 class Controller:
-    """One thread, the event loop's, owns all of it."""
+    """A controller over any data plane and any store. The event loop's thread owns all of it."""
 
-    state: State
-    monitor: Monitor
+    replica: Replica
+    _journal: Journal
+    _tasks: asyncio.TaskGroup
 
-    def __init__(self, options: Options, store: Store, url: str, apps: Apps | None = None) -> None:
+    def __init__(self, options: Options, plane: DataPlane, store: Store, url: str) -> None:
+        self.options, self.url = options, url
         self.events = Events()
-        self.channels: dict[int, Channel] = {}
         self.leader: Leader | None = None
         self.term = Term(leading=False, problem="no leader has been elected yet")
         self.informed = False
-        """Whether the store has been read. Until then, `state` is empty for want of knowledge."""
+        """Whether the store has been read. Until then, `replica` is empty for want of knowledge."""
         self.started = asyncio.Event()
-        self.url = url
-        self._options, self._store, self._apps = options, store, apps
+        self._plane, self._store, self._flags = plane, store, options.flags()
         self._store_thread = ThreadPoolExecutor(1, "store")
         self._news = asyncio.Event()
-        self._tasks: asyncio.TaskGroup | None = None
-        self._wrong_versions: dict[str, str] = {}
-        self._clashes: dict[int, tuple[float, str]] = {}
-        """By dpid: when two switches last claimed it, and the warning."""
 
-    async def run(
-        self, openflow: Sequence[socket.socket], tls: ssl.SSLContext | None = None
-    ) -> None:
-        """Serve until cancelled. The switches keep their rules afterwards."""
+    async def run(self) -> None:
+        """Serve until cancelled. The network keeps forwarding afterwards."""
         loop = asyncio.get_running_loop()
 
         def on_term(term: Term) -> None:
@@ -76,23 +59,15 @@ class Controller:
         def on_change() -> None:
             loop.call_soon_threadsafe(self._news.set)
 
-        servers = [
-            await loop.create_server(
-                lambda: Channel(self), sock=x, ssl=tls, backlog=MOST_SWITCHES, start_serving=False
-            )
-            for x in openflow
-        ]
         try:
             self._store.campaign(self.url, on_term, on_change)
-            # A lone controller leads at once. Were it to stand by first, it would stay a slave.
+            # A lone controller leads at once. Were it to stand by first, it would stay a standby
+            # in the eyes of its switches.
             await asyncio.sleep(0)
             while True:
-                await self._serve_term(servers)
+                await self._serve_term()
         finally:
-            for server in servers:
-                server.close()
-            for channel in list(self.channels.values()):
-                channel.close()
+            self._plane.close()
             self.events.publish(None)
             self._store_thread.shutdown()
             self._store.close()
@@ -108,7 +83,7 @@ class Controller:
             except Exception as error:  # It is the caller's to report, and must not end the term.
                 return error
 
-        task = self.state.tasks.create_task(outcome())
+        task = self._tasks.create_task(outcome())
         await asyncio.wait([task])
         if task.cancelled():
             raise UnavailableError(
@@ -120,58 +95,13 @@ class Controller:
         return result
 
     def warnings(self) -> list[str]:
-        troubles = self.leader.switchboard.problems.values() if self.leader else ()
-        refusals = [
-            f"The {self.state.complaint(dpid, 'refused a rule')}: {refusal}."
-            for dpid, tables in self.state.reconciler.switches.items()
-            for refusal in sorted(set(tables.refusals.values()))
+        replica = self.replica
+        return [
+            *filter(None, [self._obstacle(), self._journal.problem, self._other_flags()]),
+            *replica.session.warnings(),
+            *replica.ted.warnings(),
+            *alarms(replica.ted, replica.engine, reactive=self.options.reactive),
         ]
-        problems = filter(None, [self._obstacle(), self.state.journal.problem])
-        wrong_versions = self._wrong_versions.values()
-        site = self.state.site
-        network = [*site.warnings(), *strains(site.layout, self.state.engine)]
-        clashes = [x for at, x in self._clashes.values() if time.monotonic() < at + _CLASH_SECONDS]
-        apps = self._apps.warnings() if self._apps else ()
-        return [*problems, *wrong_versions, *clashes, *troubles, *refusals, *network, *apps]
-
-    def connected(self, channel: Channel) -> None:
-        if earlier := self.channels.get(channel.dpid):
-            earlier.close(f"another switch at {channel.address} has connected with its dpid")
-            self.disconnected(earlier)
-            if earlier.bridge_name != channel.bridge_name:
-                self._clashes[channel.dpid] = time.monotonic(), _clash(earlier, channel)
-        if len(self.channels) >= MOST_SWITCHES:
-            channel.close(f"the limit is {MOST_SWITCHES:,} switches")
-            return
-        log.info("Switch %s has connected", channel.dpid)
-        self.channels[channel.dpid] = channel
-        self._wrong_versions.pop(channel.address, None)
-        self._greet(channel)
-
-    def disconnected(self, channel: Channel) -> None:
-        if self.channels.get(channel.dpid) is channel:
-            log.info("Switch %s has disconnected", channel.dpid)
-            del self.channels[channel.dpid]
-            if self.leader:
-                self.leader.switchboard.lose(channel)
-            if self._apps and not channel.open:  # One that is still open is being replaced.
-                self._apps.detach(channel.dpid)
-
-    def received(self, channel: Channel, kind: int, message: bytes) -> None:
-        if not self.leader:
-            return
-        if notice := notice_in(kind, message):
-            self.leader.switchboard.notice(channel, notice)
-        if self._apps:
-            self._apps.relay(channel, message)
-
-    def wrong_version(self, address: str, version: int) -> None:
-        offered = _VERSIONS.get(version, "of an unknown version")
-        self._wrong_versions[address] = (
-            f"A switch at {address} offers OpenFlow {offered} "
-            'and not 1.3. In Mininet, give switches protocols="OpenFlow13"; otherwise run '
-            "`ovs-vsctl set bridge NAME protocols=OpenFlow13`."
-        )
 
     def _obstacle(self) -> str | None:
         """Why nobody can take a write, as far as this controller knows."""
@@ -182,22 +112,32 @@ class Controller:
             )
         return self.term.problem
 
+    def _other_flags(self) -> str | None:
+        leaders = {} if self.leader else self.replica.records.get(FLAGS_KEY, {})
+        if not (
+            differing := [
+                x for x in self._flags if leaders.get(x, self._flags[x]) != self._flags[x]
+            ]
+        ):
+            return None
+        return (
+            f"This standby and the leader differ in {', '.join(differing)}, so a takeover would "
+            "change how flows are routed. Start every controller with the same flags."
+        )
+
     def _hear(self, term: Term) -> None:
         self.term = term
         self._news.set()
 
-    async def _serve_term(self, servers: list[asyncio.Server]) -> None:
+    async def _serve_term(self) -> None:
         """Follow the store until elected, and then lead until deposed."""
         try:
-            async with asyncio.TaskGroup() as tasks:
-                self._tasks = tasks
+            async with asyncio.TaskGroup() as self._tasks:
                 try:
-                    await self._follow_then_lead(tasks, servers)
+                    with self._plane.session(self._tasks) as session:
+                        await self._follow_then_lead(session)
                 finally:
-                    self.leader = self._tasks = None
-                    if self._apps:
-                        for dpid in self.channels:
-                            self._apps.detach(dpid)
+                    self.leader = None
         except* _Deposed:
             log.warning(
                 "No longer leading: %s", self.term.problem or "another controller has taken over"
@@ -206,60 +146,50 @@ class Controller:
         except* StoreError as errors:
             raise errors.exceptions[0] from None
 
-    async def _follow_then_lead(
-        self, tasks: asyncio.TaskGroup, servers: list[asyncio.Server]
-    ) -> None:
-        journal = Journal(self._store, self._store_thread, tasks)
-        state = State(self._options, journal, self.events, tasks)
-        monitor = Monitor(state, self.channels)
-        tasks.create_task(monitor.run())
+    async def _follow_then_lead(self, session: Session) -> None:
+        tasks = self._tasks
+        journal = self._journal = Journal(self._store, self._store_thread, tasks)
+        replica = Replica(self.options, self._plane, session, self.events)
+        tasks.create_task(replica.monitor.run())
         tasks.create_task(self._report_health())
-        for channel in self.channels.values():
-            self._greet(channel)
         while True:
             self._news.clear()
             term = self.term
             try:
-                self._follow(state, await journal.read())
+                self._follow(replica, await journal.read())
             except UnreadError:
                 term = Term(leading=False)
-            self.state, self.monitor = state, monitor
+            self.replica = replica
             if term.leading and term is self.term:
                 break
-            await self._open(servers)
+            await self._start()
             await self._news.wait()
             await asyncio.sleep(_FOLLOW_SECONDS)
-        self.leader = Leader(state, monitor, term.generation)
-        if self._apps:
-            tasks.create_task(self._show_topology(self._apps))
+        self.leader = Leader(self.options, replica, term.generation, journal, self.events, tasks)
         if term.generation is not None:
             log.info("Leading, in generation %d", term.generation)
         self.events.publish(Event("health"))
-        for channel in self.channels.values():
-            self._greet(channel)
-        await self._open(servers)
+        await self._start()
         while self.term is term:
             await self._news.wait()
             self._news.clear()
         raise _Deposed
 
-    def _follow(self, state: State, records: Records) -> None:
-        """Each term starts with a new `State`, which cannot know what the last one showed."""
-        shown = self.state if self.informed else state
-        if shown.book.bookings and not records:
+    def _follow(self, replica: Replica, records: Records) -> None:
+        """Each term starts with a new `Replica`, which cannot know what the last one showed."""
+        shown = (self.replica if self.informed else replica).flows.intents
+        if shown and not records:
             log.error(
                 "The store has become empty, which has cost %s. Stop the controllers, and restore "
                 "a backup with `sidestep state import --force`.",
-                counted(len(shown.book.bookings), "flow"),
+                counted(len(shown), "flow"),
             )
-        state.follow(records)
-        if shown is not state and (gone := shown.book.bookings.keys() - state.book.bookings.keys()):
-            self.events.publish(Event("flows", tuple(gone)))
+        replica.follow(dict(records))
+        self.events.flows_changed(shown.keys() - replica.flows.intents.keys())
         self.informed = True
 
-    async def _open(self, servers: list[asyncio.Server]) -> None:
-        for server in servers:
-            await server.start_serving()
+    async def _start(self) -> None:
+        await self._plane.start()
         self.started.set()
 
     async def _report_health(self) -> None:
@@ -275,35 +205,3 @@ class Controller:
                     logged.add(warning)
             earlier, logged = warnings, logged.intersection(warnings)
             self.events.publish(Event("health"))
-
-    async def _show_topology(self, apps: Apps) -> None:
-        while True:  # A subscription ends when it falls behind.
-            with self.events.subscription() as events:
-                event: Event | None = Event("topology")
-                while event:
-                    if event.kind == "topology":
-                        site = self.state.site
-                        apps.discovered(site.discovery.all_cables(), site.hosts.by_mac.values())
-                    event = await events.get()
-
-    def _greet(self, channel: Channel) -> None:
-        if self._tasks:
-            self._tasks.create_task(
-                self._adopt(channel) if self.leader else self._stand_by(channel)
-            )
-
-    async def _adopt(self, channel: Channel) -> None:
-        if self.leader and await self.leader.switchboard.adopt(channel) and self._apps:
-            await self._apps.attach(channel)
-
-    async def _stand_by(self, channel: Channel) -> None:
-        with suppress(SwitchError, Garbled):
-            await roles.become_slave(channel, still_wanted=lambda: not self.leader)
-
-
-def _clash(one: Channel, other: Channel) -> str:
-    names = " and ".join(sorted([one.bridge_name, other.bridge_name]))
-    return (
-        f"The switches {names} both have dpid {one.dpid}, and keep displacing each other. Mininet "
-        'takes it from the digits in a name: give addSwitch a dpid="..." of its own.'
-    )

@@ -23,6 +23,8 @@ _SEARCHES_PER_ROUND = 25
 
 
 class DelayGuard:
+    """Remembers which flows are late, and which may search for a faster route."""
+
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._late: set[str] = set()

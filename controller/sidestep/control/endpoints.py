@@ -1,15 +1,16 @@
-"""From the ends that a user names to the switches and packets that they mean."""
+"""From the ends that a user names to the nodes and packets that they mean."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple
 
-from sidestep.control.layout import some_of
-from sidestep.control.site import Site
+from sidestep.control.te_database import TeDatabase
+from sidestep.dataplane import Selector, Session
 from sidestep.model import FlowRequest, InputError
 from sidestep.model.errors import no_such
-from sidestep.openflow.traffic import Traffic
+from sidestep.model.wording import some_of
 
 
 class UnseenHostError(InputError):
@@ -21,70 +22,77 @@ class UnseenHostError(InputError):
 
 
 class _End(NamedTuple):
-    switch: str
+    node: str
     prefix: IPv4Network | None = None
     can_divert: bool = True
 
 
-def resolve(asked: FlowRequest, site: Site) -> tuple[FlowRequest, Traffic]:
-    """The request between switches, and the packets that it claims."""
-    source, destination = locate_ends(asked, site)
-    request = replace(
-        asked,
-        source=source.switch,
-        destination=destination.switch,
-        can_divert=asked.can_divert and source.can_divert,
-    )
-    ports = asked.source_port, asked.destination_port
-    return request, Traffic(source.prefix, destination.prefix, asked.protocol, *ports)
+class Endpoints:
+    """Looks up the names in requests: of nodes, links, hosts, addresses and prefixes."""
 
+    def __init__(self, ted: TeDatabase, session: Session) -> None:
+        self._ted, self._session = ted, session
 
-def locate_ends(asked: FlowRequest, site: Site) -> tuple[_End, _End]:
-    source, destination = _locate(asked.source, site), _locate(asked.destination, site)
-    if asked.source == asked.destination or (source.prefix and source == destination):
-        same = source.prefix if "/" in asked.source else asked.source
-        raise InputError(f'source and destination are both "{same}"')
-    return source, destination
+    def resolve(self, asked: FlowRequest) -> tuple[FlowRequest, Selector]:
+        """The request between nodes, and the packets that it claims."""
+        source, destination = self.locate_ends(asked)
+        request = replace(
+            asked,
+            source=source.node,
+            destination=destination.node,
+            can_divert=asked.can_divert and source.can_divert,
+            exclude=tuple(map(self._ted.canonical, asked.exclude)),
+        )
+        ports = asked.source_port, asked.destination_port
+        return request, Selector(source.prefix, destination.prefix, asked.protocol, *ports)
 
+    def locate_ends(self, asked: FlowRequest) -> tuple[_End, _End]:
+        source, destination = self._locate(asked.source), self._locate(asked.destination)
+        if source == destination:
+            same = source.prefix if "/" in asked.source else asked.source
+            raise InputError(f'source and destination are both "{same}"')
+        return source, destination
 
-def require_known_exclusions(request: FlowRequest, site: Site) -> None:
-    network = site.layout.network
-    for name in request.exclude:
-        if name not in network.node_index and name not in network.link_index:
-            known = [*network.node_index, *network.link_index]
-            raise InputError(f"exclude: {no_such('node or link', name, known)}")
+    def known(self, field: str, names: Iterable[str]) -> tuple[str, ...]:
+        """The nodes and links that a request's `field` names. Each must exist."""
+        network, found = self._ted.network, tuple(map(self._ted.canonical, names))
+        for name in found:
+            if name not in network.node_index and name not in network.link_index:
+                known = [*network.node_index, *network.link_index]
+                raise InputError(f"{field}: {no_such('node or link', name, known)}")
+        return found
 
+    def node_with(self, prefix: IPv4Network | None) -> str | None:
+        """The one node that has the prefix's hosts, if there is such a node now."""
+        try:
+            return self._locate(str(prefix)).node if prefix else None
+        except InputError:
+            return None
 
-def switch_with(prefix: IPv4Network | None, site: Site) -> str | None:
-    """The one switch that has the prefix's hosts, if there is such a switch now."""
-    try:
-        return _locate(str(prefix), site).switch if prefix else None
-    except InputError:
-        return None
+    def _locate(self, name: str) -> _End:
+        nodes, hosts = self._ted.network.node_index, self._session.hosts
+        if name in nodes or (name not in hosts.addresses and self._ted.canonical(name) in nodes):
+            return _End(self._ted.canonical(name))
+        try:
+            prefix, address = _parse(hosts.addresses.get(name, name))
+        except ValueError:
+            raise InputError(no_such("node or host", name, [*nodes, *hosts.addresses])) from None
+        if prefix.prefixlen == prefix.max_prefixlen:
+            if not (host := hosts.at(address)):
+                raise UnseenHostError(address)
+            return _End(host.switch, prefix, host.can_divert)
+        within = [host for host in hosts.all() if IPv4Address(host.address) in prefix]
+        switches = sorted({host.switch for host in within})
+        if not switches:
+            raise InputError(f"no known host is in {prefix}")
+        if len(switches) > 1:
+            raise InputError(
+                f"{prefix} has hosts on {some_of(switches)}; ask for one flow per switch"
+            )
+        return _End(switches[0], prefix, all(host.can_divert for host in within))
 
 
 @lru_cache(maxsize=4096)
 def _parse(text: str) -> tuple[IPv4Network, str]:
     prefix = IPv4Network(text, strict=False)
     return prefix, str(prefix.network_address)
-
-
-def _locate(name: str, site: Site) -> _End:
-    if name in site.layout.network.node_index:
-        return _End(name)
-    try:
-        prefix, address = _parse(site.addresses.get(name, name))
-    except ValueError:
-        known = [*site.layout.network.node_index, *site.addresses]
-        raise InputError(no_such("node or host", name, known)) from None
-    if prefix.prefixlen == prefix.max_prefixlen:
-        if not (host := site.host_at(address)):
-            raise UnseenHostError(address)
-        return _End(host.switch, prefix, host.can_divert)
-    hosts = [host for host in site.all_hosts() if IPv4Address(host.address) in prefix]
-    switches = sorted({host.switch for host in hosts})
-    if not switches:
-        raise InputError(f"no known host is in {prefix}")
-    if len(switches) > 1:
-        raise InputError(f"{prefix} has hosts on {some_of(switches)}; ask for one flow per switch")
-    return _End(switches[0], prefix, all(host.can_divert for host in hosts))

@@ -1,7 +1,7 @@
 """Tells subscribers what has changed."""
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Literal, NamedTuple
 
@@ -9,11 +9,15 @@ _LONGEST_BACKLOG = 1000
 
 
 class Event(NamedTuple):
+    """What has changed. Subscribers read the new values themselves."""
+
     kind: Literal["flows", "topology", "utilization", "settings", "health"]
     flow_ids: tuple[str, ...] = ()
 
 
 class Events:
+    """The subscribers' queues."""
+
     def __init__(self) -> None:
         self._queues: set[asyncio.Queue[Event | None]] = set()
 
@@ -26,6 +30,10 @@ class Events:
             yield queue
         finally:
             self._queues.discard(queue)
+
+    def flows_changed(self, flow_ids: Collection[str]) -> None:
+        if flow_ids:
+            self.publish(Event("flows", tuple(flow_ids)))
 
     def publish(self, event: Event | None) -> None:
         for queue in list(self._queues):

@@ -8,7 +8,10 @@ from sidestep.store.base import Changes, Records, Store, StoreError
 
 
 class Journal:
-    """What could not be written is tried again with the next write, unless it is superseded."""
+    """The leader's writes to the store.
+
+    What could not be written is tried again with the next write, unless it is superseded.
+    """
 
     def __init__(self, store: Store, thread: Executor, tasks: asyncio.TaskGroup) -> None:
         self.stored: Records = {}

@@ -2,16 +2,22 @@
 
 import asyncio
 import time
+from collections.abc import Collection
 from contextlib import suppress
 
-from sidestep.control.adjustments import Adjustments
+from sidestep.control.configuration import Configuration
+from sidestep.control.convergence import Convergence
 from sidestep.control.delay_guard import DelayGuard
+from sidestep.control.events import Events
 from sidestep.control.flow_requests import FlowRequests
-from sidestep.control.monitor import Monitor
+from sidestep.control.installer import Installer
+from sidestep.control.journal import Journal
 from sidestep.control.reactive import Reactive
 from sidestep.control.rebalancer import Rebalancer
-from sidestep.control.state import State
-from sidestep.control.switchboard import Switchboard
+from sidestep.control.records import FLAGS_KEY
+from sidestep.control.replica import Replica
+from sidestep.control.settings import Options
+from sidestep.dataplane import Connection
 from sidestep.store.base import StoreError
 
 _EXPIRY_SECONDS = 0.25
@@ -19,52 +25,70 @@ _UPKEEP_SECONDS = 1.0
 
 
 class Leader:
-    def __init__(self, state: State, monitor: Monitor, generation: int | None) -> None:
-        self._state = state
-        state.reconciler.assume(state.all_wanted())
+    """Assembles the parts that change things, runs their duties, and hears the data plane."""
+
+    def __init__(
+        self,
+        options: Options,
+        replica: Replica,
+        generation: int | None,
+        journal: Journal,
+        events: Events,
+        tasks: asyncio.TaskGroup,
+    ) -> None:
+        engine, flows, ted, session = replica.engine, replica.flows, replica.ted, replica.session
+        journal.stored = dict(replica.records)
         # Loading may have rerouted flows, if the topology file or the plug-ins have changed.
-        state.journal.note(state.book.records(state.book.bookings))
-        self.switchboard = Switchboard(state, generation)
-        self.requests = FlowRequests(state, self.switchboard)
-        self.adjustments = Adjustments(state, self.switchboard)
-        self.rebalancer = Rebalancer(state, self.requests)
-        self._reactive = Reactive(state, self.requests)
-        self._delay_guard = DelayGuard(state.engine)
-        if state.options.reactive:
-            self.switchboard.on_connection = self._reactive.first_packet
+        journal.note(flows.records(flows.intents))
+        if generation is not None:
+            journal.note({FLAGS_KEY: options.flags()})
+        programmer = session.lead(generation, self, journal.note)
+        installer = Installer(engine, flows, ted, programmer, journal, events, tasks)
+        self._convergence = Convergence(engine, flows, ted, session, programmer, installer, events)
+        self.requests = FlowRequests(
+            engine, flows, replica.endpoints, programmer, installer, journal
+        )
+        self.configuration = Configuration(
+            engine, ted, replica.settings, programmer, self._convergence, journal
+        )
+        self.rebalancer = Rebalancer(engine, replica.settings, self.requests, tasks)
+        self._reactive = Reactive(options, engine, flows, session, self.requests, tasks)
+        self._delay_guard, self._expiring = DelayGuard(engine), flows.expiring
         self._sampled = asyncio.Event()
+        replica.monitor.after_sample = self._sampled.set
+        self._is_stale = replica.monitor.is_stale
+        for duty in (self._expire(), self._keep_up(), self._answer_samples()):
+            tasks.create_task(duty)
 
-        def after_sample() -> None:
-            self.rebalancer.after_sample(monitor.is_stale)
-            self._sampled.set()
+    async def topology_changed(self) -> None:
+        await self._convergence.follow_topology()
 
-        monitor.after_sample = after_sample
-        for duty in (self.switchboard.run(), self._expire(), self._keep_up(), self._guard_delays()):
-            state.tasks.create_task(duty)
+    def hosts_changed(self, addresses: Collection[str], outdated: Collection[str]) -> None:
+        self._convergence.follow_hosts(addresses, outdated)
+
+    def connection_opened(self, connection: Connection) -> None:
+        self._reactive.connection_opened(connection)
 
     async def _expire(self) -> None:
         while True:
             now = time.time()
-            ended = [
-                name
-                for name, booking in self._state.book.bookings.items()
-                if (expires_at := booking.expires_at) is not None and expires_at <= now
-            ]
-            await self._remove(ended)
+            await self._remove([name for name, end in self._expiring.items() if end <= now])
             await asyncio.sleep(_EXPIRY_SECONDS)
 
     async def _keep_up(self) -> None:
         while True:
             await asyncio.sleep(_UPKEEP_SECONDS)
             await self._remove(self._reactive.ended_flows())
-            await self._state.retry()
+            await self._convergence.retry()
 
-    async def _guard_delays(self) -> None:
+    async def _answer_samples(self) -> None:
         while await self._sampled.wait():
             self._sampled.clear()
+            await self._reactive.look_again()
+            self.rebalancer.after_sample(self._is_stale)
             for flow in self._delay_guard.moves():
                 if not self.requests.is_busy(flow.id):
-                    await self.requests.move(flow)
+                    await self.requests.move([flow])
 
     async def _remove(self, flow_ids: list[str]) -> None:
         """A busy flow is left to a later round: while we waited, any of them might be renewed."""

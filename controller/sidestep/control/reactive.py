@@ -1,87 +1,137 @@
 """Requests from traffic: a connection's first packet asks for a flow, which ends when idle."""
 
+import asyncio
 import time
 from collections import defaultdict
+from dataclasses import replace
 from ipaddress import IPv4Network
 
+from sidestep.control.flow_database import FlowDatabase
 from sidestep.control.flow_requests import FlowRequests
-from sidestep.control.settings import MOST_FLOWS
-from sidestep.control.state import State
-from sidestep.model import FlowRequest, InputError
-from sidestep.openflow.frames import Datagram
-from sidestep.openflow.traffic import Traffic
+from sidestep.control.rebalancer import gain_of
+from sidestep.control.settings import MOST_FLOWS, Options
+from sidestep.dataplane import Claim, Connection, Selector, Session
+from sidestep.engine.engine import Engine
+from sidestep.model import Flow, FlowRequest
 
 _RETRY_SECONDS = 2.0
 _MOST_FLOWS = MOST_FLOWS // 2  # A flood of connections leaves room for requested flows.
+# Of the narrowest link's capacity:
+_TRICKLE = 0.01
+_ELEPHANT = 0.1
+
+_HEADROOM = 1.25  # A connection that shares a full link sends less than it would.
+_LEAST_GAIN = 0.05
+_SECOND_LOOKS_PER_SAMPLE = 25
 
 
 class Reactive:
-    """The switch has already sent the packet along the shortest path; we get a copy.
+    """The flows of connections that nobody requested. Their first packet is on its way already.
 
-    Such a flow reserves nothing. It weighs on its links by the rate that its counters show.
-    Its rule is the most specific of all, so it has to end once a requested flow claims its packets.
+    Such a flow reserves nothing, and weighs on its links by its measured rate. A request for no
+    rate would fit anywhere, so its algorithm is asked as if it were as large as the largest of the
+    others. If it turns out to be large itself, the algorithm is asked once more.
     """
 
-    def __init__(self, state: State, requests: FlowRequests) -> None:
-        self._state, self._requests = state, requests
+    def __init__(
+        self,
+        options: Options,
+        engine: Engine,
+        flows: FlowDatabase,
+        session: Session,
+        requests: FlowRequests,
+        tasks: asyncio.TaskGroup,
+    ) -> None:
+        self._options, self._engine, self._flows = options, engine, flows
+        self._session, self._requests, self._tasks = session, requests, tasks
         self._asked_at: dict[str, float] = {}
         self._active_at: dict[str, float] = {}
-        self._requested: dict[tuple[str, str, int | None], list[Traffic]] = {}
-        """What requested flows claimed a moment ago, by their two switches and destination port."""
+        self._largest_mbps = 0.0
+        self._large: set[str] = set()
+        self._looked_at: set[str] = set()
+        self._requested: dict[tuple[str, str, int | None], list[Selector]] = {}
+        """What requested flows claimed a moment ago, by their two nodes and destination port."""
 
-    def first_packet(self, packet: Datagram) -> None:
-        site = self._state.site
-        source, destination = site.host_at(packet.source), site.host_at(packet.destination)
-        if not (packet.ports and all(packet.ports) and source and destination):
+    def connection_opened(self, connection: Connection) -> None:
+        source, destination = map(self._session.hosts.at, connection[:2])
+        if not (self._options.reactive and source and destination):
             return
-        source_port, destination_port = packet.ports
-        ends = f"{packet.source}:{source_port}-{packet.destination}:{destination_port}"
-        name = f"{packet.protocol}:{ends}"
-        crowded = len(self._state.book.bookings) >= _MOST_FLOWS
+        name = "{2}:{0}:{3}-{1}:{4}".format(*connection)
+        crowded = len(self._flows.intents) >= _MOST_FLOWS
         if crowded or source.switch == destination.switch or name in self._asked_at:
             return
-        prefixes = IPv4Network(packet.source), IPv4Network(packet.destination)
-        packets = Traffic(*prefixes, packet.protocol, *packet.ports)
-        if self._is_requested(source.switch, destination.switch, packets):
-            return
-        self._asked_at[name] = time.monotonic()
-        request = FlowRequest(
-            packet.source, packet.destination, 0.0, name, packet.protocol, *packet.ports
-        )
-        self._state.tasks.create_task(self._request(request))
+        prefixes = IPv4Network(source.address), IPv4Network(destination.address)
+        packets = Selector(prefixes[0], prefixes[1], *connection[2:])
+        if not self._is_requested(Claim(source.switch, destination.switch, packets)):
+            self._asked_at[name] = time.monotonic()
+            request = FlowRequest(source.address, destination.address, 0.0, name, *connection[2:])
+            self._tasks.create_task(self._requests.add_reactive(request, self._admit))
+
+    async def look_again(self) -> None:
+        """After a sample: let the algorithm place each connection that has proved large, once."""
+        engine = self._engine
+        rates = {x: engine.measured_mbps.get(x, 0.0) for x in self._active_at if x in engine.flows}
+        self._largest_mbps = max(rates.values(), default=0.0)
+        least = self._share_of_narrowest(_ELEPHANT)
+        earlier, self._large = self._large, {name for name, x in rates.items() if x > least}
+        self._looked_at.intersection_update(rates)
+        # The first sample of a flow covers only a part of a second.
+        due = [x for x in reversed(rates) if x in (self._large & earlier) - self._looked_at]
+        for name in due[:_SECOND_LOOKS_PER_SAMPLE]:
+            if (old := engine.flows.get(name)) and not self._requests.is_busy(name):
+                self._looked_at.add(name)
+                new = self._decide(old.request, rates[name] * _HEADROOM)
+                if new.status == "active" and gain_of(engine, old, new) > _LEAST_GAIN:
+                    await self._requests.move([new])
 
     def ended_flows(self) -> list[str]:
-        """Those that have fallen idle, and those whose packets a requested flow claims."""
-        idle, book = self._idle_flows(), self._state.book
+        """Those that have fallen idle, and those whose packets a requested flow claims.
+
+        A connection's selector is the most specific of all, so it would never give way by itself.
+        """
+        idle, claims = self._idle_flows(), self._flows.claims.by_flow
         self._requested = defaultdict(list)
-        if self._state.options.reactive or self._active_at:
-            for name in book.claimed.keys() - self._active_at.keys():
-                for source, destination, packets in book.claimed[name]:
+        if self._options.reactive or self._active_at:
+            for name in claims.keys() - self._active_at.keys():
+                for source, destination, packets in claims[name]:
                     self._requested[source, destination, packets.destination_port].append(packets)
-        overruled = [x for x in self._active_at if self._is_requested(*book.claimed[x][0])]
+        overruled = [x for x in self._active_at if self._is_requested(claims[x][0])]
         return list(dict.fromkeys(idle + overruled))
 
-    def _is_requested(self, source: str, destination: str, packets: Traffic) -> bool:
+    def _admit(self, request: FlowRequest) -> Flow:
+        flow = self._decide(request, self._largest_mbps)
+        if flow.status == "active":
+            self._engine.put(flow)
+        return flow
+
+    def _decide(self, request: FlowRequest, expected_mbps: float) -> Flow:
+        """Where there is no room for that much, a trickle still tells idle links from busy ones."""
+        request, trickle = self._engine.complete(request), self._share_of_narrowest(_TRICKLE)
+        for mbps in sorted({max(expected_mbps, trickle), trickle, 0.0}, reverse=True):
+            flow = self._engine.decide(replace(request, rate_mbps=mbps))
+            if flow.status == "active":
+                break
+        return Flow(request, flow.status, flow.routes, flow.reason)
+
+    def _share_of_narrowest(self, share: float) -> float:
+        capacities = self._engine.paths.capacity
+        return share * float(capacities.min()) if len(capacities) else 0.0
+
+    def _is_requested(self, claim: Claim) -> bool:
         return any(
-            claimed.covers(packets)
-            for port in (None, packets.destination_port)
-            for claimed in self._requested.get((source, destination, port), ())
+            claimed.covers(claim.packets)
+            for port in (None, claim.packets.destination_port)
+            for claimed in self._requested.get((claim.ingress, claim.egress, port), ())
         )
 
     def _idle_flows(self) -> list[str]:
-        now, state = time.monotonic(), self._state
+        now, flows = time.monotonic(), self._flows
         self._asked_at = {x: at for x, at in self._asked_at.items() if now < at + _RETRY_SECONDS}
         self._active_at = {
             name: now
-            if state.engine.measured_mbps.get(name) and name in state.book.rules
+            if self._engine.measured_mbps.get(name) and name in flows.encodings
             else self._active_at.get(name, now)
-            for name, booking in state.book.bookings.items()
-            if booking.reactive
+            for name, intent in flows.intents.items()
+            if intent.reactive
         }
-        return [x for x, at in self._active_at.items() if now > at + state.options.idle_seconds]
-
-    async def _request(self, request: FlowRequest) -> None:
-        try:
-            await self._requests.add([request], reactive=True)
-        except InputError:  # A host has left since.
-            return
+        return [x for x, at in self._active_at.items() if now > at + self._options.idle_seconds]

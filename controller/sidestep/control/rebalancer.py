@@ -10,17 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from sidestep.control.flow_requests import FlowRequests
-from sidestep.control.state import State
+from sidestep.control.installer import FLOWS_AT_ONCE
+from sidestep.control.settings import SettingsInForce
+from sidestep.engine.engine import Engine
 from sidestep.engine.load import counted_mbps, footprint
 from sidestep.engine.optimize import (
     Move,
     Proposal,
     search,
     snapshot,
-    still_valid,
     warm_up,
     with_new_grants,
 )
+from sidestep.engine.waves import waves
+from sidestep.model import Flow
 
 log = logging.getLogger(__name__)
 
@@ -36,14 +39,25 @@ _SEARCH_SECONDS = 0.5
 
 @dataclass(frozen=True, slots=True)
 class Optimization:
+    """What a search proposed, and what became of it."""
+
     proposal: Proposal
     moves: list[Move]
     """Those carried out, or all of the proposal's in a dry run."""
 
 
 class Rebalancer:
-    def __init__(self, state: State, requests: FlowRequests) -> None:
-        self._state, self._requests = state, requests
+    """Runs the optimiser off the event loop, and carries out its moves."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        settings: SettingsInForce,
+        requests: FlowRequests,
+        tasks: asyncio.TaskGroup,
+    ) -> None:
+        self._engine, self._settings = engine, settings
+        self._requests, self._tasks = requests, tasks
         self._searching = asyncio.Lock()
         self._warming = threading.Thread(target=warm_up, daemon=True)
         self._hot: set[str] = set()
@@ -57,11 +71,12 @@ class Rebalancer:
         async with self._searching:
             proposal = await self._search(time_limit, max_moves, None)
             if dry_run:
-                return Optimization(with_new_grants(self._state.engine, proposal), proposal.moves)
+                predicted = await asyncio.to_thread(with_new_grants, self._engine.copy(), proposal)
+                return Optimization(predicted, proposal.moves)
             return Optimization(proposal, await self._carry_out(proposal, lambda _: True))
 
     def after_sample(self, is_stale: Callable[[str], bool]) -> None:
-        engine, settings = self._state.engine, self._state.settings
+        engine, settings = self._engine, self._settings.now
         if not (settings.rebalancing and engine.flows):
             self._hot = set()
             return
@@ -73,7 +88,7 @@ class Rebalancer:
         idle = time.monotonic() > self._quiet_until and not self._searching.locked()
         if idle and self._hot & earlier:
             self._quiet_until = time.monotonic() + _RETRY_SECONDS
-            self._state.tasks.create_task(self._cure(settings.rebalance_threshold - _MARGIN))
+            self._tasks.create_task(self._cure(settings.rebalance_threshold - _MARGIN))
 
     async def _cure(self, target: float) -> None:
         async with self._searching:
@@ -93,29 +108,36 @@ class Rebalancer:
     async def _search(
         self, seconds: float, max_moves: int | None, target: float | None
     ) -> Proposal:
-        now = snapshot(self._state.engine)
+        now = snapshot(self._engine)
         return await asyncio.to_thread(
             search, now, time_limit=seconds, max_moves=max_moves, target=target
         )
 
     async def _carry_out(self, proposal: Proposal, wanted: Callable[[Move], bool]) -> list[Move]:
-        """One at a time, in the order that overloads nothing. Requests are served in between."""
+        """Wave by wave, in the order that overloads nothing. Requests are served in between."""
+
+        def free_and_wanted(move: Move) -> bool:
+            return not self._requests.is_busy(move.new.id) and wanted(move)
+
         done = []
-        for move in proposal.moves:
-            free = not self._requests.is_busy(move.new.id)
-            valid = free and still_valid(self._state.engine, move) and wanted(move)
-            if valid and await self._requests.move(move.new):
-                done.append(move)
+        for wave in waves(self._engine, proposal.moves, FLOWS_AT_ONCE, free_and_wanted):
+            moved = await self._requests.move([move.new for move in wave])
+            done += [move for move in wave if move.new.id in moved]
         return done
 
     def _worthwhile(self, move: Move) -> bool:
-        """A flow that fills whatever link it is on, as TCP does, gains nothing by moving."""
-        engine = self._state.engine
-        if move.old.id in self._moved_at:
-            return False
-        old, new = (dict(footprint(engine.paths, flow)) for flow in (move.old, move.new))
-        load, capacity = engine.load.total, engine.paths.capacity
-        rate = counted_mbps(move.old, engine.measured_mbps.get(move.old.id, 0.0))
-        left = max((load[link] / capacity[link] for link in old.keys() - new), default=0.0)
-        joined = max(((load[x] + rate) / capacity[x] for x in new.keys() - old), default=0.0)
-        return bool(joined < left - _LEAST_GAIN)
+        rests = move.old.id in self._moved_at
+        return not rests and gain_of(self._engine, move.old, move.new) > _LEAST_GAIN
+
+
+def gain_of(engine: Engine, old: Flow, new: Flow) -> float:
+    """How much less busy the links that a flow would join are, with it, than those that it leaves.
+
+    A flow that fills whatever link it is on, as TCP does, gains nothing by moving.
+    """
+    was, now = (dict(footprint(engine.paths, flow)) for flow in (old, new))
+    load, capacity = engine.load.total, engine.paths.capacity
+    rate = counted_mbps(old, engine.measured_mbps.get(old.id, 0.0))
+    left = max((load[link] / capacity[link] for link in was.keys() - now), default=0.0)
+    joined = max(((load[x] + rate * now[x]) / capacity[x] for x in now.keys() - was), default=0.0)
+    return float(left - joined)

@@ -1,10 +1,13 @@
 """What the controller is started with, and the part of it that can change while it runs."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
+from hashlib import sha256
 from typing import Any
 
 from sidestep.algorithms.base import Algorithm
+from sidestep.control.events import Event, Events
+from sidestep.engine.engine import Engine
 from sidestep.model import InputError, Network
 from sidestep.model.documents import Document
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS, require_segment_limit
@@ -14,6 +17,8 @@ MOST_FLOWS = 20_000
 
 @dataclass(frozen=True, slots=True)
 class Settings:
+    """The defaults for new flows, and the closed loop."""
+
     algorithm: str = "balance"
     max_segments: int = DEFAULT_MAX_SEGMENTS
     rebalance: bool | None = None
@@ -45,8 +50,27 @@ class Settings:
         return replace(self, **kept)
 
 
+class SettingsInForce:
+    """The settings as they are `now`, which it keeps the engine to."""
+
+    def __init__(self, started_with: Settings, engine: Engine, events: Events) -> None:
+        self.now = self.started_with = started_with
+        self._engine, self._events = engine, events
+
+    def use(self, settings: Settings) -> None:
+        self._engine.use(self._engine.algorithm_named(settings.algorithm))
+        self._engine.max_segments = settings.max_segments
+        self.now = replace(settings, algorithm=self._engine.algorithm.name)
+        self._events.publish(Event("settings"))
+
+    def follow(self, record: Document) -> None:
+        self.use(self.started_with.amended_by(record))
+
+
 @dataclass(frozen=True, slots=True)
 class Options:
+    """The flags of `serve` that decide how flows are routed."""
+
     algorithm: Algorithm
     settings: Settings = field(default_factory=Settings)
     declared: Network = field(default_factory=lambda: Network((), ()))
@@ -55,3 +79,21 @@ class Options:
     reactive: bool = False
     idle_seconds: float = 10.0
     seed: int = 0
+
+    def flags(self) -> Document:
+        """What controllers that share a store should have alike, by flag."""
+        values = {x.name: getattr(self.algorithm, x.name, None) for x in fields(self.algorithm)}  # type: ignore[arg-type]
+        return {
+            "--algorithm": self.algorithm.name,
+            "--set": {x: str(y) for x, y in values.items() if isinstance(y, str | int | float)},
+            "--max-segments": self.settings.max_segments,
+            "--rebalance": self.settings.rebalancing,
+            "--topology": _digest(self.declared),
+            "--capacity": self.capacity_mbps,
+            "--reactive": self.reactive,
+            "--idle-timeout": self.idle_seconds,
+        }
+
+
+def _digest(network: Network) -> str:
+    return sha256(repr((network.nodes, network.links, network.hosts)).encode()).hexdigest()[:16]

@@ -154,7 +154,7 @@ class Engine:
             max_segments=request.max_segments or self.max_segments,
         )
 
-    def decide(self, request: FlowRequest, *, outrank_unrequested: bool = False) -> Flow:
+    def decide(self, request: FlowRequest, own_mbps: Floats | None = None) -> Flow:
         """What `admit` would do, without doing it. A flow with the same id gives way."""
         request, table = self.complete(request), self._table
         source, destination = table.paths.ends(request.source, request.destination)
@@ -164,19 +164,22 @@ class Engine:
             return rejected(request, no_path(request))
         earlier = table.flows.get(request.id)
         own = [request.id] if earlier and earlier.routes else []
-        flow = self._decide_without(own, request, outrank_unrequested)
+        flow = self._decide_without(own, request, own_mbps)
         if flow.status == "rejected" and self.has_grants:  # Grants can shrink.
             yielding = set(own).union(*table.elastic.values())
-            return self._decide_without(yielding, request, outrank_unrequested)
+            return self._decide_without(yielding, request, own_mbps)
         return flow
 
     def accept(self, request: FlowRequest, answer: Answer, view: NetworkView) -> Flow:
         """Check an answer to a completed request."""
         return flow_from(self.algorithm_named(request.algorithm), request, answer, view)
 
-    def admit(self, request: FlowRequest) -> Flow:
-        """Route a request, and keep it unless it is rejected. It replaces a flow with its id."""
-        flow = self.decide(request)
+    def admit(self, request: FlowRequest, own_mbps: Floats | None = None) -> Flow:
+        """Route a request, and keep it unless it is rejected. It replaces a flow with its id.
+
+        `own_mbps` is the part of each link's load that is this request's traffic, already flowing.
+        """
+        flow = self.decide(request, own_mbps)
         if flow.status == "rejected":
             return flow
         self.put(flow)
@@ -233,7 +236,7 @@ class Engine:
             flow = self.decide(request)
             if flow.status == "rejected" and self.load.unrequested.any():
                 # That traffic may well be the flow's own, on a bypass or on the shortest path.
-                flow = self.decide(request, outrank_unrequested=True)
+                flow = self.decide(request, self.load.unrequested)
         except InputError as error:  # One of its ends, or its algorithm, is gone.
             flow = rejected(request, str(error))
         if flow.status == "rejected":
@@ -293,7 +296,13 @@ class Engine:
 
     def measure(self, links: Mapping[str, float], flows: Mapping[str, float]) -> None:
         """Take the measured Mb/s of all links, and of the flows whose rate changed, by id."""
-        self._table.measure(links, flows)
+        for flow_id, mbps in flows.items():
+            self.measure_flow(flow_id, mbps)
+        self.load.measure(links)
+
+    def measure_flow(self, flow_id: str, mbps: float) -> None:
+        """A part of `measure`, which has to follow."""
+        self._table.measure(flow_id, mbps)
 
     def measure_delays(self, delays_ms: Mapping[str, float]) -> None:
         """Take the measured delay of links, by id. The others keep their propagation delay."""
@@ -305,7 +314,7 @@ class Engine:
         return self._table.take_changes()
 
     def _decide_without(
-        self, others: Collection[str], request: FlowRequest, outrank_unrequested: bool
+        self, others: Collection[str], request: FlowRequest, own_mbps: Floats | None
     ) -> Flow:
         algorithm = self._algorithms.named(request.algorithm)
         if others:
@@ -315,8 +324,8 @@ class Engine:
             view = self.view(algorithm)
         if algorithm.elastic:
             view = replace(view, admission=False)
-        if outrank_unrequested:
-            view = replace(view, load=np.maximum(view.load - self.load.unrequested, 0.0))
+        if own_mbps is not None:
+            view = replace(view, load=np.maximum(view.load - own_mbps, 0.0))
         view.load.setflags(write=False)  # The answer is checked against it.
         answer = answer_of(algorithm, request, view)
         if answer is None and not self.explains:

@@ -61,13 +61,11 @@ class FlowTable:
         facing = self.index.flows_on(self.paths.network.opposite.get(link_id, ""))
         return self.index.flows_on(link_id) | {x for x in facing if self.flows[x].request.symmetric}
 
-    def measure(self, links: Mapping[str, float], flows: Mapping[str, float]) -> None:
-        for flow_id, rate in flows.items():
-            if flow := self.flows.get(flow_id):
-                self.load.remove(flow, self.measured_mbps.get(flow_id, 0.0))
-                self.load.add(flow, rate)
-                self.measured_mbps[flow_id] = rate
-        self.load.measure(links)
+    def measure(self, flow_id: str, mbps: float) -> None:
+        if flow := self.flows.get(flow_id):
+            self.load.remove(flow, self.measured_mbps.get(flow_id, 0.0))
+            self.load.add(flow, mbps)
+            self.measured_mbps[flow_id] = mbps
 
     def taken_mbps(self) -> Floats:
         """Each link's load, and the room that is held in case a change is undone."""

@@ -1,1 +1,1 @@
-"""Everything that speaks OpenFlow: the pipeline, its rules and the switches' channels."""
+"""The data plane of OpenFlow 1.3 switches. `plane.py` is its front door."""

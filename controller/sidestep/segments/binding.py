@@ -1,4 +1,4 @@
-"""Fitting a segment list of any length into a stack of three labels."""
+"""Fitting a segment list of any length into a stack of a few labels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,11 +17,16 @@ class Binding:
     segments: tuple[Segment, ...]
 
 
-def stack_for(network: Network, segments: Sequence[Segment]) -> tuple[Segment | Binding, ...]:
-    """What to push, top first. If the list is too long, a binding at the bottom holds the rest."""
-    if len(segments) <= STACK_DEPTH:
+def stack_for(
+    network: Network, segments: Sequence[Segment], depth: int = STACK_DEPTH
+) -> tuple[Segment | Binding, ...]:
+    """What to push, top first. If the list is too long, a binding at the bottom holds the rest.
+
+    That takes a `depth` of two or more.
+    """
+    if len(segments) <= depth:
         return tuple(segments)
-    first, rest = segments[: STACK_DEPTH - 1], segments[STACK_DEPTH - 1 :]
+    first, rest = segments[: depth - 1], segments[depth - 1 :]
     return (*first, Binding(end_of(network, first[-1]), tuple(rest)))
 
 

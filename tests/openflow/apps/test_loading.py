@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from tests.networks import network_of
+from tests.fake_switch import LOCAL
 from tests.ryu_apps import HEAD, SERVE, AppNetwork, write
 
 APP = HEAD + "class App(app_manager.RyuApp):\n    "
@@ -115,7 +116,7 @@ def test_a_sibling_that_is_both_app_and_context_exists_once_and_its_events_arriv
 
 def test_dpset_and_the_ofctl_api_know_the_switches(net):
     ports = list(net.switches["A"].ports)
-    net.hears(f"ports {ports}", f"counters {ports}")
+    net.hears(f"ports {[*ports, LOCAL]}", f"counters {ports}")
 
 
 def test_an_os_ken_app_gets_sidestep_as_its_only_context(net):

@@ -10,9 +10,9 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from sidestep.openflow.apps.packet_outs import DISCOVERY_SECONDS, PacketOuts
 from sidestep.openflow.apps.screening import Screen
-from sidestep.openflow.fabric import Port
-from sidestep.openflow.messages import PROTOCOL
-from sidestep.openflow.replies import parsed
+from sidestep.openflow.rules.fabric import Port
+from sidestep.openflow.wire.messages import PROTOCOL
+from sidestep.openflow.wire.replies import parsed
 
 OURS = 0x5D57 << 48
 IP = {"eth_type": 0x800}

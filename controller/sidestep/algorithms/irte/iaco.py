@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -11,7 +12,7 @@ from sidestep.algorithms.base import About, Answer
 from sidestep.algorithms.irte.label_limit import LabelLimited, bottleneck, undiverted
 from sidestep.algorithms.trails import Trail, Trails
 from sidestep.algorithms.view import NetworkView
-from sidestep.model import FlowRequest
+from sidestep.model import FlowRequest, Network
 from sidestep.segments.shortest_paths import Floats
 
 _LEAST_UTILIZATION = 1e-9
@@ -69,6 +70,16 @@ class Iaco(LabelLimited):
             key=lambda trail: (round(quality[trail], 12), trail.weight, trail.drn),
         )
         return view.along(best.links)
+
+    def warnings_about(self, network: Network) -> Sequence[str]:
+        """A detour leaves the shortest path at two nodes at least."""
+        nodes = len(network.nodes)
+        if nodes < 3 or self.delta < 2 or round(self.zeta * nodes, 9) > 2:
+            return ()
+        return [
+            f"On {nodes} nodes, iaco's zeta of {self.zeta:g} forbids every detour, so all flows "
+            "stay on shortest paths. To allow detours, give --set zeta=1."
+        ]
 
     def most_drn(self, request: FlowRequest, view: NetworkView) -> int:
         """The largest Drn within delta that Definition 1 does not call an overload."""

@@ -37,20 +37,20 @@ async def _stream(controller: Controller) -> AsyncIterator[str]:
 
 
 def _content(controller: Controller, event: Event) -> str:
-    state = controller.state
+    replica = controller.replica
     match event.kind:
         case "topology":
-            return reports.topology(state).model_dump_json()
+            return reports.topology(replica.ted).model_dump_json()
         case "utilization":
-            return reports.utilization(controller).model_dump_json()
+            return reports.utilization(replica).model_dump_json()
         case "settings":
-            return reports.settings(state).model_dump_json()
+            return reports.settings(controller).model_dump_json()
         case "health":
             return reports.health(controller).model_dump_json()
         case "flows":
-            there = state.book.bookings
+            there = replica.flows.intents
             changed = [
-                reports.installed(state, x).model_dump() for x in event.flow_ids if x in there
+                reports.installed(replica, x).model_dump() for x in event.flow_ids if x in there
             ]
             removed = [flow_id for flow_id in event.flow_ids if flow_id not in there]
             return json.dumps({"changed": changed, "removed": removed})

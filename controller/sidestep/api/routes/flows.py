@@ -1,5 +1,8 @@
 """Flows: asking for them, looking at them, moving them and ending them."""
 
+from dataclasses import replace
+from functools import partial
+from itertools import compress
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
@@ -9,8 +12,10 @@ from sidestep.api.problems import documented
 from sidestep.api.requests import MOST_PER_BATCH, Batch, FlowChange, NewFlow, OptimizeRequest
 from sidestep.api.routes.access import WRITE_PROBLEMS, Reading, Writing
 from sidestep.control.errors import ConflictError
-from sidestep.control.flow_requests import Verdict, preview
-from sidestep.control.state import State
+from sidestep.control.flow_requests import Verdict
+from sidestep.control.replica import Replica
+from sidestep.dataplane.turns import in_turns
+from sidestep.engine.optimize import Move
 from sidestep.model import Flow, Status
 from sidestep.model.documents import route_document
 
@@ -27,15 +32,15 @@ async def add_flow(controller: Writing, flow: NewFlow, response: Response) -> re
         raise verdict.error
     response.status_code = 200 if verdict.repeated else 201
     response.headers["Location"] = f"/api/v1/flows/{verdict.flow.id}"
-    return _report(controller.state, verdict)
+    return _report(controller.replica, verdict)
 
 
 @router.post("/flows/batch", responses=WRITE_PROBLEMS)
 async def add_flows(controller: Writing, batch: Batch) -> resources.BatchResult:
     """Admits, in order, whichever fit. If any is malformed, none is admitted."""
-    requests = [flow.request() for flow in batch.flows]
+    requests = await in_turns(NewFlow.request, batch.flows)
     verdicts = await controller.lead(lambda leader: leader.requests.add(requests))
-    flows = [_report(controller.state, verdict) for verdict in verdicts]
+    flows = await in_turns(partial(_report, controller.replica), verdicts)
     rejected = sum(flow.status == "rejected" for flow in flows)
     return resources.BatchResult(flows=flows, accepted=len(flows) - rejected, rejected=rejected)
 
@@ -49,7 +54,9 @@ async def preview_flow(controller: Reading, flow: NewFlow) -> resources.Flow:
     asked = flow.request()
     if controller.leader:
         await controller.lead(lambda leader: leader.requests.find_hosts(asked))
-    outcome = preview(controller.state, asked)
+    engine, endpoints = controller.replica.engine, controller.replica.endpoints
+    endpoints.known("exclude", asked.exclude)
+    outcome = engine.decide(replace(endpoints.resolve(asked)[0], id=asked.id or "preview"))
     if outcome.status == "rejected":
         raise ConflictError(outcome.reason)
     return reports.outcome(asked, outcome)
@@ -64,36 +71,41 @@ async def list_flows(
     search: Annotated[str, Query(description="Part of an id, an end or a node on the path.")] = "",
 ) -> resources.Flows:
     """Oldest first."""
-    book, text = controller.state.book, search.casefold()
+    replica, text = controller.replica, search.casefold()
 
     def matches(flow_id: str) -> bool:
-        flow, asked = book.flow(flow_id), book.bookings[flow_id].asked
+        flow, asked = replica.flows.flow(flow_id), replica.flows.intents[flow_id].asked
         names = [flow_id, asked.source, asked.destination]
         names += [node for route in flow.routes for node in route.path]
         return status in (None, flow.status) and any(text in name.casefold() for name in names)
 
-    found = list(filter(matches, book.bookings) if status or text else book.bookings)
-    page = [reports.installed(controller.state, name) for name in found[offset : offset + limit]]
+    def report(flow_id: str) -> resources.Flow | None:
+        return reports.installed(replica, flow_id) if flow_id in intents else None
+
+    found = list(intents := replica.flows.intents)
+    if status or text:
+        found = list(compress(found, await in_turns(lambda x: x in intents and matches(x), found)))
+    page = list(filter(None, await in_turns(report, found[offset : offset + limit])))
     return resources.Flows(flows=page, total=len(found))
 
 
 @router.get("/flows/{flow_id}", responses=documented(404, 422))
 async def get_flow(controller: Reading, flow_id: str) -> resources.Flow:
     """A flow with its routes, labels and measurements."""
-    return reports.installed(controller.state, flow_id)
+    return reports.installed(controller.replica, flow_id)
 
 
 @router.get("/flows/{flow_id}/trace", responses=documented(404, 422))
 async def trace_flow(controller: Reading, flow_id: str) -> resources.Trace:
     """The labels with which a packet arrives at and leaves each switch."""
-    return reports.trace(controller.state, flow_id)
+    return reports.trace(controller.replica.flows, flow_id)
 
 
 @router.patch("/flows/{flow_id}", responses=WRITE_PROBLEMS | documented(404))
 async def change_flow(controller: Writing, flow_id: str, change: FlowChange) -> resources.Flow:
     """Makes the new route before breaking the old. Without one, the flow stays as it was."""
     await controller.lead(lambda leader: leader.requests.change(flow_id, change.given()))
-    return reports.installed(controller.state, flow_id)
+    return reports.installed(controller.replica, flow_id)
 
 
 @router.delete("/flows/{flow_id}", status_code=204, responses=documented(307, 404, 422))
@@ -114,19 +126,20 @@ async def optimize(
     return resources.Optimization(
         dry_run=asked.dry_run,
         max_utilization_before=done.proposal.before,
-        max_utilization=done.proposal.after if asked.dry_run else controller.state.engine.peak(),
+        max_utilization=done.proposal.after if asked.dry_run else controller.replica.engine.peak(),
         lower_bound=done.proposal.lower_bound,
-        moves=[
-            resources.Move(id=move.new.id, before=_routes(move.old), after=_routes(move.new))
-            for move in done.moves
-        ],
+        moves=await in_turns(_move, done.moves),
     )
 
 
-def _report(state: State, verdict: Verdict) -> resources.Flow:
-    if verdict.error or verdict.flow.id not in state.book.bookings:
+def _report(replica: Replica, verdict: Verdict) -> resources.Flow:
+    if verdict.error or verdict.flow.id not in replica.flows.intents:
         return reports.outcome(verdict.asked, verdict.flow)
-    return reports.installed(state, verdict.flow.id)
+    return reports.installed(replica, verdict.flow.id)
+
+
+def _move(move: Move) -> resources.Move:
+    return resources.Move(id=move.new.id, before=_routes(move.old), after=_routes(move.new))
 
 
 def _routes(flow: Flow) -> list[resources.Route]:

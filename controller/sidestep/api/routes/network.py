@@ -24,13 +24,13 @@ async def get_health(controller: Running) -> resources.Health:
 @router.get("/topology")
 async def get_topology(controller: Reading) -> resources.Topology:
     """Switches and directed links: those discovered, and those that the topology file declares."""
-    return reports.topology(controller.state)
+    return reports.topology(controller.replica.ted)
 
 
 @router.get("/hosts")
 async def get_hosts(controller: Reading) -> resources.Hosts:
     """Hosts that have sent something, and those that the topology file declares."""
-    hosts = controller.state.site.all_hosts()
+    hosts = controller.replica.session.hosts.all()
     return resources.Hosts(hosts=[resources.Host(**asdict(host)) for host in hosts])
 
 
@@ -38,7 +38,7 @@ async def get_hosts(controller: Reading) -> resources.Hosts:
 def get_algorithms(controller: Running) -> resources.Algorithms:
     """The algorithms that a request may name."""
     # No coroutine: the first call imports the solvers, which must not hold up the controller.
-    own = type(controller.state.options.algorithm)
+    own = type(controller.options.algorithm)
     kinds = {name: find_algorithm(name) for name in algorithm_names()} | {own.name: own}
     described = [resources.Algorithm(**describe(kind)) for kind in kinds.values()]
     return resources.Algorithms(algorithms=described)
@@ -50,31 +50,33 @@ async def get_utilization(
 ) -> resources.Utilization | resources.Matrices | resources.History:
     """Each link's load; or the C, O and U matrices; or the peak over the last ten minutes."""
     if view == "matrix":
-        return reports.matrices(controller.state)
+        return reports.matrices(controller.replica.engine)
     if view == "history":
-        peaks = controller.monitor.history
+        peaks = controller.replica.monitor.history
         return resources.History(
             samples=[resources.Peak(time=t, max_utilization=x) for t, x in peaks]
         )
-    return reports.utilization(controller)
+    return reports.utilization(controller.replica)
 
 
 @router.patch("/links/{link_id:path}", responses=WRITE_PROBLEMS | documented(404))
 async def change_link(controller: Writing, link_id: str, change: LinkChange) -> resources.Link:
     """Set a link's capacity or weight, or drain it. Traffic moves without loss."""
     fields = change.model_dump(exclude_unset=True, exclude={"force"})
-    await controller.lead(lambda x: x.adjustments.change_link(link_id, fields, force=change.force))
-    return reports.link(controller.state, link_id)
+    await controller.lead(
+        lambda x: x.configuration.change_link(link_id, fields, force=change.force)
+    )
+    return reports.link(controller.replica.ted, link_id)
 
 
 @router.get("/settings")
 async def get_settings(controller: Reading) -> resources.Settings:
     """The defaults for new flows, and the closed loop."""
-    return reports.settings(controller.state)
+    return reports.settings(controller)
 
 
 @router.patch("/settings", responses=WRITE_PROBLEMS)
 async def change_settings(controller: Writing, change: SettingsChange) -> resources.Settings:
     """Existing flows keep their routes, their algorithm and their segment limit."""
-    await controller.lead(lambda leader: leader.adjustments.change_settings(change.given()))
-    return reports.settings(controller.state)
+    await controller.lead(lambda leader: leader.configuration.change_settings(change.given()))
+    return reports.settings(controller)

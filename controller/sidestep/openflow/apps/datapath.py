@@ -12,8 +12,8 @@ from os_ken.controller.handler import HANDSHAKE_DISPATCHER
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
-from sidestep.openflow import replies
-from sidestep.openflow.channel import OUR_XIDS, Channel
+from sidestep.openflow.wire import replies
+from sidestep.openflow.wire.channel import OUR_XIDS, Channel
 
 
 class Datapath(controller.Datapath):  # type: ignore[misc]

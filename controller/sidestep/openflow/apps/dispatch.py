@@ -13,11 +13,11 @@ from os_ken.controller.handler import (
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from sidestep.openflow import replies
 from sidestep.openflow.apps.context import SidestepApp
 from sidestep.openflow.apps.datapath import Datapath
 from sidestep.openflow.apps.screening import is_ours
 from sidestep.openflow.apps.topology import Topology
+from sidestep.openflow.wire import replies
 
 log = logging.getLogger(__name__)
 

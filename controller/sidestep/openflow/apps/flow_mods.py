@@ -10,9 +10,8 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from sidestep.openflow.apps.actions import FLOODING, FLOODS, items, outputs
-from sidestep.openflow.frames import CONTROLLER_MAC
-from sidestep.openflow.messages import PROTOCOL
-from sidestep.openflow.pipeline import (
+from sidestep.openflow.discovery.frames import CONTROLLER_MAC
+from sidestep.openflow.rules.pipeline import (
     COOKIE_TAG,
     COOKIE_TAG_MASK,
     FROM_HOST,
@@ -20,6 +19,7 @@ from sidestep.openflow.pipeline import (
     LLDP,
     Table,
 )
+from sidestep.openflow.wire.messages import PROTOCOL
 
 OUR_TOP_PRIORITY = 40
 """Of Sidestep's rules in table 0."""

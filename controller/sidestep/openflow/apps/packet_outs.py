@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from sidestep.openflow.apps.actions import FLOODING, items, port_of
-from sidestep.openflow.channel import Channel
-from sidestep.openflow.fabric import Port
-from sidestep.openflow.pipeline import ARP
+from sidestep.openflow.rules.fabric import Port
+from sidestep.openflow.rules.pipeline import ARP
+from sidestep.openflow.wire.channel import Channel
 
 DISCOVERY_SECONDS = 3.0
 """For this long after a switch or port comes, a port without a known host may be a cable's."""

@@ -17,7 +17,6 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.topology.switches import Switches
 
 from sidestep.model import InputError
-from sidestep.openflow import messages, replies
 from sidestep.openflow.apps import aliases, diagnosis, threads
 from sidestep.openflow.apps.context import SidestepApp
 from sidestep.openflow.apps.datapath import Datapath
@@ -25,9 +24,10 @@ from sidestep.openflow.apps.dispatch import Dispatcher
 from sidestep.openflow.apps.loading import create_apps, register
 from sidestep.openflow.apps.screening import Screen
 from sidestep.openflow.apps.topology import Topology
-from sidestep.openflow.channel import Channel, SwitchError
-from sidestep.openflow.discovery import Cable
-from sidestep.openflow.hosts import Station
+from sidestep.openflow.discovery.hosts import Station
+from sidestep.openflow.discovery.links import Cable
+from sidestep.openflow.wire import messages, replies
+from sidestep.openflow.wire.channel import Channel, SwitchError
 
 log = logging.getLogger(__name__)
 

@@ -9,15 +9,15 @@ from functools import partial
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
-from sidestep.openflow import replies
 from sidestep.openflow.apps.actions import FLOODING, FLOODS, outputs
 from sidestep.openflow.apps.flow_mods import GUARD_COOKIE, FlowMods
 from sidestep.openflow.apps.packet_outs import PacketOuts
 from sidestep.openflow.apps.shared_ids import SharedIds
-from sidestep.openflow.channel import Channel
-from sidestep.openflow.frames import CONTROLLER_MAC
-from sidestep.openflow.notices import Report, notice_in
-from sidestep.openflow.pipeline import COOKIE_TAG, COOKIE_TAG_MASK
+from sidestep.openflow.discovery.frames import CONTROLLER_MAC
+from sidestep.openflow.rules.pipeline import COOKIE_TAG, COOKIE_TAG_MASK
+from sidestep.openflow.wire import replies
+from sidestep.openflow.wire.asynchronous import PacketIn, read_asynchronous
+from sidestep.openflow.wire.channel import Channel
 
 _OUR_MAC = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
 _BLOCKING = ofp.OFPPC_NO_RECV | ofp.OFPPC_NO_FWD | ofp.OFPPC_NO_PACKET_IN
@@ -65,8 +65,8 @@ class Screen:
             self.packet_outs.ports_changed_at = time.monotonic()
         if kind != ofp.OFPT_PACKET_IN:
             return True
-        report = notice_in(kind, message)
-        if not isinstance(report, Report):
+        report = read_asynchronous(kind, message)
+        if not isinstance(report, PacketIn):
             match_length = -(-int.from_bytes(message[26:28]) // 8) * 8
             frame = message[24 + match_length + 2 :]
             self.packet_outs.reported(frame, to_us=False, now=time.monotonic())

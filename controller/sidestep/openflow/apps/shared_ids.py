@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
-from sidestep.openflow.pipeline import GROUPS, METERS
+from sidestep.openflow.rules.pipeline import GROUPS, METERS
 
 # Group-mods and meter-mods start alike, and number their commands alike.
 _HEAD = struct.Struct("!BBHIH2xI")

@@ -9,8 +9,8 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.topology import event, switches
 
 from sidestep.openflow.apps.datapath import Datapath
-from sidestep.openflow.fabric import Port
-from sidestep.openflow.hosts import Station
+from sidestep.openflow.discovery.hosts import Station
+from sidestep.openflow.rules.fabric import Port
 
 _PORT_EVENTS = {
     ofp.OFPPR_ADD: event.EventPortAdd,

@@ -1,0 +1,47 @@
+"""What an operator should hear about a network that runs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sidestep.algorithms.view import SLACK
+from sidestep.control.te_database import TeDatabase
+from sidestep.engine.engine import Engine
+from sidestep.model.wording import some_of
+from sidestep.segments.shortest_paths import Mask
+
+_FULL = 0.9
+_UNREQUESTED = 0.2
+"""Of a full link's capacity. Less may be the jitter of counters."""
+
+
+def alarms(ted: TeDatabase, engine: Engine, *, reactive: bool) -> Iterator[str]:
+    """Parts cut off, links that are overbooked or congested, and the algorithm's own warnings."""
+    network, paths, load = engine.network, engine.paths, engine.load
+
+    def named(links: Mask) -> str:
+        return some_of([network.links[link].id for link in np.flatnonzero(links)])
+
+    idle = [ted.network.link(x) for x in ted.topology.links_found if ted.status[x] != "up"]
+    if gaps := [x for x in idle if np.isinf(paths.distance[paths.ends(x.source, x.destination)])]:
+        yield (
+            f"No traffic passes from {gaps[0].source} to {gaps[0].destination}: the network is in "
+            f"parts while {some_of([link.id for link in gaps])} stay down or drained."
+        )
+    if (overbooked := load.reserved > paths.capacity * SLACK).any():
+        yield (
+            f"Flows reserve more than the capacity of {named(overbooked)}. Lower their rates, "
+            "remove some, or run `sidestep optimize`."
+        )
+    full = load.measured > _FULL * paths.capacity
+    if (congested := full & (load.unrequested > _UNREQUESTED * paths.capacity)).any():
+        cure = (
+            "--reactive takes only TCP and UDP connections between known hosts, so request it"
+            if reactive
+            else "start the controller with --reactive, or request it"
+        )
+        yield (
+            f"Traffic that nobody requested fills {named(congested)}, and stays on its shortest "
+            f"path. To steer it, {cure} with `sidestep flow add`."
+        )
+    yield from engine.algorithm.warnings_about(network)

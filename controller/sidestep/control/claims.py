@@ -1,0 +1,45 @@
+"""Which flow has which packets."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from ipaddress import IPv4Network
+
+from sidestep.dataplane import Claim, Selector
+from sidestep.model import FlowRequest
+
+
+class Claims:
+    """The flows' claims, looked up by flow, by their two nodes or by prefix."""
+
+    def __init__(self) -> None:
+        self.by_flow: dict[str, list[Claim]] = {}
+        self.by_prefix: dict[IPv4Network, set[str]] = defaultdict(set)
+        self._by_nodes: dict[tuple[str, str], dict[Selector, str]] = defaultdict(dict)
+
+    def between(self, ingress: str, egress: str) -> Mapping[Selector, str]:
+        return self._by_nodes.get((ingress, egress), {})
+
+    def add(self, request: FlowRequest, selector: Selector) -> None:
+        """These replace the flow's earlier claims."""
+        self.remove(request.id)
+        self.by_flow[request.id] = list(claims_of(request, selector))
+        for ingress, egress, packets in self.by_flow[request.id]:
+            self._by_nodes[ingress, egress][packets] = request.id
+        for prefix in filter(None, selector[:2]):
+            self.by_prefix[prefix].add(request.id)
+
+    def remove(self, flow_id: str) -> None:
+        for ingress, egress, packets in self.by_flow.pop(flow_id, ()):
+            if self.between(ingress, egress).get(packets) == flow_id:
+                del self._by_nodes[ingress, egress][packets]
+            for prefix in filter(None, packets[:2]):
+                self.by_prefix[prefix].discard(flow_id)
+                if not self.by_prefix[prefix]:
+                    del self.by_prefix[prefix]
+
+
+def claims_of(request: FlowRequest, selector: Selector) -> Iterator[Claim]:
+    for packets in selector.by_protocol():
+        yield Claim(request.source, request.destination, packets)
+        if request.symmetric:
+            yield Claim(request.destination, request.source, packets.reversed())

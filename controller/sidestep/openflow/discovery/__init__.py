@@ -1,0 +1,1 @@
+"""Finds switches, links and hosts, and what fits through them."""

@@ -1,0 +1,1 @@
+"""Sends the switches the difference between what they hold and what is wanted."""

@@ -1,0 +1,141 @@
+"""Polls the switches' counters, and turns them into the rates of links and flows."""
+
+import asyncio
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+from sidestep.dataplane import Sample
+from sidestep.openflow.rules.fabric import Port
+from sidestep.openflow.rules.pipeline import Table
+from sidestep.openflow.wire import messages, replies
+from sidestep.openflow.wire.channel import Channel, SwitchError
+from sidestep.openflow.wire.counters import Rate
+
+POLL_SECONDS = 1.0
+
+FlowCounters = Sequence[tuple[int, Sequence[int]]]
+"""For each direction of a flow, its ingress's dpid and the cookies of the rules that count it."""
+
+_COUNTING_SECONDS, _SILENCE_SECONDS, _GLANCE_SECONDS = 1.6, 0.8, 0.05
+
+
+class Statistics:
+    """The latest rate of every port and every flow's rule."""
+
+    def __init__(self, channels: Mapping[int, Channel], tasks: asyncio.TaskGroup) -> None:
+        self.on_traffic: Callable[[Port], None] = lambda port: None
+        """Hears of each port that has received something since the last poll."""
+        self._channels, self._tasks = channels, tasks
+        self._ports: dict[Port, Rate] = defaultdict(Rate)
+        self._own_bytes: Counter[Port] = Counter()
+        self._received: dict[Port, int] = {}
+        self._rules: dict[int, dict[int, Rate]] = {}
+        self._flow_mbps: dict[str, float] = {}
+        self._polls: dict[int, asyncio.Task[None]] = {}
+
+    def mbps(self, port: Port) -> float:
+        return self._ports[port].mbps or 0.0
+
+    def leave_out(self, port: Port, size: int) -> None:
+        """These bytes were the controller's own."""
+        self._own_bytes[port] += size
+
+    async def poll(self, ingresses: Collection[int]) -> None:
+        """Read all ports, and the flows' rules at these switches. A late switch's rates age."""
+        self._polls = {dpid: poll for dpid, poll in self._polls.items() if not poll.done()}
+        fresh = {
+            dpid: self._tasks.create_task(self._poll(channel, dpid in ingresses))
+            for dpid, channel in self._channels.items()
+            if dpid not in self._polls
+        }
+        self._polls |= fresh
+        if fresh:
+            await asyncio.wait(fresh.values(), timeout=POLL_SECONDS / 2)
+
+    def sample(
+        self,
+        origins: Mapping[str, Port],
+        flows: Mapping[str, FlowCounters],
+        delay_ms: Callable[[Port], float | None],
+    ) -> Sample:
+        links = {name: self._ports[port] for name, port in origins.items()}
+        known = self._flow_mbps
+        self._flow_mbps = {
+            name: max([self._flow_rate(*way, known.get(name, 0.0)) for way in ways])
+            for name, ways in flows.items()
+        }
+        return Sample(
+            {name: rate.mbps for name, rate in links.items() if rate.mbps is not None},
+            {name: rate.sampled_at for name, rate in links.items() if rate.sampled_at is not None},
+            self._flow_mbps,
+            {name: ms for name, port in origins.items() if (ms := delay_ms(port)) is not None},
+        )
+
+    async def _poll(self, channel: Channel, has_flows: bool) -> None:
+        ports = channel.ask(messages.READ_PORT_COUNTERS)
+        rules = channel.ask(messages.read_rules(Table.FLOWS)) if has_flows else None
+        try:
+            self._count_ports(channel, replies.port_counts(await ports))
+            self._count_rules(channel.dpid, replies.rule_counts(await rules) if rules else {})
+        except SwitchError:
+            pass
+        except replies.Garbled as error:
+            channel.close(f"its counters make no sense ({error})")
+
+    def _count_ports(
+        self, channel: Channel, counts: Mapping[int, tuple[replies.Count, int]]
+    ) -> None:
+        for number in counts.keys() & channel.ports.keys():
+            port, (sent, received) = Port(channel.dpid, number), counts[number]
+            self._ports[port].update(sent, time.monotonic(), self._own_bytes.pop(port, 0))
+            if received > self._received.get(port, received):
+                self.on_traffic(port)
+            self._received[port] = received
+
+    def _count_rules(self, dpid: int, counts: Mapping[int, replies.Count]) -> None:
+        earlier, now = self._rules.get(dpid, {}), time.monotonic()
+        rates = self._rules[dpid] = {}
+        for cookie, count in counts.items():
+            rate = rates[cookie] = earlier.get(cookie) or Rate()
+            rate.update(count, now)
+            if rate.mbps is None and count.age is not None and count.age < POLL_SECONDS:
+                # A new rule's bytes are all within the links' sample, and must be accounted for.
+                rate.mbps = count.bytes * 8 / POLL_SECONDS / 1e6
+
+    def _flow_rate(self, dpid: int, cookies: Sequence[int], known: float) -> float:
+        """A rule that has just replaced another has no full sample yet; the flow's rate stands."""
+        total, rates = 0.0, self._rules.get(dpid, {})
+        for cookie in cookies:
+            rate = rates.get(cookie)
+            if not rate or rate.mbps is None or (rate.sampled_at is None and known):
+                return known
+            total += rate.mbps
+        return total
+
+
+async def rates_of_rules(
+    channel: Channel, table: Table, cookies: Collection[int]
+) -> dict[int, float]:
+    """The Mb/s of some rules of one switch, as soon as they can be told.
+
+    Open vSwitch brings a rule's counter up to date only twice a second. So the rate is taken
+    between the first and the last change that is seen.
+    """
+    began, counts = time.monotonic(), dict.fromkeys(cookies, 0)
+    changes: dict[int, list[tuple[float, int]]] = defaultdict(list)
+    while time.monotonic() < began + (_COUNTING_SECONDS if changes else _SILENCE_SECONDS):
+        await asyncio.sleep(_GLANCE_SECONDS)
+        try:
+            found = replies.rule_counts(await channel.ask(messages.read_rules(table)))
+        except (SwitchError, replies.Garbled):
+            break
+        for cookie in counts.keys() & found.keys():
+            if found[cookie].bytes > counts[cookie]:
+                counts[cookie] = found[cookie].bytes
+                changes[cookie].append((time.monotonic(), counts[cookie]))
+    return {
+        cookie: (seen[-1][1] - seen[0][1]) * 8 / (seen[-1][0] - seen[0][0]) / 1e6
+        for cookie, seen in changes.items()
+        if len(seen) > 1
+    }

@@ -1,0 +1,52 @@
+"""The asynchronous messages, which a switch sends unasked, as plain values."""
+
+from dataclasses import dataclass
+
+from os_ken.ofproto import ofproto_v1_3 as ofp
+
+from sidestep.openflow.rules.pipeline import COOKIE_TAG, COOKIE_TAG_MASK, FROM_HOST, Table
+from sidestep.openflow.wire import replies
+
+
+@dataclass(frozen=True, slots=True)
+class PacketIn:
+    """A frame that one of our rules sent to the controller."""
+
+    frame: bytes
+    port: int | None
+    """Where it entered the network, unless it came from another switch."""
+    forwarded: bool
+    """Whether this is a copy of a frame that is already on its way."""
+
+
+@dataclass(frozen=True, slots=True)
+class FlowRemoved:
+    """One of our rules is gone."""
+
+    cookie: int
+
+
+@dataclass(frozen=True, slots=True)
+class PortStatus:
+    """A port has changed. The channel's `ports` has the news."""
+
+
+def read_asynchronous(kind: int, message: bytes) -> PacketIn | FlowRemoved | PortStatus | None:
+    """None for what concerns only other applications."""
+    if kind == ofp.OFPT_PORT_STATUS:
+        return PortStatus()
+    if kind == ofp.OFPT_FLOW_REMOVED and _is_ours(cookie := int.from_bytes(message[8:16])):
+        return FlowRemoved(cookie)
+    if kind == ofp.OFPT_PACKET_IN and _is_ours(int.from_bytes(message[16:24])):
+        packet = replies.parsed(message)
+        with replies.reading():
+            entered_here = (
+                packet.table_id == Table.ADMIT or packet.match.get("metadata", 0) & FROM_HOST
+            )
+            port = int(packet.match["in_port"]) if entered_here else None
+            return PacketIn(bytes(packet.data), port, packet.table_id == Table.REPORT)
+    return None
+
+
+def _is_ours(cookie: int) -> bool:
+    return cookie & COOKIE_TAG_MASK == COOKIE_TAG

@@ -1,0 +1,108 @@
+"""Accepts the switches' connections, and keeps one for each dpid."""
+
+import asyncio
+import logging
+import socket
+import ssl
+import time
+from collections.abc import Sequence
+from typing import Protocol
+
+from sidestep.openflow.wire.channel import Channel
+
+log = logging.getLogger(__name__)
+
+MOST_SWITCHES = 1000
+_COMPLAINT_SECONDS = 20.0  # Open vSwitch tries again every 8 s at most.
+_VERSIONS = {1: "1.0", 2: "1.1", 3: "1.2", 5: "1.4", 6: "1.5"}
+
+
+class Handler(Protocol):
+    """Deals with the switches that the server has accepted."""
+
+    def connected(self, channel: Channel) -> None: ...
+    def disconnected(self, channel: Channel) -> None: ...
+    def received(self, channel: Channel, kind: int, message: bytes) -> None: ...
+
+
+class Server:
+    """The listening sockets and the connected switches. They outlast any term of office."""
+
+    def __init__(self, sockets: Sequence[socket.socket], tls: ssl.SSLContext | None) -> None:
+        self.channels: dict[int, Channel] = {}
+        self._sockets, self._tls = sockets, tls
+        self._servers: list[asyncio.Server] = []
+        self._handler: Handler | None = None
+        self._wrong_versions: dict[str, str] = {}
+        self._complaints: dict[int | None, tuple[float, str]] = {}
+        """By the dpid that it is about: when each was last earned, and its text."""
+
+    async def start(self) -> None:
+        loop = asyncio.get_running_loop()
+        for listener in self._sockets[len(self._servers) :]:
+            server = loop.create_server(
+                lambda: Channel(self), sock=listener, ssl=self._tls, backlog=MOST_SWITCHES
+            )
+            self._servers.append(await server)
+
+    def close(self) -> None:
+        for server in self._servers:
+            server.close()
+        for channel in list(self.channels.values()):
+            channel.close()
+
+    def hand_to(self, handler: Handler | None) -> None:
+        """The handler hears of the switches that are connected already, too."""
+        self._handler = handler
+        for channel in self.channels.values():
+            if handler:
+                handler.connected(channel)
+
+    def warnings(self) -> list[str]:
+        since = time.monotonic() - _COMPLAINT_SECONDS
+        recent = [text for at, text in self._complaints.values() if at > since]
+        return [*self._wrong_versions.values(), *recent]
+
+    def connected(self, channel: Channel) -> None:
+        if earlier := self.channels.get(channel.dpid):
+            earlier.close(f"another switch at {channel.address} has connected with its dpid")
+            self.disconnected(earlier)
+            if earlier.bridge_name != channel.bridge_name:
+                self._complaints[channel.dpid] = time.monotonic(), _clash(earlier, channel)
+        if len(self.channels) >= MOST_SWITCHES:
+            channel.close(f"the limit is {MOST_SWITCHES:,} switches")
+            complaint = f"Switches are turned away, since the limit is {MOST_SWITCHES:,}."
+            self._complaints[None] = time.monotonic(), complaint
+            return
+        log.info("Switch %s has connected", channel.dpid)
+        self.channels[channel.dpid] = channel
+        self._wrong_versions.pop(channel.address, None)
+        if self._handler:
+            self._handler.connected(channel)
+
+    def disconnected(self, channel: Channel) -> None:
+        if self.channels.get(channel.dpid) is channel:
+            log.info("Switch %s has disconnected", channel.dpid)
+            del self.channels[channel.dpid]
+            if self._handler:
+                self._handler.disconnected(channel)
+
+    def received(self, channel: Channel, kind: int, message: bytes) -> None:
+        if self._handler:
+            self._handler.received(channel, kind, message)
+
+    def wrong_version(self, address: str, version: int) -> None:
+        offered = _VERSIONS.get(version, "of an unknown version")
+        self._wrong_versions[address] = (
+            f"A switch at {address} offers OpenFlow {offered} "
+            'and not 1.3. In Mininet, give switches protocols="OpenFlow13"; otherwise run '
+            "`ovs-vsctl set bridge NAME protocols=OpenFlow13`."
+        )
+
+
+def _clash(one: Channel, other: Channel) -> str:
+    names = " and ".join(sorted([one.bridge_name, other.bridge_name]))
+    return (
+        f"The switches {names} both have dpid {one.dpid}, and keep displacing each other. Mininet "
+        'takes it from the digits in a name: give addSwitch a dpid="..." of its own.'
+    )
