@@ -44,9 +44,11 @@ def command(
     from sidestep.experiments.requests import requests_for
     from sidestep.formats.demands import load_demands
     from sidestep.formats.spreadsheet import write_csv
+    from sidestep.segments.table import require_plannable
 
     require_writable(output, ".csv", topology, demands)
     network = options.network(topology, capacity)
+    require_plannable(network)  # The last step needs it, after the longest.
     requests = requests_for(network, load_demands(demands, network))
     if any(one.exclude or one.max_delay_ms or not one.can_divert for one in requests):
         remark("Metrics act on all traffic, so exclude, max_delay_ms and can_divert are ignored.")

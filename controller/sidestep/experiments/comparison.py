@@ -16,6 +16,7 @@ from sidestep.experiments.workers import Workers
 from sidestep.model import FlowRequest, InputError, Network
 from sidestep.model.documents import Document
 from sidestep.model.wording import counted
+from sidestep.segments.shortest_paths import require_routable
 
 Settings = Mapping[str, object]
 
@@ -97,6 +98,7 @@ def compare(
     """`method` is `simulate` or `plan`. A seed gives all the algorithms the same demands."""
     if not demands:
         raise InputError("there are no demands to compare the algorithms on")
+    require_routable(network)  # Before any worker is sent a copy of it.
     jobs = [(name, seed) for seed in seeds for name in algorithms]
     results = workers.run("Comparing", partial(_run, network, demands, algorithms, method), jobs)
     count = demands.flows if isinstance(demands, DemandModel) else len(demands)

@@ -33,10 +33,7 @@ class ShortestPaths:
     """
 
     def __init__(self, network: Network) -> None:
-        if len(network.nodes) > MOST_NODES:
-            raise InputError(
-                f"routing takes networks of up to {MOST_NODES:,} nodes, not {len(network.nodes):,}"
-            )
+        require_routable(network)
         self.network = network
         index, links = network.node_index, network.links
         self.size = len(network.nodes)
@@ -165,7 +162,7 @@ class ShortestPaths:
         Returns each pair's place among them, and for each round its places and their two parts.
         """
         size, links = self.size, len(self.tail)
-        sources, targets = np.indices((size, size))
+        sources, targets = np.broadcast_arrays(*np.indices((size, size), sparse=True))
         place = np.where(sources == targets, links, links + 1)
         connected = self.next_link != NO_LINK
         ahead = np.where(connected, np.append(self.head, 0)[self.next_link], sources)
@@ -191,6 +188,13 @@ class ShortestPaths:
         graph = csr_array((lightest[there], ends), shape=(self.size, self.size))
         distance: Floats = dijkstra(graph)
         return distance
+
+
+def require_routable(network: Network) -> None:
+    if len(network.nodes) > MOST_NODES:
+        raise InputError(
+            f"routing takes networks of up to {MOST_NODES:,} nodes, not {len(network.nodes):,}"
+        )
 
 
 def _frozen(values: Sequence[float], dtype: type) -> NDArray[Any]:

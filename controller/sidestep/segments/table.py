@@ -6,10 +6,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
-from sidestep.model import InputError, Segment
+from sidestep.model import InputError, Network, Segment
 from sidestep.segments.shortest_paths import NO_LINK, Floats, Ints, ShortestPaths
 
-MOST_NODES = 1000
+MOST_PLANNED_NODES = 1000
 """The table grows with the square of the nodes times the length of a path."""
 
 
@@ -21,10 +21,7 @@ class SegmentTable:
     """
 
     def __init__(self, paths: ShortestPaths, ecmp: bool) -> None:
-        if paths.size > MOST_NODES:
-            raise InputError(
-                f"routing all flows together takes up to {MOST_NODES} nodes, not {paths.size}"
-            )
+        require_plannable(paths.network)
         self.paths = paths
         self.ecmp = ecmp
         self.pairs = paths.size**2
@@ -93,6 +90,13 @@ class SegmentTable:
             total = total + onward @ total
             onward = onward @ onward
         return vstack([total, eye_array(links, format="csr")], format="csr")
+
+
+def require_plannable(network: Network) -> None:
+    if (nodes := len(network.nodes)) > MOST_PLANNED_NODES:
+        raise InputError(
+            f"routing all flows together takes up to {MOST_PLANNED_NODES} nodes, not {nodes}"
+        )
 
 
 @lru_cache(maxsize=2)

@@ -8,7 +8,7 @@ import numpy as np
 from sidestep.algorithms.base import About, Algorithm, Answer, Plan, PlanOptions
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest
-from sidestep.segments.table import MOST_NODES
+from sidestep.segments.table import MOST_PLANNED_NODES
 
 _LARGEST_EXPONENT = 500.0  # Sums of such costs stay finite.
 _TRICKLE = 1e-9  # What a request for no rate counts as, of the narrowest link.
@@ -48,7 +48,7 @@ class Balance(Algorithm):
     def plan(
         self, requests: Sequence[FlowRequest], view: NetworkView, options: PlanOptions
     ) -> Plan | None:
-        if view.paths.size > MOST_NODES and not options.ecmp:
+        if view.paths.size > MOST_PLANNED_NODES and not options.ecmp:
             return None
         from sidestep.algorithms.balance.matrix import plan_matrix  # It loads Numba.
 
