@@ -84,6 +84,7 @@ class FakeNetwork:
         self.options = Options(chosen, **options, **{"declared": self.network} if declare else {})
         self._state, self._listeners = str(state), listeners or {}
         self._ports, self._controller = [0, 0], None
+        self.surveyor, self.announces_hosts = None, True
 
     def __enter__(self):
         self.start_controller(wait=False)
@@ -91,10 +92,11 @@ class FakeNetwork:
         self.client = Client(self.url, token=self._listeners.get("token"))
         try:
             self.wait_until_ready()
-            for host in self.network.hosts:
-                self.ask_arp(host.name, host.address)
-            eventually(lambda: self.call(self._every_host_has_rules))
-            self.wait_until_ready()
+            if self.announces_hosts:
+                for host in self.network.hosts:
+                    self.ask_arp(host.name, host.address)
+                eventually(lambda: self.call(self._every_host_has_rules))
+                self.wait_until_ready()
         except BaseException:
             self.__exit__()
             raise
@@ -119,7 +121,9 @@ class FakeNetwork:
         sockets = [listen("--port", str(port)) for port in self._ports]
         self._ports = [listener.getsockname()[1] for listener in sockets]
         listeners = Listeners(*sockets, **self._listeners)
-        self._controller = LoopThread(serve(self.options, listeners, self._state))
+        self._controller = LoopThread(
+            serve(self.options, listeners, self._state, (), self.surveyor)
+        )
         if wait:
             self.wait_until_ready()
 

@@ -6,6 +6,7 @@ slower than the machine, so the controller stays outside, in the sandbox, across
 """
 
 import re
+import shlex
 import shutil
 import socket
 import subprocess
@@ -49,7 +50,7 @@ class Guest:
     def start(self, command, host=None):
         """Start a shell command, on a Mininet host if one is named. Returns its terminal."""
         if host:
-            command = f"exec mnexec -a {self._shells[host]} {command}"
+            command = f"exec mnexec -a {self._shells[host]} bash -c {shlex.quote(command)}"
         with self._sandbox.call(lambda: socket.create_connection(INSIDE, 5)) as connection:
             connection.settimeout(PATIENCE_SECONDS)
             connection.sendall(f"{command}\n".encode())

@@ -45,7 +45,9 @@ class Convergence:
             engine.switch_network(ted.working())
             if ted.topology.nodes_up != earlier.nodes_up:
                 self._flows.follow_hosts()
-            suspects = list(self._flows.encodings) if self._session.use(engine.paths) else []
+            # The engine does not keep the segments of a way back, so it cannot tell if they change.
+            flows = self._flows
+            suspects = flows.encodings if self._session.use(engine.paths) else flows.symmetric
             self._events.publish(Event("topology"))
             log.debug("Took in the topology in %.0f ms", 1000 * (time.monotonic() - started))
             async with self._programmer.changing_network():

@@ -1,12 +1,12 @@
 """The live flows: keeps their intents, encodings and records in step with the engine."""
 
 import logging
-import random
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from ipaddress import IPv4Network
 
 from sidestep.control.claims import Claims, claims_of
+from sidestep.control.connections import on_one_route
 from sidestep.control.endpoints import Endpoints
 from sidestep.control.errors import NotFoundError
 from sidestep.control.intents import FLOW_PREFIX, Intent, from_record, to_record
@@ -29,6 +29,8 @@ class FlowDatabase:
         self.intents: dict[str, Intent] = {}
         self.encodings: dict[str, Encoding] = {}
         self.claims = Claims()
+        self.reactive: dict[str, None] = {}
+        self.symmetric: dict[str, None] = {}
         self.expiring: dict[str, float] = {}
         """When each flow with a holding time ends, in seconds since 1970."""
         self.unconfirmed: set[str] = set()
@@ -71,15 +73,20 @@ class FlowDatabase:
         self.intents[request.id] = intent
         self.claims.add(request, intent.selector)
         self._touched[request.id] = None
-        if (expires_at := intent.expires_at) is None:
-            self.expiring.pop(request.id, None)
-        else:
+        for index in (self.reactive, self.symmetric, self.expiring):
+            index.pop(request.id, None)
+        if intent.reactive:
+            self.reactive[request.id] = None
+        if request.symmetric:
+            self.symmetric[request.id] = None
+        if (expires_at := intent.expires_at) is not None:
             self.expiring[request.id] = expires_at
 
     def remove(self, flow_id: str) -> None:
         self.claims.remove(flow_id)
-        for kept in (self.intents, self.expiring, self._engine.measured_mbps):
-            kept.pop(flow_id, None)
+        for index in (self.intents, self.reactive, self.symmetric, self.expiring):
+            index.pop(flow_id, None)
+        self._engine.measured_mbps.pop(flow_id, None)
         self.unconfirmed.discard(flow_id)
         self._engine.discard(flow_id)
         self._touched[flow_id] = None
@@ -177,18 +184,12 @@ class FlowDatabase:
             return
         intent = self.intents[flow_id]
         if intent.reactive and len(flow.routes) > 1:
-            self._engine.put(flow := _on_one_route(flow))
+            self._engine.put(flow := on_one_route(self._engine, flow))
         _require(self._capabilities, flow)
         encoding = self._session.encode(flow, intent.selector, stored or {})
         if flow_id not in self.encodings and stored is None:
             self.unconfirmed.add(flow_id)
         self.encodings[flow_id], self._encoded[flow_id] = encoding, flow
-
-
-def _on_one_route(flow: Flow) -> Flow:
-    """A single connection cannot be split, so it draws one of the routes by their shares."""
-    (route,) = random.Random(flow.id).choices(flow.routes, [x.share for x in flow.routes])
-    return replace(flow, routes=(replace(route, share=1.0),))
 
 
 def _require(can: Capabilities, flow: Flow) -> None:

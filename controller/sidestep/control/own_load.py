@@ -11,7 +11,7 @@ from sidestep.engine.engine import Engine
 from sidestep.model import Flow, FlowRequest
 from sidestep.segments.shortest_paths import Floats
 
-_MARGIN = 1.1  # A link's counter and a rule's are read at different moments.
+_MARGIN = 1.1  # A link's counter and a claim's are read at different moments.
 
 
 class OwnLoad:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from dataclasses import replace
 from ipaddress import IPv4Network
 
+from sidestep.control.connections import on_one_route
 from sidestep.control.flow_database import FlowDatabase
 from sidestep.control.flow_requests import FlowRequests
 from sidestep.control.rebalancer import gain_of
@@ -70,7 +71,7 @@ class Reactive:
     async def look_again(self) -> None:
         """After a sample: let the algorithm place each connection that has proved large, once."""
         engine = self._engine
-        rates = {x: engine.measured_mbps.get(x, 0.0) for x in self._active_at if x in engine.flows}
+        rates = {x: engine.measured_mbps.get(x, 0.0) for x in self._flows.reactive}
         self._largest_mbps = max(rates.values(), default=0.0)
         least = self._share_of_narrowest(_ELEPHANT)
         earlier, self._large = self._large, {name for name, x in rates.items() if x > least}
@@ -111,7 +112,7 @@ class Reactive:
             flow = self._engine.decide(replace(request, rate_mbps=mbps))
             if flow.status == "active":
                 break
-        return Flow(request, flow.status, flow.routes, flow.reason)
+        return on_one_route(self._engine, Flow(request, flow.status, flow.routes, flow.reason))
 
     def _share_of_narrowest(self, share: float) -> float:
         capacities = self._engine.paths.capacity
@@ -131,7 +132,6 @@ class Reactive:
             name: now
             if self._engine.measured_mbps.get(name) and name in flows.encodings
             else self._active_at.get(name, now)
-            for name, intent in flows.intents.items()
-            if intent.reactive
+            for name in flows.reactive
         }
         return [x for x, at in self._active_at.items() if now > at + self._options.idle_seconds]

@@ -4,8 +4,8 @@ import subprocess
 
 import pytest
 
-from tests.networks import network_of
 from tests.fake_switch import LOCAL
+from tests.networks import network_of
 from tests.ryu_apps import HEAD, SERVE, AppNetwork, write
 
 APP = HEAD + "class App(app_manager.RyuApp):\n    "

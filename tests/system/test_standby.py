@@ -17,10 +17,12 @@ from tests.waiting import eventually
 def start(request):
     """Starts one more controller, without switches, and gives its client."""
 
-    def start(location, **options):
-        listeners = Listeners(listen("--openflow", "0"), listen("--api", "0"), **options)
+    def start(location, advertised_url=None, **options):
+        listeners = Listeners(
+            listen("--openflow", "0"), listen("--api", "0"), advertised_url=advertised_url
+        )
         client = Client(address_of(listeners.api))
-        server = LoopThread(serve(FakeNetwork(DIAMOND, "").options, listeners, location))
+        server = LoopThread(serve(FakeNetwork(DIAMOND, "", **options).options, listeners, location))
         request.addfinalizer(server.stop)
         request.addfinalizer(client.close)
         return client
@@ -69,3 +71,14 @@ def test_flows_that_went_between_two_terms_are_announced_and_an_emptied_store_is
         soon = (event for event, _ in zip(events, range(40), strict=False))
         assert any(x.kind == "flows" and x.data["removed"] == ["video"] for x in soon)
     assert "The store has become empty, which has cost 1 flow" in caplog.text
+
+
+def test_a_standby_with_other_flags_than_the_leaders_says_which(etcd, start):
+    leader = start(etcd.location())
+    eventually(lambda: leader.health().role == "leader")
+    alike = start(etcd.location())
+    other = start(etcd.location(), algorithm="iaco", reactive=True)
+    eventually(
+        lambda: "--algorithm, --set, --rebalance, --reactive" in str(other.health().warnings)
+    )
+    assert eventually(lambda: alike.health().leader) and not alike.health().warnings

@@ -4,10 +4,12 @@ import pytest
 
 from sidestep import ApiError
 from tests.fake_network import FakeNetwork
+from tests.halves import Halves
 from tests.networks import network_of
 from tests.waiting import eventually
 
 ARRIVE, FLOWS, LABEL = 1, 3, 8
+INDIRECT = 2
 
 
 @pytest.fixture
@@ -122,3 +124,13 @@ def test_a_refused_flow_that_a_long_batch_names_twice_is_rejected_twice(ring):
     fill_table(ring.switches["A"], FLOWS)
     statuses = [flow.status for flow in ring.client.add_flows([twice, *others, twice])]
     assert statuses == ["rejected", *["active"] * 250, "rejected"]
+
+
+def test_a_deleted_group_that_only_other_groups_use_is_restored(tmp_path):
+    network = network_of("A-B B-D A-C C-D")
+    with FakeNetwork(network, tmp_path, algorithm=Halves) as net:
+        net.client.add_flow("A", "D", 1)
+        tables, groups = net.contents(), net.switches["A"].groups
+        (pushing,) = [number for number, body in groups.items() if body[0] == INDIRECT]
+        net.call(groups.pop, pushing)
+        eventually(lambda: net.contents() == tables)

@@ -14,7 +14,7 @@ NETWORK = network_of(
 
 
 def test_format_1_opens_with_its_flows_labels_links_and_settings(tmp_path):
-    backup = Path(__file__).with_name("state-format-1.json")
+    backup = Path(__file__).parents[1] / "control/state-format-1.json"
     command = [sys.executable, "-m", "sidestep", "state", "import", backup, "--state", tmp_path]
     subprocess.run(command, check=True)
     with FakeNetwork(NETWORK, tmp_path) as net:

@@ -1,0 +1,200 @@
+"""`mn` as people run it, on Linux 6.1's own datapath, with nothing prepared.
+
+The guest is slow, so these tests share one boot, and judge behaviour and not rates.
+"""
+
+import re
+import shutil
+import signal
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from tests.live.guest_kernel import PATIENCE_SECONDS, Guest
+from tests.waiting import eventually
+
+pytestmark = pytest.mark.timeout(900)
+
+SPLIT = Path(__file__).parents[1] / "halves.py"
+
+
+@pytest.fixture(scope="module")
+def guest():
+    if missing := [x for x in ("linux.uml", "iperf") if not shutil.which(x)]:
+        pytest.skip(f"{missing[0]} is missing; install user-mode-linux and iperf")
+    with Guest() as guest:
+        yield guest
+
+
+def soon(condition):
+    return eventually(condition, PATIENCE_SECONDS / 2)
+
+
+def serve_echo(guest, stack, host, *ports):
+    server = stack.enter_context(guest.start(f"python3 -IS echo.py serve {words(ports)}", host))
+    assert server.readline() == "serving\n"
+
+
+def echoes(guest, address, protocol, count, size, *ports):
+    """How many of `count` messages from h1 came back, for each port."""
+    command = f"python3 -IS echo.py ask {address} {protocol} {count} {size} {words(ports)}"
+    return list(map(int, guest.run(command, "h1").split()))
+
+
+def words(items):
+    return " ".join(map(str, items))
+
+
+def set_core_mtu(guest, client, mtu):
+    ports = [f"{x.source}-eth{x.source_port}" for x in client.topology().links]
+    assert not guest.run(f"printf 'link set %s mtu {mtu}\\n' {words(ports)} | ip -batch -")
+
+
+def refused_by_the_kernel(guest):
+    return guest.run("grep 'Invalid argument' /var/log/openvswitch/ovs-vswitchd.log")
+
+
+class TestDiamond:
+    @pytest.fixture(scope="class")
+    @classmethod
+    def mn(cls, guest):
+        with guest.mn("--topo diamond --link tc") as mn, ExitStack() as stack:
+            for host in ("h3", "h4"):
+                for flags in ("", "-u"):
+                    stack.enter_context(guest.start(f"timeout 600 iperf -s {flags}", host))
+            serve_echo(guest, stack, "h3", 80)
+            yield mn
+
+    @staticmethod
+    def full_size_traffic_passes(guest):
+        assert " 0% packet loss" in guest.run("ping -c3 -i0.2 -W9 -s1472 -Mdo 10.0.0.3", "h1")
+        assert echoes(guest, "10.0.0.3", "tcp", 3, 20_000, 80) == [3]
+        # The receiver reports on iperf 2's default datagrams of 1,470 bytes.
+        report = guest.run("iperf -c 10.0.0.3 -u -b 200k -t 2", "h1")
+        assert re.search(r" 0/ *[1-9]\d+ \(0%\)", report), report
+
+    def test_full_size_traffic_passes_with_and_without_a_request(self, guest, mn):
+        with guest.controller("--capacity", "2M") as controller:
+            controller.wait_until_ready(4, 8, PATIENCE_SECONDS)
+            assert "0% dropped (12/12 received)" in mn("pingall")
+            self.full_size_traffic_passes(guest)
+            flow = controller.client.add_flow("10.0.0.1", "10.0.0.3", 1, exclude=["s2"])
+            assert not flow.labelled
+            before = packets_sent(guest, "s3-eth2")
+            self.full_size_traffic_passes(guest)
+            assert packets_sent(guest, "s3-eth2") > before + 60
+            assert "serve --prepare" in " ".join(controller.client.health().warnings)
+
+    def test_two_connections_between_the_same_switches_end_on_different_paths(self, guest, mn):
+        def paths():
+            flows = [x for x in controller.client.flows() if x.destination_port == 5001]
+            return {tuple(route.path) for flow in flows for route in flow.routes}
+
+        with guest.controller("--reactive", "--capacity", "2M") as controller, ExitStack() as stack:
+            controller.wait_until_ready(4, 8, PATIENCE_SECONDS)
+            senders = [
+                stack.enter_context(guest.start(f"iperf -c {address} -t 12 -f k", host))
+                for host, address in (("h1", "10.0.0.3"), ("h2", "10.0.0.4"))
+            ]
+            soon(lambda: len(paths()) == 2)
+            for report in (sender.read() for sender in senders):
+                assert float(re.findall(r"([\d.]+) KBytes", report)[-1]) > 500, report
+            assert paths() == {("s1", "s2", "s4"), ("s1", "s3", "s4")}
+
+    @pytest.mark.parametrize("mtu", [1500, 1600])
+    def test_every_reply_of_a_symmetric_split_takes_its_requests_path(self, guest, mn, mtu):
+        with guest.controller("--capacity", "2M", "--algorithm", SPLIT) as controller:
+            controller.wait_until_ready(4, 8, PATIENCE_SECONDS)
+            client = controller.client
+            set_core_mtu(guest, client, mtu)
+            flow = client.add_flow("10.0.0.1", "10.0.0.3", 1, symmetric=True)
+            soon(lambda: client.flow(flow.id).labelled == (mtu > 1500) and client.health().ready)
+            assert "dp_hash algorithm: 0" in guest.run("ovs-appctl dpif/show-dp-features s1")
+            for protocol in ("tcp", "udp"):
+                with guest.start("python3 -IS client_ports.py 80 s1-eth3 s1-eth4") as capture:
+                    assert capture.readline() == "listening\n"
+                    assert echoes(guest, "10.0.0.3", protocol, 60, 100, 80) == [60]
+                    capture.write("\n")
+                    capture.flush()
+                    upper, upper_back, lower, lower_back = map(str.split, capture)
+                assert (upper, lower) == (upper_back, lower_back)
+                assert upper and lower and len(upper) + len(lower) >= 58  # A port may repeat.
+            client.remove_flow(flow.id)
+
+    def test_a_split_by_group_and_a_meter_work(self, guest, mn):
+        with guest.controller("--capacity", "2M", "--algorithm", SPLIT) as controller:
+            controller.wait_until_ready(4, 8, PATIENCE_SECONDS)
+            for mtu in (1500, 1600):
+                set_core_mtu(guest, client := controller.client, mtu)
+                flow = client.add_flow("10.0.0.1", "10.0.0.3", 1, police=True, id="f")
+                soon(
+                    lambda x=mtu: client.flow("f").labelled == (x > 1500) and client.health().ready
+                )
+                before = [packets_sent(guest, port) for port in ("s2-eth2", "s3-eth2")]
+                assert echoes(guest, "10.0.0.3", "tcp", 40, 100, 80) == [40]
+                after = [packets_sent(guest, port) for port in ("s2-eth2", "s3-eth2")]
+                assert all(now > then + 20 for now, then in zip(after, before, strict=True))
+                client.remove_flow(flow.id)
+        assert not refused_by_the_kernel(guest)
+
+    def test_traffic_that_already_flows_is_counted_and_not_in_its_own_way(self, guest, mn):
+        def measured():
+            return max(x.measured_mbps for x in controller.client.utilization().links)
+
+        with guest.controller("--capacity", "2M") as controller:
+            controller.wait_until_ready(4, 8, PATIENCE_SECONDS)
+            with guest.start("iperf -c 10.0.0.3 -u -b 1M -t 100 & read; kill $!", "h1"):
+                soon(lambda: measured() > 0.8)
+                flow = controller.client.add_flow("10.0.0.1", "10.0.0.3", 1.5, exclude=["s3"])
+                assert flow.status == "active"
+
+
+def packets_sent(guest, port):
+    return int(guest.run(f"cat /sys/class/net/{port}/statistics/tx_packets"))
+
+
+ROUTES = {
+    1: ["s1", "s6", "s5"],
+    2: ["s1", "s2", "s6", "s5"],
+    3: ["s1", "s2", "s3", "s6", "s5"],
+    4: ["s1", "s2", "s3", "s4", "s5"],
+}
+"""By their number of segments, which is also their port. Four take a binding SID."""
+
+
+def test_without_a_controller_no_cut_loses_a_packet_once_its_bypass_is_in_use(guest):
+    with guest.controller() as controller, guest.mn("--topo fan"), ExitStack() as stack:
+        controller.wait_until_ready(6, 18, PATIENCE_SECONDS)
+        client, links = controller.client, controller.client.topology().links
+        for link in links:
+            client.update_link(link.id, weight=1 if "s6" in link.id else 9)
+        for port, path in ROUTES.items():
+            steps = set(zip(path, path[1:], strict=False))  # noqa: RUF007
+            others = [x.id for x in links if (x.source, x.destination) not in steps]
+            terms = {"exclude": others, "max_segments": 4, "destination_port": port}
+            client.add_flow("10.0.0.1", "10.0.0.2", 0, id=f"f{port}", **terms)
+        serve_echo(guest, stack, "h2", *ROUTES)
+        for mtu, depths in ((1500, [0, 0, 0, 0]), (1600, [1, 2, 3, 3])):
+            set_core_mtu(guest, client, mtu)
+            soon(lambda x=depths: [len(flow.routes[0].labels) for flow in client.flows()] == x)
+            controller.wait_until_ready(6, 18, PATIENCE_SECONDS)
+            assert echoes(guest, "10.0.0.2", "udp", 1, 1472, *ROUTES) == [1] * 4
+            controller.stop(signal.SIGKILL)
+            for link in (x for x in links if x.source < x.destination):
+                ends = [(link.source, link.source_port), (link.destination, link.destination_port)]
+                set_cable(guest, ends, "down")
+                assert echoes(guest, "10.0.0.2", "udp", 10, 1472, *ROUTES) == [10] * 4, link.id
+                set_cable(guest, ends, "up")
+            controller.start()
+            controller.wait_until_ready(6, 18, PATIENCE_SECONDS)
+    assert not refused_by_the_kernel(guest)
+
+
+def set_cable(guest, ends, state):
+    """Returns once both switches have noticed, and the kernel has forgotten the old way."""
+    guest.run("ip link set {}-eth{} {}".format(*ends[0], state))
+    for switch, port in ends:
+        describe = f"ovs-ofctl -OOpenFlow13 dump-ports-desc {switch} | grep -A2 '^ {port}('"
+        soon(lambda x=describe: ("LIVE" in guest.run(x)) == (state == "up"))
+    guest.run("ovs-appctl revalidator/purge")

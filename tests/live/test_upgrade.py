@@ -1,0 +1,37 @@
+"""Taking over from the first release: its state, its rules, and traffic that keeps flowing."""
+
+import signal
+
+from sidestep import Lab
+from tests.live.switches import tables
+from tests.live.wheel import RIM, WHEEL, running_flow
+from tests.live.witness import Witness
+from tests.released import checkout_of_release
+
+
+def test_the_released_controller_is_killed_and_this_one_loses_no_flow_and_no_packet(
+    tmp_path, monkeypatch
+):
+    with monkeypatch.context() as released:
+        released.setenv("PYTHONPATH", str(checkout_of_release(tmp_path) / "controller"))
+        lab = Lab(WHEEL).__enter__()
+    try:
+        client = lab.client
+        policed = client.add_flow("B", "D", 3, police=True, symmetric=True, destination_port=5002)
+        _, long_route = running_flow(lab, **RIM)
+        witnesses = [long_route, Witness(lab, policed)]
+        lab.wait_until_ready()
+        flows, rules = client.flows(), tables(lab)
+        assert not any(node.alias for node in client.topology().nodes), "it is not the release"
+
+        lab.stop_controller(signal.SIGKILL)
+        lab.start_controller()
+        assert [witness.lost() for witness in witnesses] == [0, 0]
+        assert [(x.id, x.status, x.routes) for x in client.flows()] == [
+            (x.id, "active", x.routes) for x in flows
+        ]
+        assert all(node.alias for node in client.topology().nodes)
+        for switch, held in tables(lab).items():
+            assert {x for x in rules[switch] if "table=3" in x or "table=7" in x} <= held
+    finally:
+        lab.__exit__()
