@@ -84,3 +84,13 @@ async def test_a_flow_ends_when_its_holding_time_is_up(tmp_path):
         await add(controller, "A", "D", 1, holding=0.1)
         await add(controller, "A", "B", 1, id="stays")
         await until(lambda: list(plane.installed) == ["stays"])
+
+
+@in_a_loop
+async def test_a_flow_that_sent_more_than_it_reserved_leaves_no_load_behind(tmp_path):
+    async with running(plane := PlainPlane(DIAMOND), tmp_path) as controller:
+        flow = await add(controller, "A", "D", 1)
+        await plane.measure({flow.id: 6})
+        assert controller.replica.engine.peak() == 0.6
+        await controller.lead(lambda leader: leader.requests.remove([flow.id]))
+        assert controller.replica.engine.peak() == 0

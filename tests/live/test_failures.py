@@ -21,10 +21,11 @@ def lab(wheel):
 def test_without_a_controller_a_cut_under_three_labels_loses_at_most_fifty_packets(lab):
     flow, traffic = running_flow(lab, **RIM)
     lab.stop_controller(signal.SIGKILL)
-    with lab.capture("hub-D") as frames:
+    with lab.capture("C-hub") as first, lab.capture("hub-D") as last:
         lab.cut("C-D")
         assert traffic.lost() <= 50
-    assert {(len(x.labels), len(x.vlans)) for x in frames if x.protocol == "udp"} == {(3, 1)}
+    for frames, tags in ((first, 1), (last, 0)):
+        assert {(len(x.labels), len(x.vlans)) for x in frames if x.protocol == "udp"} == {(3, tags)}
 
     lab.start_controller()
     assert lab.client.flow(flow.id).status == "down"
@@ -39,7 +40,7 @@ def test_after_a_cut_the_controller_takes_the_flow_off_the_bypass(lab):
     eventually(lambda: "hub-H" not in lab.client.flow(flow.id).routes[0].links)
     lab.wait_until_ready()
     time.sleep(0.1)
-    with lab.capture("G-H") as frames:
+    with lab.capture("hub-G") as frames:
         time.sleep(0.2)
     assert {frame.vlans for frame in frames if frame.protocol == "udp"} == {()}
     lab.restore("hub-H")

@@ -97,6 +97,8 @@ def test_a_restart_touches_no_split_or_meter_and_a_holding_time_runs_on(lab):
         return set(re.findall(r"received: OFPT_(GROUP_MOD|METER_MOD|FLOW_MOD(?=.*: ADD))", log))
 
     split = lab.client.add_flow("A", "D", 22, algorithm="symmetric", symmetric=True, police=True)
+    one_way = lab.client.add_flow("B", "C", 0, algorithm="round-robin", protocol="tcp")
+    assert len(one_way.routes) > 1
     lab.client.add_flow("B", "C", 0, id="brief", holding=1)
     lab.client.add_flow("C", "B", 0, id="long", holding=600)
     lab.stop_controller()
@@ -106,9 +108,10 @@ def test_a_restart_touches_no_split_or_meter_and_a_holding_time_runs_on(lab):
     lab.start_controller()
     time.sleep(1)  # Entries that it took for strays would go after half a second.
     assert writes() == set()
-    assert [flow.id for flow in lab.client.flows()] == [split.id, "long"]
+    assert [flow.id for flow in lab.client.flows()] == [split.id, one_way.id, "long"]
 
     lab.client.remove_flow(split.id)
+    lab.client.remove_flow(one_way.id)
     lab.client.add_flow("A", "D", 1)
     assert writes() == {"GROUP_MOD", "METER_MOD", "FLOW_MOD"}
 

@@ -3,6 +3,7 @@
 import signal
 
 from sidestep import Lab
+from sidestep.lab.controller import ControllerProcess
 from tests.live.switches import tables
 from tests.live.wheel import RIM, WHEEL, running_flow
 from tests.live.witness import Witness
@@ -12,10 +13,17 @@ from tests.released import checkout_of_release
 def test_the_released_controller_is_killed_and_this_one_loses_no_flow_and_no_packet(
     tmp_path, monkeypatch
 ):
-    with monkeypatch.context() as released:
-        released.setenv("PYTHONPATH", str(checkout_of_release(tmp_path) / "controller"))
-        lab = Lab(WHEEL).__enter__()
-    try:
+    source = checkout_of_release(tmp_path) / "controller"
+    start = ControllerProcess.start
+
+    def start_the_release(controller):
+        with monkeypatch.context() as environment:
+            environment.setenv("PYTHONPATH", str(source))
+            start(controller)
+
+    monkeypatch.setattr(ControllerProcess, "start", start_the_release)
+    with Lab(WHEEL) as lab:
+        monkeypatch.undo()
         client = lab.client
         policed = client.add_flow("B", "D", 3, police=True, symmetric=True, destination_port=5002)
         _, long_route = running_flow(lab, **RIM)
@@ -33,5 +41,3 @@ def test_the_released_controller_is_killed_and_this_one_loses_no_flow_and_no_pac
         assert all(node.alias for node in client.topology().nodes)
         for switch, held in tables(lab).items():
             assert {x for x in rules[switch] if "table=3" in x or "table=7" in x} <= held
-    finally:
-        lab.__exit__()

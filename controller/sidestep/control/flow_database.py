@@ -86,9 +86,9 @@ class FlowDatabase:
         self.claims.remove(flow_id)
         for index in (self.intents, self.reactive, self.symmetric, self.expiring):
             index.pop(flow_id, None)
-        self._engine.measured_mbps.pop(flow_id, None)
         self.unconfirmed.discard(flow_id)
         self._engine.discard(flow_id)
+        self._engine.measured_mbps.pop(flow_id, None)
         self._touched[flow_id] = None
 
     def load(self, record: Document) -> None:

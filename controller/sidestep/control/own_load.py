@@ -22,10 +22,8 @@ class OwnLoad:
 
     def could_be_in_the_way(self, request: FlowRequest) -> bool:
         """Whether the request would be admitted if nobody sent more than was reserved."""
-        unreserved = self._engine.load.total - self._engine.load.reserved
-        return (
-            bool(unreserved.any()) and self._engine.decide(request, unreserved).status == "active"
-        )
+        excess = self._engine.load.total - self._engine.load.reserved
+        return bool(excess.any()) and self._engine.decide(request, excess).status == "active"
 
     async def measure(self, requests: Sequence[tuple[FlowRequest, Selector]]) -> list[list[float]]:
         """For each request, the Mb/s of each of its claims. This takes a second or two."""
@@ -34,7 +32,7 @@ class OwnLoad:
         return [[next(rates) for _ in each] for each in claims]
 
     def on_links(self, request: FlowRequest, selector: Selector, rates: Sequence[float]) -> Floats:
-        """The measured traffic on the links that it takes now, less what is reserved."""
+        """The measured traffic on the links that it takes now, beyond reservations."""
         engine, mbps = self._engine, np.zeros(len(self._engine.network.links))
         for claim, rate in zip(claims_of(request, selector), rates, strict=True):
             if {claim.ingress, claim.egress} <= engine.network.node_index.keys():
@@ -43,7 +41,7 @@ class OwnLoad:
         return own
 
     def _spread(self, claim: Claim, rate: float, mbps: Floats) -> None:
-        """Narrower flows have their part of it. The rest follows a broader flow, if there is one."""
+        """Narrower flows have their part of it. The rest follows any broader flow."""
         engine, broader = self._engine, []
         for packets, flow_id in self._flows.claims.between(claim.ingress, claim.egress).items():
             flow = engine.flows[flow_id]
