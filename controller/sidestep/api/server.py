@@ -141,9 +141,9 @@ def run_until_signalled(serving: Coroutine[Any, Any, None]) -> None:
         collecting.cancel()
 
     # Flows and rules are many small objects that live long. Python would walk them all just when
-    # their number grows, which stops everything, so full collections go by the clock instead.
+    # their number grows, which stops everything, so only young objects are collected that way.
     gc.freeze()
-    gc.set_threshold(10_000, 5, 2**30)
+    gc.set_threshold(10_000, 2**30, 2**30)
     # While the optimiser or a what-if runs in a thread, the loop waits this long after each call.
     sys.setswitchinterval(0.001)
     asyncio.run(run())

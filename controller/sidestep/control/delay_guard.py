@@ -37,7 +37,8 @@ class DelayGuard:
         engine = self._engine
         self._round += 1
         self._turn = {name: turn for name, turn in self._turn.items() if name in engine.flows}
-        in_danger = [name for name, flow in engine.flows.items() if _in_danger(engine, flow)]
+        bounded = [flow for flow in engine.flows.values() if flow.request.max_delay_ms]
+        in_danger = [flow.id for flow in bounded if _in_danger(engine, flow)]
         earlier, self._late = self._late, {x for x in in_danger if is_late(engine, engine.flows[x])}
         for name in sorted(self._late - earlier):
             log.warning("Flow %s exceeds its delay bound", name)

@@ -1,15 +1,16 @@
 """From the ends that a user names to the nodes and packets that they mean."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple
 
 from sidestep.control.te_database import TeDatabase
 from sidestep.dataplane import Selector, Session
+from sidestep.dataplane.selector import prefix_of
 from sidestep.model import FlowRequest, InputError
 from sidestep.model.errors import no_such
+from sidestep.model.flow import with_checked
 from sidestep.model.wording import some_of
 
 
@@ -36,7 +37,7 @@ class Endpoints:
     def resolve(self, asked: FlowRequest) -> tuple[FlowRequest, Selector]:
         """The request between nodes, and the packets that it claims."""
         source, destination = self.locate_ends(asked)
-        request = replace(
+        request = with_checked(
             asked,
             source=source.node,
             destination=destination.node,
@@ -94,5 +95,5 @@ class Endpoints:
 
 @lru_cache(maxsize=4096)
 def _parse(text: str) -> tuple[IPv4Network, str]:
-    prefix = IPv4Network(text, strict=False)
+    prefix = prefix_of(text)
     return prefix, str(prefix.network_address)

@@ -23,6 +23,10 @@ from sidestep.dataplane.turns import Turn, in_turns
 from sidestep.engine.checks import rejected
 from sidestep.engine.engine import Engine
 from sidestep.model import Flow, FlowRequest, InputError, SidestepError
+from sidestep.model.flow import with_checked
+
+_MOST_INSTALLED_TOGETHER = 400
+"""Each installation costs a message and an answer for every node that it touches."""
 
 Admit = Callable[[FlowRequest], Flow]
 """Routes a request between nodes, and puts it into the engine unless it is rejected."""
@@ -134,31 +138,41 @@ class FlowRequests:
 
     async def _checked(self, requests: Sequence[FlowRequest]) -> list[FlowRequest]:
         """The requests, each with an id."""
-        turn = Turn()
+        located, turn = set(), Turn()
         for number, asked in enumerate(requests, 1):
             try:
                 self._engine.algorithm_named(asked.algorithm)
                 self._endpoints.known("exclude", asked.exclude)
-                await self.find_hosts(asked)
+                if (ends := (asked.source, asked.destination)) not in located:
+                    await self.find_hosts(asked)
+                    located.add(ends)
             except InputError as error:
                 raise InputError(
                     f"flow {number}: {error}" if len(requests) > 1 else error
                 ) from None
             await turn.pause()
         given = {request.id for request in requests}
-        return await in_turns(lambda x: x if x.id else replace(x, id=self._new_id(given)), requests)
+        return await in_turns(
+            lambda x: x if x.id else with_checked(x, id=self._new_id(given)), requests
+        )
 
     async def _admit_all(
         self, requests: Sequence[tuple[FlowRequest, Admit]], *, reactive: bool = False
     ) -> list[Verdict]:
         """The data plane works on one part while the next is routed."""
-        verdicts, commits, turn = [], [], Turn()
-        for start in range(0, len(requests), FLOWS_AT_ONCE):
-            for asked, admit in requests[start : start + FLOWS_AT_ONCE]:
+        verdicts: list[Verdict] = []
+        commits, turn = [], Turn()
+        while (start := len(verdicts)) < len(requests):
+            # The parts shrink, since nothing is left to do while the last one is installed.
+            size = min(max((len(requests) - start) // 2, FLOWS_AT_ONCE), _MOST_INSTALLED_TOGETHER)
+            encoded: list[str] = []
+            for asked, admit in requests[start : start + size]:
                 verdicts.append(self._admit(asked, admit, reactive))
+                if turn.is_over:
+                    encoded += self._flows.encode(self._flows.take_changes())
+                    await turn.pause()
             new = [x.asked.id for x in verdicts[start:] if not (x.error or x.repeated)]
-            commits.append(self._installer.commit(dict.fromkeys(new)))
-            await turn.pause()
+            commits.append(self._installer.commit(dict.fromkeys(new), encoded))
         errors: dict[str, SidestepError] = {}
         for commit in commits:
             errors |= await commit

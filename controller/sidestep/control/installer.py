@@ -19,13 +19,15 @@ log = logging.getLogger(__name__)
 
 FLOWS_AT_ONCE = 100
 """Long work is stored and installed in parts of this size, with other requests in between."""
+_PARTS_UNDER_WAY = 3
+_PATIENCE_SECONDS = 0.25
 
 Earlier = Mapping[str, tuple[Intent, Flow] | None]
 """What each flow of a change was before it; None for a new one."""
 
 
 class Installer:
-    """Whatever changes the engine calls one of these methods before it waits for anything."""
+    """Whatever changes the engine has the changes encoded before it waits for anything."""
 
     def __init__(
         self,
@@ -40,12 +42,14 @@ class Installer:
         self._engine, self._flows, self._ted, self._programmer = engine, flows, ted, programmer
         self._journal, self._events, self._tasks = journal, events, tasks
 
-    def commit(self, earlier: Earlier) -> asyncio.Future[dict[str, SidestepError]]:
+    def commit(
+        self, earlier: Earlier, encoded: Iterable[str] = ()
+    ) -> asyncio.Future[dict[str, SidestepError]]:
         """For what a user asked: store, then install, and undo if either fails.
 
-        Returns why any flow was undone.
+        Returns why any flow was undone. A long change may have `encoded` flows along the way.
         """
-        flow_ids = self._flows.encode(self._flows.take_changes())
+        flow_ids = list(dict.fromkeys([*encoded, *self._flows.encode(self._flows.take_changes())]))
         saved = self._journal.note(self._flows.records(flow_ids))
 
         async def finish() -> dict[str, SidestepError]:
@@ -102,6 +106,8 @@ class Installer:
                 self._reroute(part)
                 published.append(self.publish([x for x in part if x in changed], part))
                 await turn.pause()
+                if len(published) > _PARTS_UNDER_WAY:  # Or all would be sent in one go.
+                    await asyncio.wait([published[-_PARTS_UNDER_WAY]], timeout=_PATIENCE_SECONDS)
             for each in published:
                 await each
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from ipaddress import IPv4Network
 from typing import Any
 
 from sidestep.dataplane import Selector
+from sidestep.dataplane.selector import prefix_of
 from sidestep.model import Flow, FlowRequest, Route
 from sidestep.model.documents import Document, sparse_document
 
@@ -50,7 +50,7 @@ def to_record(intent: Intent, flow: Flow, numbers: Mapping[str, int]) -> Documen
 def from_record(record: Document) -> tuple[Intent, Flow]:
     """The flow's routes have only their links. `Engine.restore` works out the rest."""
     asked = _request(record["asked"])
-    source, destination = (IPv4Network(text) if text else None for text in record["prefixes"])
+    source, destination = (prefix_of(text) if text else None for text in record["prefixes"])
     selector = Selector(
         source, destination, asked.protocol, asked.source_port, asked.destination_port
     )

@@ -41,7 +41,11 @@ class Monitor:
         engine = self._engine
         async for sample in self._session.samples():
             turn = Turn()
-            for flow_id, mbps in sample.flow_mbps.items():
+            # A flow that is down keeps its last rate, at which its sender may well go on.
+            idle = {
+                x: 0.0 for x, was in engine.measured_mbps.items() if was and engine.flows[x].routes
+            }
+            for flow_id, mbps in (idle | dict(sample.flow_mbps)).items():
                 if mbps != engine.measured_mbps.get(flow_id, 0.0):
                     engine.measure_flow(flow_id, mbps)
                     await turn.pause()

@@ -4,7 +4,6 @@ import asyncio
 import time
 from collections import defaultdict
 from dataclasses import replace
-from ipaddress import IPv4Network
 
 from sidestep.control.connections import on_one_route
 from sidestep.control.flow_database import FlowDatabase
@@ -12,6 +11,7 @@ from sidestep.control.flow_requests import FlowRequests
 from sidestep.control.rebalancer import gain_of
 from sidestep.control.settings import MOST_FLOWS, Options
 from sidestep.dataplane import Claim, Connection, Selector, Session
+from sidestep.dataplane.selector import prefix_of
 from sidestep.engine.engine import Engine
 from sidestep.model import Flow, FlowRequest
 
@@ -61,7 +61,7 @@ class Reactive:
         crowded = len(self._flows.intents) >= _MOST_FLOWS
         if crowded or source.switch == destination.switch or name in self._asked_at:
             return
-        prefixes = IPv4Network(source.address), IPv4Network(destination.address)
+        prefixes = prefix_of(source.address), prefix_of(destination.address)
         packets = Selector(prefixes[0], prefixes[1], *connection[2:])
         if not self._is_requested(Claim(source.switch, destination.switch, packets)):
             self._asked_at[name] = time.monotonic()

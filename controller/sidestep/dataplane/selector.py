@@ -1,7 +1,28 @@
 """Which packets belong to a flow."""
 
+from functools import lru_cache
 from ipaddress import IPv4Network
 from typing import NamedTuple
+
+
+class _Prefix(IPv4Network):
+    """Every flow hashes and prints its prefixes many times, which the base class does slowly."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text, strict=False)
+        self._hash, self._text = super().__hash__(), super().__str__()
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __str__(self) -> str:
+        return self._text
+
+
+@lru_cache(maxsize=4096)
+def prefix_of(text: str) -> IPv4Network:
+    """From an address or a prefix. Raises ValueError for anything else."""
+    return _Prefix(text)
 
 
 class Selector(NamedTuple):

@@ -5,8 +5,9 @@ import time
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
-_TURN_SECONDS = 0.015
-_PAUSE_SECONDS = 0.001  # Unlike a pause of zero, it outlasts the few rounds that a reply takes.
+_TURN_SECONDS = 0.012
+_ROUNDS_OF_PAUSE = 4
+"""Of the event loop: as many as it takes to read a request and answer it."""
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,7 +25,8 @@ class Turn:
 
     async def pause(self) -> None:
         if self.is_over:
-            await asyncio.sleep(_PAUSE_SECONDS)
+            for _ in range(_ROUNDS_OF_PAUSE):
+                await asyncio.sleep(0)
             self._ends = time.monotonic() + _TURN_SECONDS
 
 

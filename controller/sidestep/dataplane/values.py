@@ -61,7 +61,7 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Sample:
-    """One round of measurements. What could not be measured is left out."""
+    """One round of measurements. Links that could not be measured, and idle flows, are left out."""
 
     link_mbps: Mapping[str, float]
     link_times: Mapping[str, float]

@@ -24,7 +24,7 @@ from sidestep.engine.relief import NarrowedLinks
 from sidestep.engine.survival import asks_no_more, surviving_routes
 from sidestep.engine.topology_change import changed_routes
 from sidestep.model import Flow, FlowRequest, InputError, Network, Route
-from sidestep.model.flow import DEFAULT_MAX_SEGMENTS, require_segment_limit
+from sidestep.model.flow import DEFAULT_MAX_SEGMENTS, require_segment_limit, with_checked
 from sidestep.segments.shortest_paths import Floats, ShortestPaths
 
 log = logging.getLogger(__name__)
@@ -147,7 +147,7 @@ class Engine:
         flow_id, algorithm = request.id or self.new_id(), self._algorithms.named(request.algorithm)
         if request.id and request.max_segments and request.algorithm == algorithm.name:
             return request
-        return replace(
+        return with_checked(
             request,
             id=flow_id,
             algorithm=algorithm.name,

@@ -2,6 +2,7 @@
 
 from dataclasses import fields
 from functools import cache
+from operator import attrgetter
 from typing import Any, cast
 
 from sidestep.model.flow import Flow, FlowRequest, Route, Segment
@@ -53,14 +54,15 @@ def route_document(route: Route) -> Document:
 
 def sparse_document(value: Node | Link | Host | FlowRequest | Segment) -> Document:
     """The fields of `value` that differ from their defaults."""
-    document = {}
-    for name, default in _defaults(cast(type, type(value))):
-        item = getattr(value, name)
-        if item != default:
-            document[name] = list(item) if isinstance(item, tuple) else item
-    return document
+    read, names, defaults = _fields_of(cast(type, type(value)))
+    return {
+        name: list(item) if type(item) is tuple else item
+        for name, item, default in zip(names, read(value), defaults, strict=True)
+        if item is not default and item != default
+    }
 
 
 @cache
-def _defaults(kind: Any) -> list[tuple[str, object]]:
-    return [(field.name, field.default) for field in fields(kind)]
+def _fields_of(kind: Any) -> tuple[Any, list[str], list[object]]:
+    names = [field.name for field in fields(kind)]
+    return attrgetter(*names), names, [field.default for field in fields(kind)]

@@ -1,5 +1,6 @@
 """The entries that each flow wants on the switches."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Set
 
 from sidestep.dataplane import Encoding, Selector
@@ -9,7 +10,6 @@ from sidestep.openflow.rules.fabric import Fabric
 from sidestep.openflow.rules.fabric_rules import relied_on
 from sidestep.openflow.rules.flow_rules import FlowRules, flow_rules
 from sidestep.openflow.rules.numbers import Numbers
-from sidestep.openflow.statistics import FlowCounters
 from sidestep.openflow.wire.messages import cookie_of
 
 
@@ -17,7 +17,11 @@ class FlowEntries:
     """Every encoded flow's rules, with the labels and ids that they hold."""
 
     def __init__(self) -> None:
-        self.counters: dict[str, FlowCounters] = {}
+        self.counters: dict[str, list[tuple[int, list[int]]]] = {}
+        """For each direction of each flow, its ingress's dpid and the cookies that count it."""
+        self.counted: dict[tuple[int, int], str] = {}
+        """The flow of each such dpid and cookie."""
+        self.ingresses: Counter[int] = Counter()
         self.naming_hosts: dict[str, tuple[tuple[str, str], Set[str]]] = {}
         """The flows whose rules name the hosts at their ends: those ends, and the MAC addresses."""
         self._encoded: dict[str, tuple[FlowRules, Encoding]] = {}
@@ -43,7 +47,7 @@ class FlowEntries:
         stacks = [route.stacks for route in rules.routes]
         encoding = Encoding(stacks, rules.labelled, self._numbers.held_by(flow_id))
         self._encoded[flow_id] = rules, encoding
-        self.counters[flow_id] = [(x, list(map(cookie_of, way))) for x, way in rules.counters]
+        self._count(flow_id, [(x, list(map(cookie_of, way))) for x, way in rules.counters])
         self.naming_hosts.pop(flow_id, None)
         if rules.senders is not None:
             ends = flow.request.source, flow.request.destination
@@ -52,8 +56,9 @@ class FlowEntries:
 
     def withdraw(self, flow_id: str) -> None:
         self._numbers.release(flow_id)
-        for kept in (self._encoded, self.counters, self.naming_hosts):
-            kept.pop(flow_id, None)
+        self._count(flow_id, [])
+        self._encoded.pop(flow_id, None)
+        self.naming_hosts.pop(flow_id, None)
 
     def wanted(self, flow_ids: Iterable[str]) -> dict[Owner, Wanted]:
         encoded = self._encoded
@@ -67,3 +72,15 @@ class FlowEntries:
         for route in (*rules.routes, *rules.routes_back):
             if all(link.id in fabric.network.link_index for link in route.links):
                 yield from relied_on(fabric, route)
+
+    def _count(self, flow_id: str, ways: list[tuple[int, list[int]]]) -> None:
+        for dpid, cookies in self.counters.pop(flow_id, ()):
+            self.ingresses[dpid] -= 1
+            for cookie in cookies:
+                if self.counted.get((dpid, cookie)) == flow_id:
+                    del self.counted[dpid, cookie]
+        for dpid, cookies in ways:
+            self.counters[flow_id] = ways
+            self.ingresses[dpid] += 1
+            for cookie in cookies:
+                self.counted[dpid, cookie] = flow_id

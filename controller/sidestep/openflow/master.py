@@ -152,7 +152,8 @@ class Master:
                         self._restore(tables.channel)
 
     async def _follow_surveys(self, surveyor: Surveyor) -> None:
-        async for survey in surveys(surveyor, self._mastership.channels, self._inventory.survey):
+        channels, addresses = self._mastership.channels, self._inventory.stations.by_address
+        async for survey in surveys(surveyor, channels, addresses, self._inventory.survey):
             self._inventory.note_survey(survey)
             self._news.note()
 

@@ -63,10 +63,10 @@ class OpenFlowSession:
 
     async def samples(self) -> AsyncIterator[Sample]:
         while True:
-            due, counters = time.monotonic() + POLL_SECONDS, self._flows.counters
-            await self._statistics.poll({dpid for ways in counters.values() for dpid, _ in ways})
-            inventory = self._inventory
-            yield self._statistics.sample(inventory.map.origins, counters, inventory.links.delay_ms)
+            due = time.monotonic() + POLL_SECONDS
+            await self._statistics.poll(+self._flows.ingresses)
+            origins, links = self._inventory.map.origins, self._inventory.links
+            yield self._statistics.sample(origins, self._flows, links.delay_ms)
             await asyncio.sleep(due - time.monotonic())
 
     def status(self) -> Status:

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 from sidestep.dataplane import Sample
+from sidestep.openflow.flow_entries import FlowEntries
 from sidestep.openflow.rules.fabric import Port
 from sidestep.openflow.rules.pipeline import Table
 from sidestep.openflow.wire import messages, replies
@@ -13,9 +14,6 @@ from sidestep.openflow.wire.channel import Channel, SwitchError
 from sidestep.openflow.wire.counters import Rate
 
 POLL_SECONDS = 1.0
-
-FlowCounters = Sequence[tuple[int, Sequence[int]]]
-"""For each direction of a flow, its ingress's dpid and the cookies of the rules that count it."""
 
 _COUNTING_SECONDS, _SILENCE_SECONDS, _GLANCE_SECONDS = 1.6, 0.8, 0.05
 
@@ -30,7 +28,9 @@ class Statistics:
         self._ports: dict[Port, Rate] = defaultdict(Rate)
         self._own_bytes: Counter[Port] = Counter()
         self._received: dict[Port, int] = {}
-        self._rules: dict[int, dict[int, Rate]] = {}
+        self._readings: dict[int, tuple[float, dict[int, replies.RuleCount]]] = {}
+        self._busy: dict[int, dict[int, Rate]] = {}
+        """By dpid and cookie, the rules that are new or have counted something."""
         self._flow_mbps: dict[str, float] = {}
         self._polls: dict[int, asyncio.Task[None]] = {}
 
@@ -56,14 +56,19 @@ class Statistics:
     def sample(
         self,
         origins: Mapping[str, Port],
-        flows: Mapping[str, FlowCounters],
+        flows: FlowEntries,
         delay_ms: Callable[[Port], float | None],
     ) -> Sample:
         links = {name: self._ports[port] for name, port in origins.items()}
         known = self._flow_mbps
+        sending = {
+            flows.counted.get((dpid, x)) for dpid, rules in self._busy.items() for x in rules
+        }
         self._flow_mbps = {
-            name: max([self._flow_rate(*way, known.get(name, 0.0)) for way in ways])
-            for name, ways in flows.items()
+            name: mbps
+            for name in sending.union(known)
+            if name and (ways := flows.counters.get(name))
+            if (mbps := max([self._flow_rate(*way, known.get(name, 0.0)) for way in ways]))
         }
         return Sample(
             {name: rate.mbps for name, rate in links.items() if rate.mbps is not None},
@@ -93,24 +98,33 @@ class Statistics:
                 self.on_traffic(port)
             self._received[port] = received
 
-    def _count_rules(self, dpid: int, counts: Mapping[int, replies.Count]) -> None:
-        earlier, now = self._rules.get(dpid, {}), time.monotonic()
-        rates = self._rules[dpid] = {}
-        for cookie, count in counts.items():
-            rate = rates[cookie] = earlier.get(cookie) or Rate()
+    def _count_rules(self, dpid: int, counts: dict[int, replies.RuleCount]) -> None:
+        (then, earlier), now = self._readings.get(dpid, (0.0, {})), time.monotonic()
+        rates, busy = self._busy.get(dpid, {}), {}
+        for cookie, reading in counts.items():
+            before = earlier.get(cookie)
+            if before and before[0] == reading[0]:
+                continue
+            rate, count = rates.get(cookie) or Rate(), replies.count_of(reading)
+            if before and cookie not in rates:
+                rate.update(replies.count_of(before), then)
             rate.update(count, now)
             if rate.mbps is None and count.age is not None and count.age < POLL_SECONDS:
                 # A new rule's bytes are all within the links' sample, and must be accounted for.
                 rate.mbps = count.bytes * 8 / POLL_SECONDS / 1e6
+            busy[cookie] = rate
+        self._readings[dpid], self._busy[dpid] = (now, counts), busy
 
     def _flow_rate(self, dpid: int, cookies: Sequence[int], known: float) -> float:
         """A rule that has just replaced another has no full sample yet; the flow's rate stands."""
-        total, rates = 0.0, self._rules.get(dpid, {})
+        total, (_, counts) = 0.0, self._readings.get(dpid, (0.0, {}))
         for cookie in cookies:
-            rate = rates.get(cookie)
-            if not rate or rate.mbps is None or (rate.sampled_at is None and known):
+            if cookie not in counts:
                 return known
-            total += rate.mbps
+            if rate := self._busy[dpid].get(cookie):
+                if rate.mbps is None or (rate.sampled_at is None and known):
+                    return known
+                total += rate.mbps
         return total
 
 
@@ -131,8 +145,8 @@ async def rates_of_rules(
         except (SwitchError, replies.Garbled):
             break
         for cookie in counts.keys() & found.keys():
-            if found[cookie].bytes > counts[cookie]:
-                counts[cookie] = found[cookie].bytes
+            if found[cookie][0] > counts[cookie]:
+                counts[cookie] = found[cookie][0]
                 changes[cookie].append((time.monotonic(), counts[cookie]))
     return {
         cookie: (seen[-1][1] - seen[0][1]) * 8 / (seen[-1][0] - seen[0][0]) / 1e6

@@ -22,6 +22,7 @@ from sidestep.store.base import (
 from sidestep.store.encoding import Encoded, decode, encode
 
 _APPLICATION_ID = int.from_bytes(b"Side")
+_ROWS_PER_STATEMENT = 300
 _SCHEMA = f"""
     PRAGMA application_id = {_APPLICATION_ID};
     PRAGMA user_version = {FORMAT_VERSION};
@@ -90,10 +91,16 @@ class SqliteStore(Store):
             "DELETE FROM records WHERE key = ?",
             ((key,) for key, value in encoded if value is None),
         )
-        self._database.executemany(
-            "INSERT OR REPLACE INTO records VALUES (?, ?, ?)",
-            ((key, value, zlib.crc32(key + value)) for key, value in encoded if value is not None),
-        )
+        rows = [
+            (key, value, zlib.crc32(key + value)) for key, value in encoded if value is not None
+        ]
+        # `executemany` would wait for the interpreter after every row, while the event loop has it.
+        for start in range(0, len(rows), _ROWS_PER_STATEMENT):
+            some = rows[start : start + _ROWS_PER_STATEMENT]
+            self._database.execute(
+                f"INSERT OR REPLACE INTO records VALUES {', '.join(['(?, ?, ?)'] * len(some))}",
+                [column for row in some for column in row],
+            )
 
     def _records(self, database: sqlite3.Connection) -> Records:
         rows = database.execute(

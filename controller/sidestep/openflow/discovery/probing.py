@@ -17,6 +17,7 @@ from sidestep.openflow.wire.channel import Channel
 _TICK_SECONDS = 0.1
 # For each tick, in the whole network.
 _ROUTINE_PROBES, _ROUTINE_ROUNDS, _URGENT = 5, 3, 100
+_LAG_SECONDS = 0.005
 _ETHERNET_HEADER = 14
 
 
@@ -50,11 +51,16 @@ class Prober:
             some = routine[:_ROUTINE_PROBES]
             gap = _TICK_SECONDS / (len(some) + 1)
             for port in some:
+                due = time.monotonic() + gap
                 await asyncio.sleep(gap)
-                self._send_probe(port)
+                # A busy loop would take its own lag for the link's delay, so it sends only a few.
+                if port is some[0] or time.monotonic() < due + _LAG_SECONDS:
+                    self._send_probe(port)
             await asyncio.sleep(gap / 2)
-            pressing, due = self._limits.rounds_due(time.monotonic(), self._use_of, self._labelled)
-            for start in (*pressing[:_URGENT], *due[:_ROUTINE_ROUNDS]):
+            pressing, in_turn = self._limits.rounds_due(
+                time.monotonic(), self._use_of, self._labelled
+            )
+            for start in (*pressing[:_URGENT], *in_turn[:_ROUTINE_ROUNDS]):
                 self._send_round(start())
             await asyncio.sleep(gap / 2)
 

@@ -1,10 +1,11 @@
 """The working network together with the numbers that its rules use."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from sidestep.dataplane import Labels
 from sidestep.model import Link, Network, Segment
 from sidestep.openflow.rules.entries import Action
 from sidestep.openflow.rules.pipeline import ADJACENCY_LABELS, LINK_GROUPS, NODE_LABELS
@@ -18,6 +19,30 @@ class Port(NamedTuple):
 
     dpid: int
     number: int
+
+
+@dataclass(frozen=True, slots=True)
+class LabelledRoute:
+    """A route as switches carry it."""
+
+    share: float
+    links: tuple[Link, ...]
+    stacks: tuple[Labels, ...]
+    """The stack on each link. It is empty where packets are plain IP."""
+    bindings: tuple[tuple[str, int, Labels], ...]
+    """For each binding SID: its node, its label and the stack that replaces it."""
+    hop_by_hop: bool = False
+    """Labels do not fit, so each switch on the way has a rule for the flow instead."""
+
+    @property
+    def entry(self) -> int | None:
+        """The position of the first link that is crossed with labels."""
+        return next((position for position, stack in enumerate(self.stacks) if stack), None)
+
+    @property
+    def labels(self) -> Labels:
+        """The stack as it is pushed."""
+        return next(filter(None, self.stacks), ())
 
 
 @dataclass(frozen=True)
@@ -67,6 +92,8 @@ class Fabric:
     meters: Mapping[int, range]
     """The ids that are ours, by dpid."""
     room: LabelRoom
+    labelled_routes: dict[Hashable, list[LabelledRoute]] = field(default_factory=dict)
+    """What `label_routes` has worked out so far."""
 
     @property
     def network(self) -> Network:

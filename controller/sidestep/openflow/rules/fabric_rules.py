@@ -18,9 +18,8 @@ from sidestep.openflow.rules.entries import (
     Wanted,
     match,
 )
-from sidestep.openflow.rules.fabric import Fabric
+from sidestep.openflow.rules.fabric import Fabric, LabelledRoute
 from sidestep.openflow.rules.forwarding_rules import forward_ip, forward_label
-from sidestep.openflow.rules.label_stacks import LabelledRoute
 from sidestep.openflow.rules.pipeline import (
     ARP,
     BYPASS_TAGS,

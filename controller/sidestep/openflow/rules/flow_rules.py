@@ -18,8 +18,8 @@ from sidestep.openflow.rules.entries import (
     Wanted,
     match,
 )
-from sidestep.openflow.rules.fabric import Fabric
-from sidestep.openflow.rules.label_stacks import LabelledRoute, label_routes
+from sidestep.openflow.rules.fabric import Fabric, LabelledRoute
+from sidestep.openflow.rules.label_stacks import label_routes
 from sidestep.openflow.rules.numbers import GROUPS, NumberFor, Pool
 from sidestep.openflow.rules.pipeline import EGRESS_MASK, FLOW_METERS, FROM_HOST, MPLS, Table
 from sidestep.openflow.rules.port_slices import Direction, port_slices

@@ -2,45 +2,34 @@
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 from sidestep.dataplane import Labels
 from sidestep.model import Link, Route, Segment, SidestepError
-from sidestep.openflow.rules.fabric import Fabric
+from sidestep.openflow.rules.fabric import Fabric, LabelledRoute
 from sidestep.openflow.rules.numbers import BINDINGS, NumberFor
 from sidestep.segments.binding import Binding, end_of, stack_for
 from sidestep.segments.encoding import encode
 from sidestep.segments.hybrid import labelled_stretch
 
-
-@dataclass(frozen=True, slots=True)
-class LabelledRoute:
-    """A route as switches carry it."""
-
-    share: float
-    links: tuple[Link, ...]
-    stacks: tuple[Labels, ...]
-    """The stack on each link. It is empty where packets are plain IP."""
-    bindings: tuple[tuple[str, int, Labels], ...]
-    """For each binding SID: its node, its label and the stack that replaces it."""
-    hop_by_hop: bool = False
-    """Labels do not fit, so each switch on the way has a rule for the flow instead."""
-
-    @property
-    def entry(self) -> int | None:
-        """The position of the first link that is crossed with labels."""
-        return next((position for position, stack in enumerate(self.stacks) if stack), None)
-
-    @property
-    def labels(self) -> Labels:
-        """The stack as it is pushed."""
-        return next(filter(None, self.stacks), ())
+_MOST_SHARED = 20_000
 
 
 def label_routes(
     fabric: Fabric, routes: Sequence[Route], number_for: NumberFor
 ) -> list[LabelledRoute]:
     """One direction of a flow. If labels do not fit one of its routes, none has any."""
+    key = tuple([(route.links, route.share) for route in routes])
+    if not (labelled := fabric.labelled_routes.get(key)):
+        labelled = _label_routes(fabric, routes, number_for)
+        # Flows share the answer, unless each has to hold the numbers of its bindings.
+        if len(fabric.labelled_routes) < _MOST_SHARED and not any(x.bindings for x in labelled):
+            fabric.labelled_routes[key] = labelled
+    return labelled
+
+
+def _label_routes(
+    fabric: Fabric, routes: Sequence[Route], number_for: NumberFor
+) -> list[LabelledRoute]:
     parts = [_labelled_part(fabric, route) for route in routes]
     if all(_labels_fit(fabric, *part) for part in parts):
         return [

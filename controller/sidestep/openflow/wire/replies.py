@@ -19,7 +19,7 @@ HEADER = struct.Struct(ofp.OFP_HEADER_PACK_STR)
 
 _PORT = struct.Struct(ofp.OFP_PORT_PACK_STR)
 _PORT_COUNTERS = struct.Struct("!I20xQQ64xII")
-_RULE_COUNTERS = struct.Struct("!4xII12xQ8xQ")
+_RULE_COUNTERS = struct.Struct("!H2xII12xQ8xQ")
 _UNKNOWN_DURATION = 2**32 - 1
 
 
@@ -27,7 +27,13 @@ class Garbled(Exception):  # noqa: N818
     """A switch sent bytes that are not the message they claim to be."""
 
 
+RuleCount = tuple[int, int, int]
+"""Bytes, seconds and nanoseconds. Most rules are idle, so they are not made into a `Count`."""
+
+
 class Count(NamedTuple):
+    """A reading of a byte counter."""
+
     bytes: int
     age: float | None
     """Seconds that the counter has run, by the switch's clock, if it says."""
@@ -35,6 +41,8 @@ class Count(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class PortState:
+    """A port as its switch describes it."""
+
     number: int
     name: str
     up: bool
@@ -99,11 +107,20 @@ def port_counts(body: bytes) -> dict[int, tuple[Count, int]]:
         }
 
 
-def rule_counts(body: bytes) -> dict[int, Count]:
+def rule_counts(body: bytes) -> dict[int, RuleCount]:
     """By cookie."""
+    counts, start, unpack = {}, 0, _RULE_COUNTERS.unpack_from
     with reading():
-        rules = map(_RULE_COUNTERS.unpack_from, _records(body))
-        return {cookie: Count(sent, _age(s, ns)) for s, ns, cookie, sent in rules}
+        while start < len(body):
+            length, seconds, nanoseconds, cookie, sent = unpack(body, start)
+            if length < _RULE_COUNTERS.size or (start := start + length) > len(body):
+                raise ValueError(f"a record claims {length} bytes")
+            counts[cookie] = sent, seconds, nanoseconds
+    return counts
+
+
+def count_of(rule: RuleCount) -> Count:
+    return Count(rule[0], _age(*rule[1:]))
 
 
 def definitions(body: bytes) -> dict[int, bytes]:
