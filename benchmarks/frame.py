@@ -1,5 +1,6 @@
 """What every benchmark is made of: its tables, its data and its clock."""
 
+import os
 import statistics
 import time
 from collections.abc import Callable, Sequence
@@ -47,3 +48,12 @@ def best_seconds(action: Callable[[], object], repeats: int = 5) -> float:
 
 def median_ms(action: Callable[[], object], repeats: int) -> float:
     return 1000 * statistics.median(seconds(action) for _ in range(repeats))
+
+
+def cpu_seconds(process: Path) -> float:
+    user, system = (process / "stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def peak_megabytes(process: Path) -> float:
+    return int((process / "status").read_text().partition("VmHWM:")[2].split()[0]) / 1024

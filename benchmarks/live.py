@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from benchmarks.frame import Table, data_file, median_ms, seconds
+from benchmarks.frame import Table, cpu_seconds, data_file, median_ms, peak_megabytes, seconds
 from sidestep import Lab, load_topology
 from sidestep.openflow.wire.messages import PROTOCOL
 
@@ -112,7 +112,7 @@ def _requests() -> Table:
         ]
         batch, bare_batch = (9990 / sum(times) for times in zip(*turns, strict=True))
         many = requests.median_ms()
-        megabytes = _peak_megabytes(_controller(lab))
+        megabytes = peak_megabytes(_controller(lab))
     return Table(
         "Requests on Bellcanada (48 switches)",
         ["", "Sidestep", "Baseline", "Ratio"],
@@ -155,9 +155,9 @@ def _large_network(path: Path) -> Table:
         ready = time.monotonic() - started
         time.sleep(3)
         controller = _controller(lab)
-        before = _cpu_seconds(controller)
+        before = cpu_seconds(controller)
         time.sleep(IDLE_SECONDS)
-        idle = (_cpu_seconds(controller) - before) / IDLE_SECONDS
+        idle = (cpu_seconds(controller) - before) / IDLE_SECONDS
     return Table(
         f"Ion ({len(network.nodes)} switches)",
         ["From nothing to a ping across", "Idle controller, of one core"],
@@ -186,12 +186,3 @@ def _controller(lab: Lab) -> Path:
 
 def _folder(lab: Lab) -> Path:
     return Path(lab.run("printenv", "OVS_RUNDIR").strip())
-
-
-def _cpu_seconds(process: Path) -> float:
-    user, system = (process / "stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
-
-
-def _peak_megabytes(process: Path) -> float:
-    return int((process / "status").read_text().partition("VmHWM:")[2].split()[0]) / 1024

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import resource
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -119,6 +120,7 @@ def command(
     from sidestep.store.location import default_location
 
     _start_logging(verbose)
+    _allow_many_connections()
     require_positive("--idle-timeout", idle_timeout)
     capacity_mbps = shared.capacity_mbps(capacity)
     chosen = create_algorithm(algorithm, shared.parameters(settings))
@@ -155,6 +157,13 @@ def _start_logging(verbose: bool) -> None:
     logging.getLogger("sidestep").setLevel(logging.DEBUG if verbose else logging.INFO)
     for talkative in ("uvicorn", "httpx", "os_ken"):
         logging.getLogger(talkative).setLevel(logging.WARNING)
+
+
+def _allow_many_connections() -> None:
+    """The usual soft limit of 1,024 open files would not reach to the limit on switches."""
+    with suppress(ValueError, OSError):
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(4096, hard)), hard))
 
 
 def _token(path: Path | None) -> str | None:
