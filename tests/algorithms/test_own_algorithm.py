@@ -1,4 +1,4 @@
-"""What docs/own-algorithm.md tells its reader."""
+"""What docs/guides/own-algorithm.md tells its reader."""
 
 import json
 import os
@@ -10,7 +10,7 @@ from pathlib import Path
 from sidestep import FlowRequest, load_topology, simulate
 
 ROOT = Path(__file__).parents[2]
-PAGE = (ROOT / "docs/own-algorithm.md").read_text()
+PAGE = (ROOT / "docs/guides/own-algorithm.md").read_text()
 FIRST, HALVES = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 
 
