@@ -1,16 +1,19 @@
+import ast
 import doctest
 import inspect
 import re
+import textwrap
 
 import pytest
 
 import sidestep
 
-NEED_A_CONTROLLER = {"ApiError", "Client"}
+NEED_A_CONTROLLER = {"ApiError", "Client", "Lab", "SidestepApp", "prepare_mininet"}
 MADE_BY_THE_ENGINE = {"NetworkView"}
 OFFLINE = [
     *("Algorithm", "Flow", "FlowRequest", "Host", "InputError", "Link", "Network", "NetworkView"),
     *("Node", "Plan", "Refusal", "Route", "Segment", "SidestepError", "plan", "simulate"),
+    *("load_demands", "load_topology"),
 ]
 
 
@@ -20,6 +23,16 @@ def test_the_example_in_help_runs_as_shown(name):
     example = doctest.DocTestParser().get_doctest(thing.__doc__, {name: thing}, name, None, None)
     failed, attempted = doctest.DocTestRunner().run(example)
     assert (failed, attempted > 0) == (0, True)
+
+
+@pytest.mark.parametrize("name", sorted(NEED_A_CONTROLLER))
+def test_an_example_that_needs_a_controller_is_valid_python(name):
+    example = inspect.getdoc(getattr(sidestep, name)).partition("Example:")[2].partition("::\n")[2]
+    assert ast.parse(textwrap.dedent(example)).body
+
+
+def test_every_public_name_has_an_example():
+    assert {*OFFLINE, *NEED_A_CONTROLLER} == set(sidestep.__all__)
 
 
 @pytest.mark.parametrize("name", sorted({*OFFLINE, *NEED_A_CONTROLLER} - MADE_BY_THE_ENGINE))

@@ -40,9 +40,19 @@ def load_demands(
 ) -> list[FlowRequest]:
     """Read flow requests in the file's order. `sndlib/geant` gives that network's own matrix.
 
-    With a `network`, ends and exclusions are checked against it, and a host becomes its switch.
     Whatever had to be assumed or ignored is logged as a warning. Bad input raises InputError.
-    `check_algorithm` may raise one for a name in the `algorithm` column, and it gets the line.
+
+    Args:
+        path: A file, or a name from the catalogue that has demands.
+        network: If given, ends and exclusions are checked against it, and a host becomes its
+            switch.
+        check_algorithm: Is called with each name in the `algorithm` column. An InputError that it
+            raises is given the file and the line.
+
+    Example:
+        >>> first = load_demands("diamond")[0]
+        >>> first.source, first.destination
+        ('A', 'D')
     """
     place = locate(path)
     found = example_demands_file(place) if isinstance(place, str) else place

@@ -49,8 +49,16 @@ def load_topology(source: TopologySource, *, capacity_mbps: float | None = None)
     A Mininet `Topo` is read too, and `FILE.py` or `FILE.py:NAME,ARG,...` is run to get one, so
     never pass a name that came from the network.
 
-    Links that state no capacity get `capacity_mbps`, by default 100. The network's `notes` list
-    every assumption. Bad input raises InputError.
+    The network's `notes` list every assumption. Bad input raises InputError.
+
+    Args:
+        source: A file, a name from the catalogue, or a Mininet `Topo`.
+        capacity_mbps: For links that state no capacity. The default is 100.
+
+    Example:
+        >>> network = load_topology("abilene", capacity_mbps=10)
+        >>> len(network.nodes), network.link("New York-Chicago").capacity_mbps
+        (11, 10.0)
     """
     if capacity_mbps is not None:
         require_positive("capacity_mbps", number("capacity_mbps", capacity_mbps))

@@ -32,12 +32,30 @@ class Lab:
     Entering it returns once every switch has its rules. Leaving it, or the death of this process,
     removes everything. It needs root.
 
-    Capacities shrink in proportion until none is above `widest_mbps`; None keeps them. `network`
-    is the result, with its hosts and ports, and `scale` the factor. With `delay`, links take their
-    `delay_ms` to cross. `controllers` lists HOST:PORT addresses to use instead of the lab's own
-    controller; an empty list leaves the switches to ovs-ofctl.
+    `network` is the topology as it was wired, with its hosts and ports, and `scale` is the factor
+    on its capacities. Where a method takes a host, the name of a switch stands for its first host.
 
-    Where a method takes a host, the name of a switch stands for its first host.
+    Args:
+        topology: A `Network`, or whatever `load_topology` takes.
+        algorithm: The controller's default algorithm, as a name or a file.
+        settings: That algorithm's parameters, by name.
+        max_segments: The controller's limit on segments, if not its default.
+        seed: Fixes the algorithm's random choices.
+        serve_arguments: Further arguments for `sidestep serve`, such as `["--reactive"]`.
+        api_port: The REST interface's port on 127.0.0.1. With 0 it is any that is free.
+        controllers: HOST:PORT addresses to use instead of the lab's own controller. An empty list
+            leaves the switches to ovs-ofctl.
+        widest_mbps: Capacities shrink in proportion until none is above this. None keeps them.
+        delay: Whether links take their `delay_ms` to cross.
+        datapath: "user", or "kernel", which needs the openvswitch module.
+
+    Example:
+        As root::
+
+            with Lab("diamond") as lab:
+                flow = lab.client.add_flow("A", "D", 6, protocol="udp", destination_port=5201)
+                (sent,) = lab.iperf([flow], seconds=2)
+                print(flow.routes[0].path, sent.delivered_mbps, sent.loss)
     """
 
     def __init__(

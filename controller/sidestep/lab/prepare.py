@@ -22,12 +22,24 @@ from sidestep.model.units import require_positive
 def prepare_mininet(
     net: Any, capacity_mbps: float | None = None, *, topology_file: str | Path | None = None
 ) -> None:
-    """Call this after `net.start()`.
+    """Make a running Mininet network fit for steering. Call this after `net.start()`.
 
     Links between switches get an MTU with room for labels, and hosts fill in their own checksums.
-    A switch port is limited to its TCLink `bw` or, between switches, to `capacity_mbps`, in a way
-    that leaves other ports alone when it is overloaded. `topology_file` receives the switches,
-    hosts, ports and capacities, for `sidestep serve --topology`.
+    A switch port is limited to its TCLink `bw` in a way that leaves other ports alone when it is
+    overloaded. `sidestep serve --prepare` does the same without a change to the script.
+
+    Args:
+        net: The `Mininet`, already started.
+        capacity_mbps: The limit for links between switches that have no `bw`.
+        topology_file: Receives the switches, hosts, ports and capacities, for
+            `sidestep serve --topology`.
+
+    Example:
+        As root, with `sidestep serve --capacity 10M` running::
+
+            net = Mininet(LinearTopo(3), controller=RemoteController)
+            net.start()
+            prepare_mininet(net, capacity_mbps=10)
     """
     if capacity_mbps is not None:
         require_positive("capacity_mbps", capacity_mbps)
