@@ -182,6 +182,61 @@ def test_flows_are_paged_searched_and_removed_by_keyboard_and_a_refusal_says_why
     expect(page.get_by_role("alert")).to_contain_text("needs 500 Mb/s")
 
 
+def test_the_focus_stays_near_whatever_is_removed_or_disabled_under_it(page, net):
+    ends = {"source": "A", "destination": "B", "rate_mbps": 0.5}
+    net.client.add_flows([ends | {"id": f"n{x}", "destination_port": x} for x in range(1, 53)])
+    page.goto(net.url)
+
+    def button(name):
+        return page.get_by_role("button", name=name, exact=True)
+
+    button("Next page").press("Enter")
+    expect(button("Next page")).to_be_disabled()
+    expect(page.locator("#flows-card")).to_be_focused()
+    press(page, "Previous page")
+
+    button("n3").focus()
+    for removed, focused in [("n1", "n3"), ("n3", "n4")]:
+        net.client.remove_flow(removed)
+        expect(button(removed)).to_have_count(0)
+        expect(button(focused)).to_be_focused()
+
+    page.keyboard.press("Enter")
+    button("Remove").press("Enter")
+    page.get_by_role("dialog").get_by_role("button", name="Remove").press("Enter")
+    expect(button("n4")).to_have_count(0)
+    expect(page.locator("#inspector")).to_be_focused()
+
+    press(page, "What if")
+    button("Back to live").press("Enter")
+    expect(page.locator("#map-card")).to_be_focused()
+
+
+def test_a_flow_without_labels_says_so_and_a_switch_is_found_by_its_alias(page, tmp_path):
+    net = FakeNetwork(TRIANGLE, tmp_path)
+    net.wiring.set_mtus(1500, 1500)
+    net.switches["C"].bridge_name = "spine"
+    with net:
+        flow = net.client.add_flow("A", "B", 1, exclude=["A-B"])
+        page.goto(net.url)
+        expect(page.locator("#flows .badge")).to_have_text("no labels")
+        press(page, flow.id)
+        expect(page.locator("#inspector")).to_contain_text("a rule at each switch keeps the route")
+        expect(page.locator(".hops small")).to_have_text(["forward", "forward", "deliver"])
+        page.keyboard.press("Escape")
+        page.get_by_label("Find a link or switch").fill("spine")
+        press(page, "C")
+        expect(page.locator("#inspector .facts")).to_contain_text("Also calledspine")
+
+
+def test_a_scale_beyond_the_controllers_limit_is_refused_in_its_words(page, net):
+    page.goto(net.url)
+    press(page, "What if")
+    page.get_by_label("Traffic").fill("100100")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text(re.compile("scale.*1,?000"))
+
+
 def test_no_switch_or_parallel_link_hides_another_and_the_map_pans_and_zooms(page, tmp_path):
     network = network_of("W-E W-E W-twin twin-E E-lost lost-leaf")
     places = {"W": (40, 170), "twin": (40, 170), "E": (40, -170)}

@@ -14,6 +14,31 @@ export function h(selector, attributes, ...children) {
 
 /** Null and false hold a place, so that the children after them keep their elements. */
 export function render(parent, ...children) {
+  const keepFocus = parent.contains(document.activeElement) && rememberFocus();
+  updateChildren(parent, children);
+  if (keepFocus) keepFocus();
+}
+
+/**
+ * Returns a function to call after a change that may remove or disable the focused element. The
+ * focus then goes to the same row, or to the one in its place, or else to the region around it.
+ */
+export function rememberFocus() {
+  const focused = document.activeElement;
+  const region = focused.closest("dialog, [tabindex='-1']");
+  const row = focused.closest("tr");
+  const [body, place, key] = [row?.parentElement, row?.sectionRowIndex, keyOf(row)];
+  return () => {
+    if (document.activeElement !== document.body && !document.activeElement.disabled) return;
+    const rows = body?.isConnected ? [...body.rows] : [];
+    const heir = rows.find((x) => key && keyOf(x) === key) ?? rows[place] ?? rows.at(-1);
+    (heir?.querySelector("button") ?? region)?.focus({ preventScroll: true });
+  };
+}
+
+const keyOf = (element) => described.get(element)?.key;
+
+function updateChildren(parent, children) {
   let node = parent.firstChild;
   for (const child of children.flat(Infinity)) {
     const next = node?.nextSibling;
@@ -60,7 +85,7 @@ function updateElement(parent, node, { tag, attributes, children }) {
     else element.setAttribute(name, value === true ? "" : value);
   }
   described.set(element, attributes);
-  render(element, children);
+  updateChildren(element, children);
   return element;
 }
 

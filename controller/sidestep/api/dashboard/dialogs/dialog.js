@@ -1,14 +1,18 @@
 // A modal form, which shows why its action failed and stays open to be corrected.
 
-import { h, render } from "../core/dom.js";
+import { h, rememberFocus, render } from "../core/dom.js";
 
 /**
  * `submit(form)` does the work; without it there is only a way out, and with `required` there is
  * none. `revise(changes)` alters the options later. `closed` resolves once the dialog has gone.
  */
 export function openDialog(options) {
+  const keepFocus = rememberFocus(); // Whatever opened the dialog may be gone when it closes.
   const dialog = document.body.appendChild(document.createElement("dialog"));
-  const closed = new Promise((resolve) => (dialog.onclose = resolve)).then(() => dialog.remove());
+  const closed = new Promise((resolve) => (dialog.onclose = resolve)).then(() => {
+    dialog.remove();
+    keepFocus();
+  });
 
   async function onsubmit(event) {
     event.preventDefault();

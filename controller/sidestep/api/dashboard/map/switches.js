@@ -11,7 +11,11 @@ import { boxesAround } from "./space.js";
 const LONGEST_NAME = 30;
 
 export function drawSwitch(node, { at, radius, lit }) {
-  const remarks = [node.ip_only && "IP only", node.status === "down" && "down"].filter(Boolean);
+  const remarks = [
+    node.alias && `also called ${node.alias}`,
+    node.ip_only && "IP only",
+    node.status === "down" && "down",
+  ].filter(Boolean);
   return h(
     "g.switch",
     {

@@ -38,6 +38,7 @@ function terms(flow) {
     Rate: `${rate(flow.rate_mbps)} asked, ${rate(flow.measured_mbps)} measured`,
     Granted: flow.granted_mbps != null && rate(flow.granted_mbps),
     Delay: flow.delay_ms != null && [delay(flow.delay_ms), bound, flow.late && statusBadge("late")],
+    Labels: !flow.labelled && "They do not fit, so a rule at each switch keeps the route.",
     Algorithm: flow.algorithm !== state.settings?.algorithm && flow.algorithm,
     Avoids: flow.exclude.join(", "),
     Options: OPTIONS.filter((option) => flow[option]).join(", "),
@@ -47,21 +48,23 @@ function terms(flow) {
 function routeDetails(flow, route, number) {
   const title = flow.routes.length > 1 ? `Route ${number + 1}: ${percent(route.share)}` : "Route";
   const segments = route.segments.map(({ node, link }) => (node ? `to ${node}` : `over ${link}`));
+  const byRules = !flow.labelled && !route.labels.length;
+  const hops = flow.hops.filter((hop) => hop.route === number);
   return h(
     "div.route-details",
     {},
-    h("h3", {}, title, h("small", {}, "labels on leaving, top first")),
+    h("h3", {}, title, h("small", {}, byRules ? "without labels" : "labels on leaving, top first")),
     h("p.quiet", {}, segments.length ? `Segments: ${segments.join(", then ")}` : "No segments"),
-    h("ol.hops", {}, flow.hops.filter((hop) => hop.route === number).map(hopRow)),
+    h("ol.hops", {}, hops.map((hop) => hopRow(hop, byRules))),
   );
 }
 
-function hopRow(hop) {
+function hopRow(hop, byRules) {
   return h(
     "li",
     { "data-changes": String(hop.labels) !== String(hop.labels_in) },
     h("span.hop-switch", { title: hop.switch }, hop.switch),
-    h("small", {}, operation(hop)),
+    h("small", {}, byRules && hop.link !== null ? "forward" : operation(hop)),
     h(
       "span.labels",
       {},

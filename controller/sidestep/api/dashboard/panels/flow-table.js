@@ -58,6 +58,7 @@ function row(flow) {
       "td.quiet",
       { title: flow.reason ?? paths.join("\n") },
       fault && statusBadge(fault),
+      !flow.labelled && h("span.badge", {}, "no labels"),
       paths.length > 1 && h("span.badge", {}, `split in ${paths.length}`),
       flow.reason ?? paths.join("; "),
     ),

@@ -17,8 +17,6 @@ export function showInspector() {
     const { chosen, whatIf } = state;
     const details = whatIf ? whatIfDetails() : chosen && DETAILS[chosen.kind](chosen.id);
     const key = whatIf ? "what-if" : details && `${chosen.kind} ${chosen.id}`;
-    const hadFocus = inspector.contains(document.activeElement);
     render(inspector, h("div.panel", { key }, details ?? linkList()));
-    if (hadFocus && !inspector.contains(document.activeElement)) inspector.focus();
   });
 }

@@ -13,7 +13,8 @@ let places = new Map();
 export function linkList() {
   const wanted = state.linkSearch.trim().toLowerCase();
   const matches = (name) => name.toLowerCase().includes(wanted);
-  const nodes = wanted ? state.topology.nodes.filter((node) => matches(node.name)) : [];
+  const answers = ({ name, alias }) => wanted && (matches(name) || matches(alias ?? ""));
+  const nodes = state.topology.nodes.filter(answers);
   const links = inOrder(shownLinks()).filter((link) => matches(`${linkName(link)} ${link.id}`));
   const rows = [...nodes.map(nodeChoice), ...links.map(linkChoice)];
   const search = h("input", {
@@ -47,6 +48,7 @@ function inOrder(links) {
   return links;
 }
 
-function nodeChoice({ name }) {
-  return { name, onclick: () => choose("node", name), cells: remarkCell("switch") };
+function nodeChoice({ name, alias }) {
+  const cells = remarkCell(alias ? `switch ${alias}` : "switch");
+  return { name, onclick: () => choose("node", name), cells };
 }

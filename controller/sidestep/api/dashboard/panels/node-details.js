@@ -12,6 +12,7 @@ export function nodeDetails(name) {
   const node = state.topology.nodes.find((known) => known.name === name);
   if (!node) return null;
   const about = facts({
+    "Also called": node.alias,
     "Datapath id": Number.isSafeInteger(node.dpid) && node.dpid,
     Forwards: node.ip_only ? "by IP destination only" : "by label",
     Position:

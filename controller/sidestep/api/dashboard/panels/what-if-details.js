@@ -7,7 +7,6 @@ import { predict, toggleFailure } from "../core/what-if.js";
 import { choices, loadCells, panelHeading, peakChange, remarkCell, statusBadge } from "./parts.js";
 
 const MOST_LISTED = 50;
-const LARGEST_SCALE = 1000;
 
 export function whatIfDetails() {
   const { fail, scale, prediction, ranking, error, busy } = state.whatIf;
@@ -41,8 +40,7 @@ function scaleField(scale) {
   const onchange = ({ target }) =>
     target.reportValidity() && predict({ scale: target.valueAsNumber / 100, ranking: null });
   const value = Math.round(scale * 100);
-  const limits = { min: 0, max: 100 * LARGEST_SCALE, required: true };
-  const field = h("input", { type: "number", ...limits, value, onchange });
+  const field = h("input", { type: "number", min: 0, required: true, value, onchange });
   return h("label.scale", {}, "Traffic", field, "%");
 }
 
