@@ -1,3 +1,4 @@
+import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -7,6 +8,7 @@ from sidestep import ApiError, Client, FlowRequest
 from sidestep.api.listeners import listen
 from sidestep.api.server import Listeners, serve
 from sidestep.engine.what_if import WhatIf
+from tests.cli.invoke import sidestep
 from tests.diamond import everything
 from tests.etcd import Cluster
 from tests.fake_network import LoopThread
@@ -79,3 +81,32 @@ def test_a_standby_answers_by_itself_and_sends_changes_to_the_leader(net, tmp_pa
         finally:
             for server in reversed(servers):
                 server.stop()
+
+
+def test_a_ranking_reports_its_progress_and_answers_as_it_does_without(net, monkeypatch, capsys):
+    monkeypatch.setattr("sidestep.api.routes.what_if._PROGRESS_SECONDS", 0)
+    net.client.add_flow("h1", "h3", 4)
+    steps = []
+    answer = net.client.what_if(rank=True, progress=lambda *step: steps.append(step))
+    assert steps == [(1, 4), (2, 4), (3, 4), (4, 4)]
+    plain = net.client.what_if(rank=True)
+    assert {x.fail[0]: x.moved for x in answer.ranking} == {
+        x.fail[0]: x.moved for x in plain.ranking
+    }
+    ran = sidestep(capsys, "what-if", "--rank", "--json", "--api", net.url)
+    assert (len(json.loads(ran.out)["ranking"]), ran.err[-21:]) == (4, "Failing cable 4 of 4\n")
+    with pytest.raises(ApiError, match="no node or link"):
+        net.client.what_if(fail="nowhere", rank=True, progress=print)
+
+
+def test_progress_arrives_while_the_ranking_still_runs(net, monkeypatch):
+    heard, tried, failure_of = threading.Event(), [], WhatIf.failure_of
+
+    def after_the_first_was_heard(trial, link_id):
+        tried.append(not tried or heard.wait(20))
+        return failure_of(trial, link_id)
+
+    monkeypatch.setattr("sidestep.api.routes.what_if._PROGRESS_SECONDS", 0)
+    monkeypatch.setattr(WhatIf, "failure_of", after_the_first_was_heard)
+    net.client.what_if(rank=True, progress=lambda *_: heard.set())
+    assert tried == [True] * 4

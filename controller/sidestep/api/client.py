@@ -3,7 +3,8 @@
 import json
 import os
 import secrets
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from typing import Any, NamedTuple, Self, TypeVar
 from urllib.parse import quote, urlencode
 
@@ -168,16 +169,37 @@ class Client:
         add: Iterable[FlowRequest | Mapping[str, Any]] = (),
         scale: float = 1.0,
         rank: bool = False,
+        progress: Callable[[int, int], object] | None = None,
     ) -> resources.Prediction:
-        """On a copy: scale the traffic, fail links and nodes, add flows, and rank the cables."""
+        """On a copy: scale the traffic, fail links and nodes, add flows, and rank the cables.
+
+        While a ranking lasts, `progress` gets the cables done and their total twice a second.
+        """
         failed = [fail] if isinstance(fail, str) else list(fail)
         body = {"fail": failed, "add": list(map(_body, add)), "scale": scale, "rank": rank}
-        return self._call(resources.Prediction, "POST", "what-if", body)
+        if not (rank and progress):
+            return self._call(resources.Prediction, "POST", "what-if", body)
+        content = json.dumps(body, default=_plain)
+        with closing(self._events("POST", "what-if?progress=true", content)) as events:
+            for kind, data in events:
+                if kind == "prediction":
+                    return resources.Prediction.model_validate(data)
+                progress(data["done"], data["total"])
+        raise SidestepError(f"{self._connection.urls[0]} stopped before it had ranked every cable")
 
     def events(self) -> Iterator[Event]:
         """What changes, as it does, until the controller stops."""
-        response = self._connection.send("GET", "events", stream=True)
+        return self._events("GET", "events")
+
+    def _events(
+        self, method: str, path: str, content: str | None = None
+    ) -> Generator[Event, None, None]:
+        response = self._connection.send(method, path, content, stream=True)
         try:
+            if method == "POST" and response.headers.get("content-type") == "application/json":
+                # The first release knows no `progress`, and answers with the prediction alone.
+                yield Event("prediction", json.loads(response.read()))
+                return
             kind = ""
             for line in response.iter_lines():
                 field, _, value = line.partition(": ")

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from sidestep.engine.what_if import Failure, WhatIf
 
 _PROGRESS_SECONDS = 0.5
+_FAILING = "Failing cable {:,} of {:,}"
 _FLOWS_SHOWN = 30
 _LINKS_SHOWN = 10
 _IDLE = 0.0005  # Below this it prints as 0.0%; the controller's own probes never quite stop.
@@ -80,7 +81,10 @@ def command(
             places = cache(partial(_live_places, client))
             added = [_request(text, places) for text in add or ()]
             added += live_demands(add_file, client) if add_file else []
-            prediction = client.what_if(add=added, **question)
+            with progress() as step:
+                prediction = client.what_if(
+                    add=added, progress=lambda *at: step(_FAILING.format(*at)), **question
+                )
     elif demands is None or api:
         raise InputError("give both TOPOLOGY and DEMANDS, or else ask a controller with --api")
     else:

@@ -1,28 +1,43 @@
 """Questions about a copy of the network."""
 
 import asyncio
+import json
+import time
+from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import Annotated
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Query, Request
+from fastapi.responses import StreamingResponse
 
 from sidestep.api import resources
 from sidestep.api.problems import documented
 from sidestep.api.requests import WhatIfRequest
 from sidestep.api.routes.access import Reading
 from sidestep.control.endpoints import Endpoints
-from sidestep.engine.what_if import Scenario, WhatIf
+from sidestep.engine.what_if import Failure, Scenario, WhatIf
 from sidestep.model import FlowRequest, InputError
 
 router = APIRouter(tags=["network"])
 
 # One thread, since each further one would take a share of the interpreter from the event loop.
 _THREAD = ThreadPoolExecutor(1, "what-if")
+_PROGRESS_SECONDS = 0.5
+_EVENTS = "text/event-stream"
+_PROGRESS = "Answer with events: `progress` (`done`, `total`) while it ranks, then `prediction`."
 
 
-@router.post("/what-if", responses=documented(422))
+@router.post(
+    "/what-if",
+    response_model=resources.Prediction,
+    responses=documented(422) | {200: {"content": {_EVENTS: {}}}},
+)
 async def what_if(
-    controller: Reading, request: Request, body: WhatIfRequest | None = None
-) -> resources.Prediction:
+    controller: Reading,
+    request: Request,
+    body: WhatIfRequest | None = None,
+    progress: Annotated[bool, Query(description=_PROGRESS)] = False,
+) -> resources.Prediction | StreamingResponse:
     """Scales the traffic, fails links and nodes, and adds flows, on a copy. Nothing changes."""
     replica, question = controller.replica, body or WhatIfRequest()
     known, status, intents = replica.ted.network, replica.ted.status, dict(replica.flows.intents)
@@ -31,11 +46,13 @@ async def what_if(
     scenario = Scenario(replica.endpoints.known("fail", question.fail), added, question.scale)
     loop = asyncio.get_running_loop()
     trial = await loop.run_in_executor(_THREAD, WhatIf, replica.engine.copy(), known, scenario)
-    failures = []
-    for link_id in trial.cables() if question.rank else ():
-        if await request.is_disconnected():
-            break
-        failures.append(await loop.run_in_executor(_THREAD, trial.failure_of, link_id))
+    cables = trial.cables() if question.rank else []
+    failures: list[Failure] = []
+
+    async def rank() -> AsyncIterator[int]:
+        for link_id in cables:
+            failures.append(await loop.run_in_executor(_THREAD, trial.failure_of, link_id))
+            yield len(failures)
 
     def report() -> resources.Prediction:
         prediction = resources.Prediction(**trial.document(failures))
@@ -47,7 +64,27 @@ async def what_if(
                 link.status = "drained"
         return prediction
 
+    async def events() -> AsyncIterator[str]:
+        shown = time.monotonic()
+        async for done in rank():
+            if time.monotonic() - shown >= _PROGRESS_SECONDS:
+                shown = time.monotonic()
+                yield _event("progress", json.dumps({"done": done, "total": len(cables)}))
+        answer = await loop.run_in_executor(
+            _THREAD, lambda: json.dumps(report().model_dump(mode="json"))
+        )
+        yield _event("prediction", answer)
+
+    if progress:  # The response itself stops the ranking when its reader hangs up.
+        return StreamingResponse(events(), media_type=_EVENTS)
+    async for _ in rank():
+        if await request.is_disconnected():
+            break
     return await loop.run_in_executor(_THREAD, report)
+
+
+def _event(kind: str, data: str) -> str:
+    return f"event: {kind}\ndata: {data}\n\n"
 
 
 def _located(asked: FlowRequest, endpoints: Endpoints) -> FlowRequest:
