@@ -110,3 +110,27 @@ def test_progress_arrives_while_the_ranking_still_runs(net, monkeypatch):
     monkeypatch.setattr(WhatIf, "failure_of", after_the_first_was_heard)
     net.client.what_if(rank=True, progress=lambda *_: heard.set())
     assert tried == [True] * 4
+
+
+def test_a_ranking_stops_when_its_reader_hangs_up(net, monkeypatch):
+    tried, failure_of = [], WhatIf.failure_of
+
+    def counted(trial, link_id):
+        tried.append(link_id)
+        return failure_of(trial, link_id)
+
+    def has_stopped():
+        earlier = len(tried)
+        net.client.what_if()  # It waits its turn on the ranking's thread.
+        return len(tried) == earlier
+
+    def give_up(*_):
+        raise InterruptedError
+
+    monkeypatch.setattr("sidestep.api.routes.what_if._PROGRESS_SECONDS", 0)
+    monkeypatch.setattr(WhatIf, "cables", lambda _: ["A-B"] * 10**6)
+    monkeypatch.setattr(WhatIf, "failure_of", counted)
+    with pytest.raises(InterruptedError):
+        net.client.what_if(rank=True, progress=give_up)
+    eventually(has_stopped)
+    assert 0 < len(tried) < 10**6
