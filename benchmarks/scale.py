@@ -124,7 +124,7 @@ def _at_the_limits() -> Table:
     *flows, last = [FlowRequest(*x, 0.001, destination_port=at) for at, x in enumerate(ends, 1)]
     with _testbed(network) as (testbed, _, port):
         client, ready = testbed.client, seconds(testbed.start)
-        adding = seconds(lambda: client.add_flows(flows))
+        adding = seconds(lambda: [client.add_flows(flows[at::2]) for at in (0, 1)])
         started = time.perf_counter()
         try:
             client.add_flow(last.source, last.destination, 0.001)

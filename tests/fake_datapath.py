@@ -11,14 +11,15 @@ import time
 import zlib
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, ip_address
 
 from tests.openflow_numbers import Action, Instruction, Message
 
 CONTROLLER = 0xFFFFFFFD
-IPV4, ARP, MPLS = 0x0800, 0x0806, 0x8847
+IPV4, IPV6, ARP, MPLS = 0x0800, 0x86DD, 0x0806, 0x8847
 IN_PORT, METADATA, ETH_DST, ETH_SRC, ETH_TYPE, VLAN = 0, 2, 3, 4, 5, 6
-IP_PROTO, IP_SRC, IP_DST, LABEL, BOTTOM = 10, 11, 12, 34, 36
+IP_PROTO, IP_SRC, IP_DST, IP6_SRC, IP6_DST, ICMP6_TYPE = 10, 11, 12, 26, 27, 29
+LABEL, TRAFFIC_CLASS, BOTTOM = 34, 35, 36
 FIRST_PORT_FIELD = {6: 13, 17: 15}
 
 
@@ -34,6 +35,9 @@ class Packet:
     in_port: int = 0
     metadata: int = 0
     came_tagged: bool = False
+    traffic_class: int = 0
+    label_ttl: int = 64
+    """These two are the bottom label's. A push copies them upward."""
 
     @property
     def mtu_needed(self):
@@ -59,11 +63,21 @@ class Packet:
         }
         if self.labels:
             fields |= {LABEL: self.labels[0], BOTTOM: len(self.labels) == 1}
+            fields[TRAFFIC_CLASS] = self.traffic_class
+        elif kind == IPV6 and len(frame) >= 58:
+            ends = {IP6_SRC: int.from_bytes(frame[22:38]), IP6_DST: int.from_bytes(frame[38:54])}
+            fields |= ends | {IP_PROTO: frame[20], ICMP6_TYPE: frame[54]}
+            if frame[20] in FIRST_PORT_FIELD:
+                ports = struct.unpack_from("!HH", frame, 54)
+                fields |= dict(enumerate(ports, FIRST_PORT_FIELD[frame[20]]))
         elif kind == IPV4 and len(frame) >= 38:
             protocol, *values = struct.unpack_from("!B2xIIHH", frame, 23)
             fields |= {IP_PROTO: protocol, IP_SRC: values[0], IP_DST: values[1]}
             if protocol in FIRST_PORT_FIELD:
-                fields |= dict(enumerate(values[2:], FIRST_PORT_FIELD[protocol]))
+                is_fragment = int.from_bytes(frame[20:22]) & 0x3FFF
+                fields |= dict(
+                    enumerate((0, 0) if is_fragment else values[2:], FIRST_PORT_FIELD[protocol])
+                )
         return fields
 
 
@@ -76,6 +90,7 @@ class FakeRule:
     instructions: list
     raw: bytes
     bytes_sent: int = 0
+    packets: int = 0
     born: float = field(default_factory=time.monotonic)
 
 
@@ -132,6 +147,7 @@ class Datapath:
             rule = max(fitting, key=lambda rule: rule.priority)
             assert sum(x.priority == rule.priority for x in fitting) == 1, "rules overlap"
             rule.bytes_sent += size
+            rule.packets += 1
             table = None
             for kind, body in rule.instructions:
                 if kind == Instruction.APPLY_ACTIONS:
@@ -145,8 +161,8 @@ class Datapath:
                     assert body[0] > rule.table
                     table = body[0]
 
-    def packet_out(self, actions, frame):
-        return self._act(_items(actions), Packet(frame), None)
+    def packet_out(self, actions, frame, in_port):
+        return self._act(_items(actions), Packet(frame, in_port=in_port), None)
 
     def _flow_mod(self, body):
         cookie, mask, table, command, priority = struct.unpack_from("!QQBB4xH", body)
@@ -177,15 +193,27 @@ class Datapath:
             if kind == Action.OUTPUT and number != packet.in_port:
                 yield number, packet, rule
             elif kind == Action.GROUP:
-                yield from self._act(self._bucket(number, packet), packet, rule)
+                for bucket in self._buckets(number, packet):
+                    yield from self._act(bucket, packet, rule)
             elif kind in (Action.PUSH_MPLS, Action.POP_MPLS) and packet.came_tagged:
                 return None
             elif kind == Action.PUSH_MPLS:
                 if len(packet.labels) == self.label_depth:
                     return None
+                if not packet.labels:  # Open vSwitch takes both from the IP header.
+                    frame = packet.frame
+                    ttl = frame[21] if frame[12:14] == IPV6.to_bytes(2) else frame[22]
+                    packet = replace(packet, traffic_class=frame[15] >> 2 & 7, label_ttl=ttl)
                 packet = replace(packet, labels=(0, *packet.labels))
+            elif kind == Action.SET_MPLS_TTL:
+                packet = replace(packet, label_ttl=body[0])
+            elif kind == Action.DEC_MPLS_TTL:
+                if (packet := replace(packet, label_ttl=packet.label_ttl - 1)).label_ttl < 1:
+                    return None
             elif kind == Action.POP_MPLS:
-                assert number >> 16 == (MPLS if packet.labels[1:] else IPV4)
+                assert number >> 16 == (
+                    MPLS if packet.labels[1:] else int.from_bytes(packet.frame[12:14])
+                )
                 packet = replace(packet, labels=packet.labels[1:])
             elif kind == Action.PUSH_VLAN:
                 packet = replace(packet, vlans=(0, *packet.vlans))
@@ -195,37 +223,45 @@ class Datapath:
                 name, value, _ = next(_oxms(body))
                 if name == LABEL:
                     packet = replace(packet, labels=(value, *packet.labels[1:]))
+                elif name == TRAFFIC_CLASS:
+                    packet = replace(packet, traffic_class=value)
                 else:
                     packet = replace(packet, vlans=(value & 0xFFF, *packet.vlans[1:]))
             elif kind == Action.EXPERIMENTER:
                 packet = replace(packet, in_port=0)
         return packet
 
-    def _bucket(self, number, packet):
+    def _buckets(self, number, packet):
         group, buckets = self.groups.get(number, b"\3"), []
         rest = group[6:]
         while rest:
             length, weight, watch = struct.unpack_from("!HHI", rest)
             # A bucket is an action set: of several actions of one kind, only the last counts.
-            actions = {kind: (kind, body) for kind, body in _items(rest[16:length])}
+            actions = {
+                (kind, body[:3] * (kind == Action.SET_FIELD)): (kind, body)
+                for kind, body in _items(rest[16:length])
+            }
             buckets.append((weight, watch, list(actions.values())))
             rest = rest[length:]
         if group[0] == 3:
-            return next((actions for _, watch, actions in buckets if self.ports.get(watch)), [])
-        if group[0] == 2:
-            return buckets[0][2]
+            return [actions for _, watch, actions in buckets if self.ports.get(watch)][:1]
+        if group[0] in (0, 2):
+            return [actions for _, _, actions in buckets]
         slots = [actions for weight, _, actions in buckets for _ in range(weight)]
-        return slots[0 if packet.labels else zlib.crc32(packet.frame[26:38]) % len(slots)]
+        return [slots[0 if packet.labels else zlib.crc32(packet.frame[26:58]) % len(slots)]]
 
 
 def mac_bytes(mac):
     return bytes.fromhex(mac.replace(":", ""))
 
 
-def datagram(source, destination, protocol, ports, length=28):
-    addresses = IPv4Address(source.address).packed + IPv4Address(destination.address).packed
-    header = struct.pack("!HBBHHHBBH", IPV4, 0x45, 0, length, 0, 0, 64, protocol, 0) + addresses
+def datagram(source, destination, protocol, ports, length=28, ttl=64):
     ethernet = mac_bytes(destination.mac) + mac_bytes(source.mac)
+    addresses = ip_address(source.address).packed + ip_address(destination.address).packed
+    if ":" in source.address:
+        header = struct.pack("!HIHBB", IPV6, 6 << 28, 8, protocol, ttl) + addresses
+        return (ethernet + header + struct.pack("!HHHH", *ports, 8, 0)).ljust(14 + length, b"\0")
+    header = struct.pack("!HBBHHHBBH", IPV4, 0x45, 0, length, 0, 0, ttl, protocol, 0) + addresses
     return ethernet + header + struct.pack("!HHHH", *ports, 8, 0) + bytes(length - 28)
 
 

@@ -151,7 +151,7 @@ class FakeNetwork:
 
     def send(self, source, destination, **options):
         """One packet between hosts. `size` is what it adds to the counters, in bytes."""
-        return self.call(lambda: self._finish(self.wiring.send(source, destination, **options)))
+        return self.call(lambda: self.finish(self.wiring.send(source, destination, **options)))
 
     def inject(self, host, frame, **headers):
         return self.call(self._inject, self.wiring.host(host), frame, **headers)
@@ -206,13 +206,13 @@ class FakeNetwork:
 
     def _packet_out(self, switch, port, packet):
         self.wiring.leave(switch, port, packet, journey := Journey())
-        self._finish(journey)
+        self.finish(journey)
 
     def _inject(self, host, frame, **headers):
         packet = Packet(frame, in_port=host.port, **headers)
-        return self._finish(self.wiring.follow(host.switch, packet, Journey()))
+        return self.finish(self.wiring.follow(host.switch, packet, Journey()))
 
-    def _finish(self, journey):
+    def finish(self, journey):
         for switch, packet, rule in journey.reports:
             self.switches[switch].report(packet, rule)
         for name, frame in journey.delivered_to:

@@ -62,7 +62,12 @@ class FakeSwitch(Datapath):
             return [
                 struct.pack("!HBx", 48 + len(x.raw), x.table)
                 + struct.pack(
-                    "!IIH10xQ8xQ", *_duration(now - x.born), x.priority, x.cookie, x.bytes_sent
+                    "!IIH10xQQQ",
+                    *_duration(now - x.born),
+                    x.priority,
+                    x.cookie,
+                    x.packets,
+                    x.bytes_sent,
                 )
                 + x.raw
                 for x in self.rules()
@@ -74,6 +79,8 @@ class FakeSwitch(Datapath):
         if kind in (Multipart.GROUP_DESC, Multipart.METER_CONFIG):
             held = self.groups if kind == Multipart.GROUP_DESC else self.meters
             return [struct.pack("!H", 2 + len(body)) + body for body in held.values()]
+        if kind == Multipart.METER:
+            return []
         if kind == Multipart.METER_FEATURES:
             return [struct.pack("!I12x", self.max_meter)]
         return [self.describe_port(number) for number in [*self.ports, LOCAL]]
@@ -125,7 +132,9 @@ class Connection(asyncio.Protocol):
             self.send(Message.FEATURES_REPLY, xid, struct.pack("!Q4xB11x", switch.dpid, 254))
         elif kind == Message.PACKET_OUT:
             end = 16 + int.from_bytes(body[8:10])
-            for port, packet, _ in switch.packet_out(body[16:end], body[end:]):
+            for port, packet, _ in switch.packet_out(
+                body[16:end], body[end:], int.from_bytes(body[4:8])
+            ):
                 switch.on_packet_out(port, packet)
         elif kind == Message.MULTIPART_REQUEST:
             records = switch.records(int.from_bytes(body[:2]), body[8:])

@@ -25,6 +25,8 @@ class Wiring:
         for switch, port in [*self.links, *self.hosts]:
             self.datapaths[switch].ports[port] = True
         self.set_mtus(core=1600, edge=1500)
+        self.bridges = []
+        """Ordinary bridges, each a list of the ports that it joins. They flood everything."""
 
     def set_mtus(self, core, edge):
         for ports, mtu in ((self.links, core), (self.hosts, edge)):
@@ -45,10 +47,20 @@ class Wiring:
         self.datapaths[link.destination].ports[link.destination_port] = up
 
     def send(
-        self, source, destination, protocol=17, ports=(1000, 2000), size=0, length=28, **headers
+        self,
+        source,
+        destination,
+        protocol=17,
+        ports=(1000, 2000),
+        size=0,
+        length=28,
+        ttl=64,
+        **headers,
     ):
         one, other = self.host(source), self.host(destination)
-        packet = Packet(datagram(one, other, protocol, ports, length), in_port=one.port, **headers)
+        packet = Packet(
+            datagram(one, other, protocol, ports, length, ttl), in_port=one.port, **headers
+        )
         return self.follow(one.switch, packet, Journey(), size)
 
     def follow(self, switch, packet, journey, size=0):
@@ -74,3 +86,7 @@ class Wiring:
         elif host := self.hosts.get((switch, port)):
             assert not packet.labels and not packet.vlans
             journey.delivered_to.append((host.name, packet.frame))
+        elif not packet.frame.startswith(bytes.fromhex("0180c20000")):
+            for bridge in (x for x in self.bridges if (switch, port) in x):
+                for other, number in (x for x in bridge if x != (switch, port)):
+                    self.follow(other, replace(packet, in_port=number, metadata=0), journey)

@@ -27,6 +27,7 @@ class Multipart(IntEnum):
     FLOW = 1
     PORT_STATS = 4
     GROUP_DESC = 7
+    METER = 9
     METER_CONFIG = 10
     METER_FEATURES = 11
     PORT_DESC = 13
@@ -43,6 +44,8 @@ class Action(IntEnum):
     OUTPUT = 0
     PUSH_VLAN = 17
     POP_VLAN = 18
+    SET_MPLS_TTL = 15
+    DEC_MPLS_TTL = 16
     PUSH_MPLS = 19
     POP_MPLS = 20
     GROUP = 22

@@ -137,6 +137,9 @@ class PlainPlane:
     async def find_host(self, address):
         pass
 
+    def forget_host(self, address):
+        return bool(self.by_address.pop(address, None))
+
     async def count(self, claims):
         return [self.offered_mbps.get(claim.packets.destination_port, 0.0) for claim in claims]
 

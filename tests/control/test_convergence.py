@@ -29,7 +29,7 @@ async def test_a_cut_encodes_only_flows_whose_routes_change_and_ends_as_the_engi
         fresh = Engine(ABILENE, controller.options.algorithm)
         for flow in before.values():
             fresh.put(flow)
-        plane.encoded_ids.clear()
+        plane.encoded_ids, plane.installs = [], []
         await plane.cut(cut)
         fresh.set_network(
             replace(ABILENE, links=[x for x in ABILENE.links if x.id not in plane.down])

@@ -23,7 +23,9 @@ def reactive(plane, state, algorithm):
 
 
 async def connect(plane, port):
-    plane.listener.connection_opened(Connection("10.0.0.1", "10.0.0.3", "tcp", port, 5001))
+    plane.listener.connection_opened(
+        Connection("10.0.0.1", "10.0.0.3", "tcp", port, 5001), "A", "D"
+    )
     name = f"tcp:10.0.0.1:{port}-10.0.0.3:5001"
     await until(lambda: name in plane.installed)
     return name

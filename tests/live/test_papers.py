@@ -128,5 +128,5 @@ def test_labels_are_pushed_and_popped_at_the_edge_of_the_sr_domain():
         if (kinds := {bool(x.labels) for x in crossed if len(x.data) > 1400 and x.source})
     }
     assert labelled == {"P-A": {False}, "A-C": {True}, "C-D": {True}, "D-Q": {False}}
-    assert ["mpls" in table for table in rules] == [False, False, True]
+    assert ["mpls_label" in table for table in rules] == [False, False, True]
     assert transfer.delivered_mbps == pytest.approx(2, rel=0.1)

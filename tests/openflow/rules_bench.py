@@ -7,10 +7,10 @@ from sidestep.lab.layout import lay_out
 from sidestep.openflow.rules.entries import Rule
 from sidestep.openflow.rules.fabric import Fabric, LabelRoom, Port
 from sidestep.openflow.rules.fabric_changes import fabric_changes
-from sidestep.openflow.rules.fabric_rules import switch_rules
 from sidestep.openflow.rules.flow_rules import flow_rules
 from sidestep.openflow.rules.numbers import Numbers
 from sidestep.openflow.rules.pipeline import METERS
+from sidestep.openflow.rules.switch_rules import switch_rules
 from sidestep.openflow.wire import messages
 from sidestep.segments.shortest_paths import ShortestPaths
 from tests.fake_wiring import Wiring
@@ -21,8 +21,11 @@ def fabric_of(network, whole=None, room=LabelRoom()):  # noqa: B008
     dpids, core = {node.name: node.dpid for node in network.nodes}, defaultdict(frozenset)
     for link in network.links:
         core[dpids[link.source]] |= {link.source_port}
+    edge = defaultdict(frozenset)
+    for host in (whole or network).hosts:
+        edge[(whole or network).node(host.switch).dpid] |= {host.port}
     numbers, meters = (whole or network).link_index, dict.fromkeys(dpids.values(), METERS)
-    return Fabric(ShortestPaths(network), dpids, dpids, numbers, core, meters, room)
+    return Fabric(ShortestPaths(network), dpids, dpids, numbers, core, edge, meters, room)
 
 
 class Bench(Wiring):

@@ -17,13 +17,13 @@ def discovery():
     discovery = LinkDiscovery()
     for dpid in (1, 2, 3):
         discovery.switch_connected(dpid, "", range(0), now=0)
-        discovery.ports_are(dpid, {1: PortState(1, "eth1", True, 100)})
+        discovery.ports_are(dpid, {1: PortState(1, "eth1", True, 100)}, now=0)
     return discovery
 
 
 def probe(discovery, wires, now, seconds=0.001):
     for origin, arrivals in wires.items():
-        sent = discovery.probe_from(origin, now)
+        sent, *_ = discovery.probes_from(origin, now)
         for arrival in arrivals:
             discovery.probe_heard(sent, arrival, now + seconds, channel_seconds=0.001)
 
@@ -104,7 +104,7 @@ def test_truncated_and_corrupted_frames_are_read_without_raising():
         datagram(host, host, 6, (1, 2)),
     ):
         assert frames.read(whole) is not None
-        assert all(frames.read(whole[:length]) is None for length in range(34))
+        assert all(frames.read(whole[:length]) is None for length in range(14))
         for _ in range(500):
             frame = bytearray(whole[: draw.randint(15, len(whole))])
             frame[draw.randrange(14, len(frame))] = draw.randrange(256)

@@ -11,7 +11,6 @@ from sidestep.formats.topology import load_topology
 from sidestep.model import Flow, FlowRequest
 from sidestep.segments.encoding import route_along
 from sidestep.segments.hybrid import labelled_stretch
-from tests.fake_datapath import Packet, arp_frame, mac_bytes
 from tests.fake_wiring import Journey
 from tests.networks import all_paths, network_of, random_network, shortest_path
 from tests.openflow.rules_bench import Bench
@@ -77,7 +76,10 @@ def test_no_label_reaches_an_ip_only_switch_and_the_path_is_still_exact(seed):
         for link, stack in zip(map(bench.network.link, links), journey.stacks, strict=True):
             assert not (stack and {link.source, link.destination} & plain)
     for name in plain:
-        assert not any(b"\x88\x47" in rule.raw for rule in bench.datapaths[name].rules())
+        with_labels = [x for x in bench.datapaths[name].rules() if b"\x88\x47" in x.raw]
+        assert [(x.table, x.priority) for x in with_labels] == [
+            (0, 25)
+        ]  # It refuses hosts' labels.
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
@@ -142,13 +144,3 @@ def test_each_connection_of_a_split_takes_one_of_its_routes_with_the_labels_repo
 )
 def test_labelled_and_tagged_packets_from_hosts_are_dropped(headers):
     assert Bench(network_of("A-B B-C C-A")).send("A", "B", **headers) == Journey()
-
-
-def test_a_broadcast_goes_only_to_the_controller_and_an_arp_refresh_needs_none():
-    bench = Bench(network_of("A-B B-C C-A"))
-    one, other = bench.host("A"), bench.host("B")
-    request = arp_frame(one, other.address)
-    broadcast = bench.follow("A", Packet(request, in_port=one.port), Journey())
-    assert (broadcast.links, len(broadcast.reports)) == ([], 1)
-    refresh = Packet(mac_bytes(other.mac) + request[6:], in_port=one.port)
-    assert receivers(bench.follow("A", refresh, Journey())) == [other.name]

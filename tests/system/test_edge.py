@@ -1,7 +1,9 @@
+import asyncio
 import random
 import socket
 import struct
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,8 +13,8 @@ from sidestep.algorithms.base import Algorithm
 from sidestep.model import Network, Node
 from tests.fake_datapath import arp_frame, datagram, mac_bytes
 from tests.fake_network import FakeNetwork
+from tests.fake_switch import Connection, FakeSwitch
 from tests.networks import network_of
-from tests.openflow_numbers import Multipart
 from tests.waiting import eventually
 
 LOOPED = network_of("s1-s2 s2-s3 s3-s1 s1-s2", capacity_mbps=10)
@@ -72,16 +74,12 @@ def test_a_real_cable_is_the_files_two_way_link_and_not_its_one_way_link(tmp_pat
         assert [x.id for x in net.client.topology().links if x.status != "up"] == ["sat"]
 
 
-def test_arp_is_answered_at_the_edge_and_never_circles_a_loop(net):
-    def searches():
-        return sum(frame[38:42] == bytes([10, 0, 0, 99]) for frame in arp_heard(net, "h2"))
-
-    assert net.ask_arp("h1", "10.0.0.3").links == []
-    eventually(lambda: arp_replies(net, "h1") == [mac_bytes(net.wiring.host("h3").mac)])
-    net.ask_arp("h1", "10.0.0.99")
-    eventually(searches)
+def test_arp_reaches_each_host_once_and_is_answered_by_its_owner(net):
+    asked = arp_frame(net.wiring.host("h1"), "10.0.0.3")
+    assert len(net.ask_arp("h1", "10.0.0.3").links) == 2
+    assert arp_replies(net, "h1") == [mac_bytes(net.wiring.host("h3").mac)]
     net.wait_until_ready()
-    assert searches() == 1
+    assert [net.inbox[host].count(asked) for host in ("h1", "h2", "h3")] == [0, 1, 1]
 
 
 def test_a_flow_follows_a_host_that_moves_in_silence(net):
@@ -92,8 +90,9 @@ def test_a_flow_follows_a_host_that_moves_in_silence(net):
     net.send("h1", "h2")
     sent = datagram(net.wiring.host("h1"), net.wiring.host("h2"), 17, (1000, 2000))
     eventually(lambda: sent in net.inbox["h2"])
+    eventually(lambda: net.client.flow(flow.id).routes[0].links == ["s1-s3"])
     net.wait_until_ready()
-    assert net.send("h1", "h2").links == net.client.flow(flow.id).routes[0].links == ["s1-s3"]
+    assert net.send("h1", "h2").links == ["s1-s3"]
 
 
 def test_a_store_left_by_another_testbed_does_no_harm(tmp_path):
@@ -191,17 +190,21 @@ def test_mininets_telnet_hears_nothing_that_its_shell_reader_would_choke_on(net,
     assert len(heard) == 8 and heard.isascii() and {1, 127}.isdisjoint(heard)
 
 
-def test_two_switches_with_one_dpid_get_a_warning_that_names_both(net):
-    for name, bridge in (("s1", b"leaf1"), ("s2", b"spine1")):
-        switch = net.switches[name]
-        local = struct.pack("!I12x16s32x", 0xFFFFFFFE, bridge)
+@pytest.mark.parametrize("bridge", ["s1", "spine1"])
+def test_of_two_switches_with_one_dpid_the_first_stays_and_a_warning_names_both(net, bridge):
+    second = FakeSwitch(1, lambda *_: None)
+    second.bridge_name, (first,) = bridge, net.switches["s1"].connections
 
-        def records(kind, request, honest=switch.records, local=local):
-            return honest(kind, request) + [local] * (kind == Multipart.PORT_DESC)
+    async def connect():
+        await asyncio.get_running_loop().create_connection(
+            partial(Connection, second), *net.openflow_address, local_addr=("127.0.0.2", 0)
+        )
 
-        switch.dpid, switch.records = 1, records
-        net.reconnect(name)
-    eventually(lambda: "leaf1 and spine1 both have dpid 1" in str(net.client.health().warnings))
+    net.call(lambda: asyncio.ensure_future(connect()))
+    clash = f"at 127.0.0.1 and {bridge} at 127.0.0.2 both have dpid 1"
+    eventually(lambda: clash in str(net.client.health().warnings))
+    assert net.switches["s1"].connections == [first] and not second.modifications
+    assert net.client.add_flow("s1", "s2", 1).status == "active"
 
 
 def test_truncated_and_random_bytes_from_switches_and_hosts_crash_nothing(net, caplog):

@@ -105,7 +105,7 @@ def test_long_routes_share_binding_sids_which_go_with_their_last_user(tmp_path):
         assert len(first.routes[0].segments) == 7
         sent = net.modifications()
         second = net.client.add_flow("A", "H", 1, protocol="udp", destination_port=2, **long_way)
-        assert net.modifications() == sent | {"A": sent["A"] + 1}
+        assert net.modifications() == sent | {"A": sent["A"] + 2}  # For IPv4 and IPv6.
 
         net.client.remove_flow(first.id)
         journey = net.send("A", "H", ports=(9, 2))

@@ -49,7 +49,7 @@ def test_whoever_asks_for_an_address_that_changed_hands_in_silence_learns_its_ow
         return mac_bytes(heir) + bytes([10, 0, 0, 2]) in senders
 
     eventually(ask)
-    assert places(net)["10.0.0.2"] == ("s3", heir)
+    eventually(lambda: places(net)["10.0.0.2"] == ("s3", heir))
 
 
 def test_hosts_are_looked_for_again_when_their_switches_come_back_blank(net):

@@ -179,7 +179,7 @@ def test_meters_stay_within_what_the_switch_has_and_keep_their_ids_in_a_restart(
         switch.max_meter = max_meter
     with net:
         assert net.client.add_flow("h1", "h3", 1, police=True).status == "active"
-        assert len(net.switches["A"].meters) == 4 and not net.client.health().warnings
+        assert len(net.switches["A"].meters) == 7 and not net.client.health().warnings
         net.stop_controller()
         before = net.modifications()
         net.start_controller()

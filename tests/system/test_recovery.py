@@ -238,7 +238,10 @@ def test_a_failing_store_refuses_changes_while_failures_are_still_routed_round(n
     assert routes(net) == rerouted
 
 
-def test_a_thousand_random_events_end_in_the_state_that_is_computed_afresh(net, tmp_path):
+def test_a_thousand_random_events_end_in_the_state_that_is_computed_afresh(
+    net, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("sidestep.openflow.discovery.damping.FREE_FAILURES", 1000)
     draw, client, names = random.Random(3), net.client, "ABCDEFG"
     links, ours = [link.id for link in MESH.links], set()
 

@@ -143,6 +143,10 @@ class Client:
         """Release the flow and delete its rules."""
         self._connection.send("DELETE", f"flows/{_escaped(flow_id)}")
 
+    def remove_host(self, address: str) -> None:
+        """Forget the host with this address or name, until it is heard again."""
+        self._connection.send("DELETE", f"hosts/{_escaped(address)}")
+
     def update_link(self, link_id: str, **fields: Any) -> resources.Link:
         """The fields are `capacity_mbps`, `weight`, `drain` and `force`."""
         return self._call(resources.Link, "PATCH", f"links/{_escaped(link_id)}", fields)

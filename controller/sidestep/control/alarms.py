@@ -28,6 +28,13 @@ def alarms(ted: TeDatabase, engine: Engine, *, reactive: bool) -> Iterator[str]:
             f"No traffic passes from {gaps[0].source} to {gaps[0].destination}: the network is in "
             f"parts while {some_of([link.id for link in gaps])} stay down or drained."
         )
+    elif apart := _apart(
+        engine, [x.name for x in network.nodes if x.name in ted.topology.nodes_up]
+    ):
+        yield (
+            f"No link has been found from {apart[0]} to {some_of(apart[1:])}, so no traffic "
+            "passes. Cable switches to each other directly: an ordinary bridge drops the probes."
+        )
     if (overbooked := load.reserved > paths.capacity * SLACK).any():
         yield (
             f"Flows reserve more than the capacity of {named(overbooked)}. Lower their rates, "
@@ -45,3 +52,10 @@ def alarms(ted: TeDatabase, engine: Engine, *, reactive: bool) -> Iterator[str]:
             f"path. To steer it, {cure} with `sidestep flow add`."
         )
     yield from engine.algorithm.warnings_about(network)
+
+
+def _apart(engine: Engine, nodes: list[str]) -> list[str]:
+    """The first node and those that it cannot reach, if there are any."""
+    index = engine.network.node_index
+    unreached = [x for x in nodes if np.isinf(engine.paths.distance[index[nodes[0]], index[x]])]
+    return [nodes[0], *unreached] if unreached else []

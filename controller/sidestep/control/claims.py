@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from ipaddress import IPv4Network
 
 from sidestep.dataplane import Claim, Selector
+from sidestep.dataplane.selector import Prefix
 from sidestep.model import FlowRequest
 
 
@@ -13,7 +13,7 @@ class Claims:
 
     def __init__(self) -> None:
         self.by_flow: dict[str, list[Claim]] = {}
-        self.by_prefix: dict[IPv4Network, set[str]] = defaultdict(set)
+        self.by_prefix: dict[Prefix, set[str]] = defaultdict(set)
         self._by_nodes: dict[tuple[str, str], dict[Selector, str]] = defaultdict(dict)
 
     def between(self, ingress: str, egress: str) -> Mapping[Selector, str]:
@@ -25,14 +25,14 @@ class Claims:
         self.by_flow[request.id] = list(claims_of(request, selector))
         for ingress, egress, packets in self.by_flow[request.id]:
             self._by_nodes[ingress, egress][packets] = request.id
-        for prefix in filter(None, selector[:2]):
+        for prefix in selector.prefixes:
             self.by_prefix[prefix].add(request.id)
 
     def remove(self, flow_id: str) -> None:
         for ingress, egress, packets in self.by_flow.pop(flow_id, ()):
             if self.between(ingress, egress).get(packets) == flow_id:
                 del self._by_nodes[ingress, egress][packets]
-            for prefix in filter(None, packets[:2]):
+            for prefix in packets.prefixes:
                 self.by_prefix[prefix].discard(flow_id)
                 if not self.by_prefix[prefix]:
                     del self.by_prefix[prefix]

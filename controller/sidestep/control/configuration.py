@@ -1,8 +1,10 @@
-"""The operator's changes to links and settings."""
+"""The operator's changes to links, hosts and settings."""
 
 import asyncio
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from ipaddress import ip_address
 from typing import Any
 
 from sidestep.control.convergence import Convergence
@@ -56,6 +58,12 @@ class Configuration:
             await self._save({f"link/{name}": record for name, record in changes.items()})
             overrides.update(changes)
             await self._convergence.follow_topology()
+
+    async def forget_host(self, name: str, address: str) -> None:
+        with suppress(ValueError):
+            if self._programmer.forget_host(str(ip_address(address))):
+                return
+        raise NotFoundError(f'no host "{name}" has been heard')
 
     async def change_settings(self, fields: Mapping[str, Any]) -> None:
         async with self._one_at_a_time:

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
-from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple
 
 from sidestep.control.te_database import TeDatabase
 from sidestep.dataplane import Selector, Session
-from sidestep.dataplane.selector import prefix_of
+from sidestep.dataplane.selector import PREFIX_LENGTHS, Prefix, contains, prefix_of
 from sidestep.model import FlowRequest, InputError
 from sidestep.model.errors import no_such
 from sidestep.model.flow import with_checked
@@ -24,7 +23,7 @@ class UnseenHostError(InputError):
 
 class _End(NamedTuple):
     node: str
-    prefix: IPv4Network | None = None
+    prefix: Prefix | None = None
     can_divert: bool = True
 
 
@@ -49,6 +48,12 @@ class Endpoints:
 
     def locate_ends(self, asked: FlowRequest) -> tuple[_End, _End]:
         source, destination = self._locate(asked.source), self._locate(asked.destination)
+        if (
+            source.prefix
+            and destination.prefix
+            and source.prefix.version != destination.prefix.version
+        ):
+            source, destination = self._of_one_version(asked, source, destination)
         if source == destination:
             same = source.prefix if "/" in asked.source else asked.source
             raise InputError(f'source and destination are both "{same}"')
@@ -63,12 +68,24 @@ class Endpoints:
                 raise InputError(f"{field}: {no_such('node or link', name, known)}")
         return found
 
-    def node_with(self, prefix: IPv4Network | None) -> str | None:
+    def node_with(self, prefix: Prefix | None) -> str | None:
         """The one node that has the prefix's hosts, if there is such a node now."""
         try:
             return self._locate(str(prefix)).node if prefix else None
         except InputError:
             return None
+
+    def _of_one_version(self, asked: FlowRequest, source: _End, destination: _End) -> list[_End]:
+        """A host's name stands for whichever of its addresses suits the other end."""
+        hosts, ends = self._session.hosts, [source, destination]
+        for at, name in enumerate((asked.source, asked.destination)):
+            wanted = ends[1 - at].prefix
+            if wanted and (named := hosts.at(hosts.addresses.get(name, ""))) and named.mac:
+                for host in hosts.all():
+                    if host.mac == named.mac and prefix_of(host.address).version == wanted.version:
+                        ends[at] = self._locate(host.address)
+                        return ends
+        raise InputError(f"one of {asked.source} and {asked.destination} is IPv4, and one is IPv6")
 
     def _locate(self, name: str) -> _End:
         nodes, hosts = self._ted.network.node_index, self._session.hosts
@@ -78,11 +95,17 @@ class Endpoints:
             prefix, address = _parse(hosts.addresses.get(name, name))
         except ValueError:
             raise InputError(no_such("node or host", name, [*nodes, *hosts.addresses])) from None
+        if prefix.version == 6 and prefix.is_link_local:
+            raise InputError(f"{name} is link-local; name the host's global address, or its switch")
+        if prefix.prefixlen not in PREFIX_LENGTHS[prefix.version]:
+            raise InputError(
+                f"{prefix}: beyond /64, the length must be a multiple of 8, or 124, 126 or 127"
+            )
         if prefix.prefixlen == prefix.max_prefixlen:
             if not (host := hosts.at(address)):
                 raise UnseenHostError(address)
             return _End(host.switch, prefix, host.can_divert)
-        within = [host for host in hosts.all() if IPv4Address(host.address) in prefix]
+        within = [host for host in hosts.all() if contains(prefix, prefix_of(host.address))]
         switches = sorted({host.switch for host in within})
         if not switches:
             raise InputError(f"no known host is in {prefix}")
@@ -94,6 +117,6 @@ class Endpoints:
 
 
 @lru_cache(maxsize=4096)
-def _parse(text: str) -> tuple[IPv4Network, str]:
+def _parse(text: str) -> tuple[Prefix, str]:
     prefix = prefix_of(text)
     return prefix, str(prefix.network_address)

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from ipaddress import IPv4Network
 
 from sidestep.control.claims import Claims, claims_of
 from sidestep.control.connections import on_one_route
@@ -11,6 +10,7 @@ from sidestep.control.endpoints import Endpoints
 from sidestep.control.errors import NotFoundError
 from sidestep.control.intents import FLOW_PREFIX, Intent, from_record, to_record
 from sidestep.dataplane import Capabilities, Encoding, Selector, Session
+from sidestep.dataplane.selector import Prefix, contains, prefix_of
 from sidestep.engine.engine import Engine
 from sidestep.engine.load import is_policed
 from sidestep.model import Flow, FlowRequest, SidestepError
@@ -108,10 +108,12 @@ class FlowDatabase:
         Returns those flows, which are down until they are rerouted. While a host is away, its flow
         waits where the host was.
         """
-        prefixes: Iterable[IPv4Network] = self.claims.by_prefix
+        prefixes: Iterable[Prefix] = self.claims.by_prefix
         if addresses is not None:
-            changed = {IPv4Network(address) for address in addresses}
-            wide = [x for x in prefixes if x.num_addresses > 1 and any(map(x.overlaps, changed))]
+            changed = {prefix_of(address) for address in addresses}
+            wide = [
+                x for x in prefixes if x.num_addresses > 1 and any(contains(x, y) for y in changed)
+            ]
             prefixes = [*wide, *(x for x in changed if x in self.claims.by_prefix)]
         moved: dict[str, FlowRequest] = {}
         for prefix in prefixes:

@@ -77,9 +77,14 @@ class FlowRequests:
             await self._admit_despite_own_load(verdicts)
             return verdicts
 
-    async def add_reactive(self, request: FlowRequest, admit: Admit) -> None:
+    async def add_resolved(self, intent: Intent, request: FlowRequest, admit: Admit) -> None:
+        """For the controller's own request, whose nodes it knows. Nobody hears of a refusal."""
         async with self._exclusive({request.id}):
-            await self._admit_all([(request, admit)], reactive=True)
+            if (
+                request.id not in self._flows.intents
+                and not self._place(intent, request, admit).error
+            ):
+                await self._installer.commit({request.id: None})
 
     async def change(self, flow_id: str, fields: Mapping[str, Any]) -> None:
         """Route the flow afresh with these fields changed. If that fails, it stays as it was."""
@@ -156,9 +161,7 @@ class FlowRequests:
             lambda x: x if x.id else with_checked(x, id=self._new_id(given)), requests
         )
 
-    async def _admit_all(
-        self, requests: Sequence[tuple[FlowRequest, Admit]], *, reactive: bool = False
-    ) -> list[Verdict]:
+    async def _admit_all(self, requests: Sequence[tuple[FlowRequest, Admit]]) -> list[Verdict]:
         """The data plane works on one part while the next is routed."""
         verdicts: list[Verdict] = []
         commits, turn = [], Turn()
@@ -167,7 +170,7 @@ class FlowRequests:
             size = min(max((len(requests) - start) // 2, FLOWS_AT_ONCE), _MOST_INSTALLED_TOGETHER)
             encoded: list[str] = []
             for asked, admit in requests[start : start + size]:
-                verdicts.append(self._admit(asked, admit, reactive))
+                verdicts.append(self._admit(asked, admit))
                 if turn.is_over:
                     encoded += self._flows.encode(self._flows.take_changes())
                     await turn.pause()
@@ -198,7 +201,7 @@ class FlowRequests:
         for at, verdict in zip(doubtful, await self._admit_all(again), strict=True):
             verdicts[at] = verdict
 
-    def _admit(self, asked: FlowRequest, admit: Admit, reactive: bool) -> Verdict:
+    def _admit(self, asked: FlowRequest, admit: Admit) -> Verdict:
         if intent := self._flows.intents.get(asked.id):
             if intent.asked == asked:
                 return Verdict(asked, self._flows.flow(asked.id), repeated=True)
@@ -209,7 +212,7 @@ class FlowRequests:
             request, selector = self._endpoints.resolve(asked)
         except InputError as error:  # Its host has left while we waited.
             return _refused(asked, str(error))
-        return self._place(Intent(asked, selector, time.time(), reactive), request, admit)
+        return self._place(Intent(asked, selector, time.time()), request, admit)
 
     def _place(self, intent: Intent, request: FlowRequest, admit: Admit) -> Verdict:
         if rival := self._flows.rival(request, intent.selector):

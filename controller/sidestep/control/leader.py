@@ -52,7 +52,7 @@ class Leader:
             engine, ted, replica.settings, programmer, self._convergence, journal
         )
         self.rebalancer = Rebalancer(engine, replica.settings, self.requests, tasks)
-        self._reactive = Reactive(options, engine, flows, session, self.requests, tasks)
+        self._reactive = Reactive(options, engine, flows, session.hosts, self.requests, tasks)
         self._delay_guard, self._expiring = DelayGuard(engine), flows.expiring
         self._sampled = asyncio.Event()
         replica.monitor.after_sample = self._sampled.set
@@ -66,8 +66,8 @@ class Leader:
     def hosts_changed(self, addresses: Collection[str], outdated: Collection[str]) -> None:
         self._convergence.follow_hosts(addresses, outdated)
 
-    def connection_opened(self, connection: Connection) -> None:
-        self._reactive.connection_opened(connection)
+    def connection_opened(self, connection: Connection, ingress: str, egress: str) -> None:
+        self._reactive.connection_opened(connection, ingress, egress)
 
     async def _expire(self) -> None:
         while True:

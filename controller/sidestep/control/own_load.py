@@ -51,7 +51,7 @@ class OwnLoad:
                 if self._flows.intents[flow_id].reactive:  # It is about to give way.
                     self._add(flow, claim, sent, mbps)
             elif flow.status == "active" and packets.covers(claim.packets):
-                broader.append((packets.rank, flow_id))
+                broader.append((packets._replace(only_version=claim.packets.version).rank, flow_id))
         if broader:
             self._add(engine.flows[max(broader)[1]], claim, rate, mbps)
         else:

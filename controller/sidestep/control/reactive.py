@@ -8,9 +8,10 @@ from dataclasses import replace
 from sidestep.control.connections import on_one_route
 from sidestep.control.flow_database import FlowDatabase
 from sidestep.control.flow_requests import FlowRequests
+from sidestep.control.intents import Intent
 from sidestep.control.rebalancer import gain_of
 from sidestep.control.settings import MOST_FLOWS, Options
-from sidestep.dataplane import Claim, Connection, Selector, Session
+from sidestep.dataplane import Claim, Connection, Hosts, Selector
 from sidestep.dataplane.selector import prefix_of
 from sidestep.engine.engine import Engine
 from sidestep.model import Flow, FlowRequest
@@ -39,12 +40,12 @@ class Reactive:
         options: Options,
         engine: Engine,
         flows: FlowDatabase,
-        session: Session,
+        hosts: Hosts,
         requests: FlowRequests,
         tasks: asyncio.TaskGroup,
     ) -> None:
         self._options, self._engine, self._flows = options, engine, flows
-        self._session, self._requests, self._tasks = session, requests, tasks
+        self._hosts, self._requests, self._tasks = hosts, requests, tasks
         self._asked_at: dict[str, float] = {}
         self._active_at: dict[str, float] = {}
         self._largest_mbps = 0.0
@@ -53,20 +54,22 @@ class Reactive:
         self._requested: dict[tuple[str, str, int | None], list[Selector]] = {}
         """What requested flows claimed a moment ago, by their two nodes and destination port."""
 
-    def connection_opened(self, connection: Connection) -> None:
-        source, destination = map(self._session.hosts.at, connection[:2])
-        if not (self._options.reactive and source and destination):
-            return
+    def connection_opened(self, connection: Connection, ingress: str, egress: str) -> None:
         name = "{2}:{0}:{3}-{1}:{4}".format(*connection)
+        is_new = name not in self._asked_at and name not in self._flows.intents
         crowded = len(self._flows.intents) >= _MOST_FLOWS
-        if crowded or source.switch == destination.switch or name in self._asked_at:
+        if not (self._options.reactive and is_new) or crowded or ingress == egress:
             return
-        prefixes = prefix_of(source.address), prefix_of(destination.address)
-        packets = Selector(prefixes[0], prefixes[1], *connection[2:])
-        if not self._is_requested(Claim(source.switch, destination.switch, packets)):
+        source, destination = connection[:2]
+        packets = Selector(prefix_of(source), prefix_of(destination), *connection[2:])
+        if not self._is_requested(Claim(ingress, egress, packets)):
             self._asked_at[name] = time.monotonic()
-            request = FlowRequest(source.address, destination.address, 0.0, name, *connection[2:])
-            self._tasks.create_task(self._requests.add_reactive(request, self._admit))
+            asked = FlowRequest(source, destination, 0.0, name, *connection[2:])
+            host = self._hosts.at(source)
+            can_divert = host.can_divert if host else True
+            request = replace(asked, source=ingress, destination=egress, can_divert=can_divert)
+            intent = Intent(asked, packets, time.time(), reactive=True)
+            self._tasks.create_task(self._requests.add_resolved(intent, request, self._admit))
 
     async def look_again(self) -> None:
         """After a sample: let the algorithm place each connection that has proved large, once."""

@@ -48,7 +48,8 @@ class Listener(Protocol):
     def hosts_changed(self, addresses: Collection[str], outdated: Collection[str]) -> None:
         """These addresses came, moved or went. The `outdated` flows must be encoded again."""
 
-    def connection_opened(self, connection: Connection) -> None: ...
+    def connection_opened(self, connection: Connection, ingress: str, egress: str) -> None:
+        """Its addresses may lie behind routers at these two nodes."""
 
 
 class Programmer(Protocol):
@@ -79,6 +80,9 @@ class Programmer(Protocol):
 
     async def find_host(self, address: str) -> None:
         """Return once the host has answered, or has had the time to."""
+
+    def forget_host(self, address: str) -> bool:
+        """Until it is heard again. False if it has not been heard."""
 
     async def count(self, claims: Sequence[Claim]) -> list[float]:
         """The Mb/s at which each claim's packets enter the network, whoever forwards them."""

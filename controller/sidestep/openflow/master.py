@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 
@@ -9,12 +10,14 @@ from sidestep.dataplane import Listener, Save, Status
 from sidestep.model.network import DEFAULT_CAPACITY_MBPS
 from sidestep.openflow.apps.runtime import Apps
 from sidestep.openflow.debounce import Debounce
-from sidestep.openflow.discovery.arp_proxy import ArpProxy
+from sidestep.openflow.discovery.ageing import Ageing
 from sidestep.openflow.discovery.host_finder import HostFinder
 from sidestep.openflow.discovery.inventory import Inventory
+from sidestep.openflow.discovery.learning import Learning
 from sidestep.openflow.discovery.probing import Prober
 from sidestep.openflow.discovery.records import station_records
 from sidestep.openflow.discovery.surveying import Surveyor, surveys
+from sidestep.openflow.drops import Drops
 from sidestep.openflow.flow_entries import FlowEntries
 from sidestep.openflow.mastership import Mastership
 from sidestep.openflow.options import PlaneOptions
@@ -23,7 +26,7 @@ from sidestep.openflow.programmer import RuleProgrammer
 from sidestep.openflow.reconciler.reconciler import Failure, Reconciler
 from sidestep.openflow.rules.entries import Owner
 from sidestep.openflow.rules.fabric import Fabric, Port
-from sidestep.openflow.rules.fabric_rules import switch_rules
+from sidestep.openflow.rules.switch_rules import switch_rules
 from sidestep.openflow.statistics import POLL_SECONDS, Statistics
 from sidestep.openflow.wire.asynchronous import FlowRemoved, PacketIn, PortStatus, read_asynchronous
 from sidestep.openflow.wire.channel import Channel, SwitchError
@@ -59,17 +62,21 @@ class Master:
             fabric, flows, inventory, self._reconciler, self._mastership, self._finder, safe, tasks
         )
         prober = Prober(inventory, channels, self._use_of, statistics.leave_out)
-        proxy = ArpProxy(inventory.links, inventory.stations, self._finder)
-        self._packet_ins = PacketIns(prober, proxy, listener.connection_opened, safe, tasks)
+        self._learning = Learning(inventory.links, inventory.stations, self._finder, tasks)
+        self._packet_ins = PacketIns(
+            inventory, prober, self._learning, self._finder, listener.connection_opened, safe, tasks
+        )
+        self._ageing = Ageing(inventory.stations, self._finder, channels)
+        self._drops = Drops(channels, flows, fabric)
         self._changed_hosts: dict[str, set[str]] = {}
         """The addresses that have changed since the last turn of the loop, by MAC address."""
         inventory.links.on_change = inventory.limits.on_change = self._news.note
         inventory.stations.on_change = self._note_host
         statistics.on_traffic = inventory.links.traffic_arrived
-        tasks.create_task(prober.run())
+        for duty in (prober.run(), self._ageing.run(), self._drops.run(), self._watch_groups()):
+            tasks.create_task(duty)
         tasks.create_task(self._mastership.give_up_on_lost(inventory.name_of))
         tasks.create_task(self._news.run(self._mastership.in_touch, listener.topology_changed))
-        tasks.create_task(self._watch_groups())
         if options.surveyor:
             tasks.create_task(self._follow_surveys(options.surveyor))
         self._show_apps()
@@ -78,17 +85,20 @@ class Master:
         channels = self._mastership.channels
         busy = self._news.pending or self._changed_hosts or not self._mastership.settled
         settled = not busy and self._reconciler.settled and self._inventory.limits.settled
-        links = self._inventory.links.count_between(channels, verified=True)
+        links = self._inventory.count_links(channels, verified=True)
         return Status(len(channels), links, settled)
 
     def warnings(self) -> Iterator[str]:
         yield from self._mastership.problems.values()
+        yield from self._learning.warnings(self._inventory.describe)
+        yield from self._drops.warnings()
         for failure in sorted(set(self._reconciler.refusals.values())):
             yield f"The {self.programmer.complaint(failure)}."
 
     def remapped(self) -> None:
         """Follow `Inventory.remap`."""
-        self._inventory.stations.forget(self._inventory.links.is_core)
+        links = self._inventory.links
+        self._inventory.stations.forget(lambda port: links.is_core(port) or port in links.bridged)
         self._save(self._inventory.topology_records())
         self._show_apps()
 
@@ -132,8 +142,9 @@ class Master:
         await self._reconciler.attach(tables)
         if channel.open:
             self._finder.call(dpid, inventory.declared_at(dpid))
-            if blank:
-                self._finder.call_remembered(dpid)
+            if blank:  # It may be a new testbed's, whose hosts are elsewhere.
+                stations = [x for x in inventory.stations.by_mac.values() if x.port.dpid == dpid]
+                self._tasks.create_task(self._ageing.check(stations))
         if tables.has_leftovers:
             self._tasks.create_task(self._mastership.sweep(tables, lambda: self._news.pending))
         return channel.open
@@ -158,7 +169,7 @@ class Master:
             self._news.note()
 
     def _note_ports(self, channel: Channel) -> None:
-        self._inventory.links.ports_are(channel.dpid, channel.ports)
+        self._inventory.links.ports_are(channel.dpid, channel.ports, time.monotonic())
         working = {number for number, port in channel.ports.items() if port.up}
         self._inventory.stations.forget(
             lambda x: x.dpid == channel.dpid and x.number not in working

@@ -94,6 +94,14 @@ class RuleProgrammer:
     async def find_host(self, address: str) -> None:
         await self._finder.look_for(address)
 
+    def forget_host(self, address: str) -> bool:
+        stations = self._inventory.stations
+        if station := stations.by_address.get(address):
+            stations.forget_address(address)
+            if not station.addresses:
+                stations.forget_station(station)
+        return station is not None
+
     async def count(self, claims: Sequence[Claim]) -> list[float]:
         fabric, owner = self._fabric(), Owner("count", object())
         macs = {x: self._inventory.macs_at(x) for x in {claim.egress for claim in claims}}

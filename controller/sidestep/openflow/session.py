@@ -73,7 +73,7 @@ class OpenFlowSession:
         if self._master:
             return self._master.status()
         channels = self._server.channels
-        return Status(len(channels), self._inventory.links.count_between(channels), settled=False)
+        return Status(len(channels), self._inventory.count_links(channels), settled=False)
 
     def warnings(self) -> list[str]:
         return [

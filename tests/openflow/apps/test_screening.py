@@ -156,7 +156,8 @@ def test_a_flood_avoids_cables_and_ports_that_may_yet_prove_to_be_cables():
         sent = outs.screen(1, raw(flood), now, lambda _: None)
         return {dpid: list(message[31:-60:16]) for dpid, message in sent}
 
-    outs = PacketOuts({dpid: SimpleNamespace(ports=[1, 2, 3]) for dpid in (1, 2)})
+    ports = dict.fromkeys([1, 2, 3], SimpleNamespace(up=True))
+    outs = PacketOuts({dpid: SimpleNamespace(ports=ports) for dpid in (1, 2)})
     outs.with_hosts, outs.cabled = {Port(1, 1), Port(2, 1)}, {Port(1, 2), Port(2, 2)}
     assert ports_flooded(1.0) == {1: [], 2: [1]}
     assert ports_flooded(1.1) == {}

@@ -44,12 +44,12 @@ def test_a_flooded_frame_reaches_each_other_host_once(net):
     assert "never ends on a loop" in net.warning("The app Learning floods")
 
 
-def test_arp_and_probes_are_not_flooded_so_links_and_hosts_stay_where_they_are(net):
+def test_arp_arrives_once_and_probes_are_not_flooded_so_links_and_hosts_stay_where_they_are(net):
     net.ask_arp("h1", "10.0.0.3")
     flood_from_h1(net, b"c")
     request = mac_bytes(net.wiring.host("h1").mac) + bytes([10, 0, 0, 1, *[0] * 6, 10, 0, 0, 3])
-    assert not any(frame.endswith(request) for frame in net.inbox["h2"])
-    assert set(net.said("switched")) == {"switched 0x806", "switched 0x88b5"}
+    assert sum(frame.endswith(request) for frame in net.inbox["h2"]) == 1
+    assert set(net.said("switched")) == {"switched 0x806"}
     assert net.client.health().links == 6
     assert sorted(host.switch for host in net.client.hosts()) == ["s1", "s2", "s3"]
 

@@ -149,6 +149,7 @@ def test_an_app_follows_changes(tmp_path):
 
         net.unplugged.add("A")
         again = partial(Connection, net.switches["A"])
+        net.call(net.switches["A"].connections[0].transport.pause_reading)
         net.call(
             lambda: asyncio.ensure_future(
                 asyncio.get_running_loop().create_connection(again, *net.openflow_address)

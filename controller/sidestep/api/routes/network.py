@@ -34,6 +34,13 @@ async def get_hosts(controller: Reading) -> resources.Hosts:
     return resources.Hosts(hosts=[resources.Host(**asdict(host)) for host in hosts])
 
 
+@router.delete("/hosts/{address}", status_code=204, responses=documented(307, 404, 422))
+async def remove_host(controller: Writing, address: str) -> None:
+    """Forget a host, by address or name, until it is heard again. Its flows wait where it was."""
+    known = controller.replica.session.hosts.addresses.get(address, address)
+    await controller.lead(lambda leader: leader.configuration.forget_host(address, known))
+
+
 @router.get("/algorithms")
 def get_algorithms(controller: Running) -> resources.Algorithms:
     """The algorithms that a request may name."""

@@ -14,8 +14,8 @@ from os_ken.base import app_manager
 _REFUSED = {
     "eventlet": "eventlet cannot run here; use spawn, sleep, Event and Queue of ryu.lib.hub",
     "os_ken.app.wsgi": (
-        "ryu.app.wsgi does not exist here; use Sidestep's REST API (docs/rest.md), or serve your "
-        "routes with http.server in hub.spawn"
+        "ryu.app.wsgi does not exist here; use Sidestep's REST API (docs/reference/rest.md), or "
+        "serve your routes with http.server in hub.spawn"
     ),
     "os_ken.lib.stplib": (
         "ryu.lib.stplib would block links that Sidestep uses; leave it out, since Sidestep "
@@ -68,7 +68,7 @@ def _instead_of(stock_app: str) -> str:
     if "switch" in stock_app and not stock_app.startswith("rest"):
         return "leave it out, since Sidestep forwards, or build on ryu.app.simple_switch_13"
     if "rest" in stock_app or "topology" in stock_app:
-        return "use Sidestep's dashboard and REST API (docs/rest.md)"
+        return "use Sidestep's dashboard and REST API (docs/reference/rest.md)"
     if "monitor" in stock_app:
         return "use `sidestep links`, or copy the file from Ryu and give its path to --app"
     return "if it is a file of yours or Ryu's, put it beside your app and import it by its own name"

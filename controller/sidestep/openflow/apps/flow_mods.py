@@ -10,8 +10,8 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from sidestep.openflow.apps.actions import FLOODING, FLOODS, items, outputs
-from sidestep.openflow.discovery.frames import CONTROLLER_MAC
 from sidestep.openflow.rules.pipeline import (
+    CONTROLLER_MAC,
     COOKIE_TAG,
     COOKIE_TAG_MASK,
     FROM_HOST,
@@ -160,7 +160,7 @@ def _objection(mod: _FlowMod) -> str | None:
 def _shadowed(mod: _FlowMod) -> str:
     if not mod.fields and ofp.OFPP_CONTROLLER in mod.ports:
         return (
-            "has a table-miss rule, which IPv4 and ARP never reach, since Sidestep forwards them. "
+            "has a table-miss rule, which hosts' frames never reach, since Sidestep forwards them. "
             f"To get those packets, match them with {_CURE}"
         )
     return (

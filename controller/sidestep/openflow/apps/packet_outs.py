@@ -7,7 +7,6 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from sidestep.openflow.apps.actions import FLOODING, items, port_of
 from sidestep.openflow.rules.fabric import Port
-from sidestep.openflow.rules.pipeline import ARP
 from sidestep.openflow.wire.channel import Channel
 
 DISCOVERY_SECONDS = 3.0
@@ -18,8 +17,9 @@ _FRAMES_REMEMBERED = 32_768
 _HEAD = struct.Struct("!BBHIIIH6x")
 _OUTPUT = struct.Struct("!HHIH6x")
 _CONTAINED = (
-    "floods packets, which never ends on a loop. Sidestep contains that: it answers ARP itself, "
-    "and hands other frames straight to the hosts. Remove the learning switch, which is not needed"
+    "floods packets, which never ends on a loop. Sidestep contains that: it floods along a tree "
+    "itself, and hands the app's frames straight to the hosts. Remove the learning switch, which "
+    "is not needed"
 )
 
 
@@ -36,8 +36,8 @@ class PacketOuts:
         """Both say when, by the frame's hash."""
 
     def reported(self, frame: bytes, *, to_us: bool, now: float) -> None:
-        """Note a packet-in. Sidestep deals with the ARP and unicast that its own rules report."""
-        if to_us and (int.from_bytes(frame[12:14]) == ARP or not int.from_bytes(frame[:1]) & 1):
+        """Note a packet-in. Sidestep forwards whatever its own rules report."""
+        if to_us:
             _remember(self._served, frame, now)
         else:
             self._served.pop(hash(frame), None)
@@ -73,7 +73,7 @@ class PacketOuts:
 
     def _edge(self, dpid: int, now: float) -> Iterator[int]:
         is_settled = now > self.ports_changed_at + DISCOVERY_SECONDS
-        for number in self._channels[dpid].ports:
+        for number in (x for x, state in self._channels[dpid].ports.items() if state.up):
             port = Port(dpid, number)
             if port in self.with_hosts or (is_settled and port not in self.cabled):
                 yield number

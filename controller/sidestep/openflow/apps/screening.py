@@ -13,13 +13,12 @@ from sidestep.openflow.apps.actions import FLOODING, FLOODS, outputs
 from sidestep.openflow.apps.flow_mods import GUARD_COOKIE, FlowMods
 from sidestep.openflow.apps.packet_outs import PacketOuts
 from sidestep.openflow.apps.shared_ids import SharedIds
-from sidestep.openflow.discovery.frames import CONTROLLER_MAC
-from sidestep.openflow.rules.pipeline import COOKIE_TAG, COOKIE_TAG_MASK
+from sidestep.openflow.rules.pipeline import CONTROLLER_MAC, COOKIE_TAG, COOKIE_TAG_MASK
 from sidestep.openflow.wire import replies
 from sidestep.openflow.wire.asynchronous import PacketIn, read_asynchronous
 from sidestep.openflow.wire.channel import Channel
 
-_OUR_MAC = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
+_OUR_MAC = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))[:3]
 _BLOCKING = ofp.OFPPC_NO_RECV | ofp.OFPPC_NO_FWD | ofp.OFPPC_NO_PACKET_IN
 _NOT_SENT = "The message was not sent"
 
@@ -71,7 +70,7 @@ class Screen:
             frame = message[24 + match_length + 2 :]
             self.packet_outs.reported(frame, to_us=False, now=time.monotonic())
             return True
-        if report.port is None or _OUR_MAC in (report.frame[:6], report.frame[6:12]):
+        if report.port is None or _OUR_MAC in (report.frame[:3], report.frame[6:9]):
             return False  # Between switches, our rules have cleared the port that apps go by.
         self.packet_outs.reported(report.frame, to_us=True, now=time.monotonic())
         return True
@@ -105,7 +104,7 @@ def _objection(message: bytes) -> str | None:
         case ofp.OFPT_ROLE_REQUEST if int.from_bytes(message[8:12]) != ofp.OFPCR_ROLE_NOCHANGE:
             return (
                 f"asks for a role, on a connection that it shares with Sidestep. {_NOT_SENT}. "
-                "For standbys, see docs/high-availability.md"
+                "For standbys, see docs/guides/high-availability.md"
             )
         case ofp.OFPT_SET_ASYNC:
             return (

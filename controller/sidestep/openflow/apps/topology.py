@@ -116,7 +116,8 @@ class Topology(OSKenApp):  # type: ignore[misc]
                 host = self.hosts.get(station.mac)
                 if host is None or host.port != port:
                     host = switches.Host(station.mac, port)
-                host.ipv4 = station.addresses
+                host.ipv4 = [x for x in station.addresses if ":" not in x]
+                host.ipv6 = [x for x in station.addresses if ":" in x]
                 hosts[station.mac] = host
         events = [
             *(event.EventLinkDelete(link) for link in self.links if link not in links),

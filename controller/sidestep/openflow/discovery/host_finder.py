@@ -1,121 +1,79 @@
-"""Finds hosts, and checks that they are still where they were.
+"""Asks hosts for addresses: to find one, or to see that it is still where it was.
 
-It asks on edge ports with an ARP request of the controller's own, which is ignored if it comes
-back. So nothing can circle a loop.
+The questions leave by edge ports, and are ignored if they come back, so none can circle a loop.
 """
 
 import asyncio
 import time
-from collections import deque
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
 
-from sidestep.openflow.discovery import frames
+from sidestep.openflow.discovery.host_frames import who_has
 from sidestep.openflow.discovery.hosts import HostTable, Station
 from sidestep.openflow.discovery.links import LinkDiscovery
 from sidestep.openflow.rules.fabric import Port
 from sidestep.openflow.wire import messages
 from sidestep.openflow.wire.channel import Channel
 
-SEARCH_SECONDS = 0.9  # Just short of the second after which a host asks again.
-_TRUSTED_SECONDS = 2.0
+_SEARCH_SECONDS = 0.9
 _MOST_SEARCHES = 256
-_MOST_WAITING = 16
-
-
-@dataclass(slots=True)
-class _Search:
-    found: asyncio.Event = field(default_factory=asyncio.Event)
-    waiting: deque[Callable[[Station], None]] = field(
-        default_factory=lambda: deque(maxlen=_MOST_WAITING)
-    )
+_TRIES, _TRY_SECONDS = 2, 0.25
 
 
 class HostFinder:
-    """The searches for hosts that are under way, and what waits for each."""
+    """The questions that the controller puts to hosts, and the searches under way."""
 
     def __init__(
         self, links: LinkDiscovery, hosts: HostTable, channels: Mapping[int, Channel]
     ) -> None:
         self._links, self._hosts, self._channels = links, hosts, channels
-        self._searches: dict[str, _Search] = {}
-        self._doubted: set[str] = set()
+        self._searches: dict[str, asyncio.Event] = {}
 
     async def look_for(self, address: str) -> None:
         """Return once the host has answered, or has had the time to."""
-        if search := self._search(address):
-            await search.found.wait()
+        if found := self.search(address):
+            await found.wait()
 
-    def with_host(self, address: str, act: Callable[[Station], None]) -> None:
-        """Act now if the host is known, and else once it is found."""
-        if station := self._present(address):
-            act(station)
-            if time.monotonic() > self._hosts.heard_at[address] + _TRUSTED_SECONDS:
-                self._doubt(address, station.port, forget=False)
-        elif search := self._search(address):
-            search.waiting.append(act)
-
-    def heard(self, address: str) -> None:
-        """Carry on with whatever was waiting for this host."""
-        if (station := self._present(address)) and (search := self._searches.pop(address, None)):
-            search.found.set()
-            for resume in search.waiting:
-                resume(station)
-
-    def call(self, dpid: int, addresses: Iterable[str]) -> None:
-        """Ask for hosts that a switch should have, so that their rules precede their traffic."""
-        for address in addresses:
-            if not self._present(address):
-                self.send(dpid, self._links.edge_ports(dpid), frames.who_has(address))
-
-    def call_remembered(self, dpid: int) -> None:
-        """A blank switch may be a new testbed's, whose hosts are elsewhere."""
-        for address, station in self._hosts.by_address.items():
-            if station.port.dpid == dpid and not self._present(address):
-                self._doubt(address, station.port, forget=True)
-
-    def tell_all(self, frame: bytes, but: Port | None = None) -> None:
-        for dpid in self._channels:
-            numbers = self._links.edge_ports(dpid)
-            self.send(dpid, [number for number in numbers if Port(dpid, number) != but], frame)
-
-    def send(self, dpid: int, ports: list[int], frame: bytes) -> None:
-        if ports and (channel := self._channels.get(dpid)):
-            channel.send([messages.packet_out(ports, frame)])
-
-    def _present(self, address: str) -> Station | None:
-        """A host not heard since its switch connected may be one of an earlier testbed."""
-        hosts = self._hosts
-        if address not in hosts.heard_at:
-            return None
-        station = hosts.by_address[address]
-        since = self._links.connected_at.get(station.port.dpid, 0.0)
-        return station if hosts.heard_at[address] >= since else None
-
-    def _doubt(self, address: str, port: Port, *, forget: bool) -> None:
-        """Ask where the address was. Only silence there is worth asking everywhere."""
-        hosts, asked_at = self._hosts, time.monotonic()
-
-        def conclude() -> None:
-            self._doubted.remove(address)
-            if hosts.heard_at.get(address, 0.0) < asked_at:
-                if forget:
-                    hosts.forget_address(address)
-                self._search(address)
-
-        if address not in self._doubted:
-            self._doubted.add(address)
-            self.send(port.dpid, [port.number], frames.who_has(address))
-            asyncio.get_running_loop().call_later(SEARCH_SECONDS, conclude)
-
-    def _search(self, address: str) -> _Search | None:
+    def search(self, address: str, station: Station | None = None) -> asyncio.Event | None:
+        """Ask everywhere, or only one station, unless that is being done."""
         if address not in self._searches and len(self._searches) < _MOST_SEARCHES:
-            search = self._searches[address] = _Search()
-            asyncio.get_running_loop().call_later(SEARCH_SECONDS, self._give_up, address, search)
-            self.tell_all(frames.who_has(address))
+            found = self._searches[address] = asyncio.Event()
+            asyncio.get_running_loop().call_later(_SEARCH_SECONDS, self._give_up, address, found)
+            if station:
+                self.ask(station, address)
+            else:
+                for dpid in self._channels:
+                    self.call(dpid, [address])
         return self._searches.get(address)
 
-    def _give_up(self, address: str, search: _Search) -> None:
-        search.found.set()
-        if self._searches.get(address) is search:
+    def heard(self, address: str) -> None:
+        if address in self._hosts.by_address and (found := self._searches.pop(address, None)):
+            found.set()
+
+    def call(self, dpid: int, addresses: Iterable[str]) -> None:
+        """Ask at all of one switch's edge ports."""
+        ports = self._links.edge_ports(dpid)
+        for address in addresses if ports else ():
+            self._channels[dpid].send([messages.packet_out(ports, who_has(address))])
+
+    def ask(self, station: Station, address: str) -> None:
+        self.send(station.port, who_has(address, station.mac))
+
+    async def is_there(self, station: Station, address: str | None = None) -> bool:
+        """Whether a station is heard where it was. With an `address`, whether it claims that."""
+        since, key = time.monotonic(), address or station.mac
+        for _ in range(_TRIES if station.port.dpid in self._channels else 0):
+            for asked in [address] if address else station.addresses[:2]:
+                self.ask(station, asked)
+            await asyncio.sleep(_TRY_SECONDS)
+            if self._hosts.heard_at.get(key, 0.0) > since:
+                return True
+        return False
+
+    def send(self, port: Port, frame: bytes) -> None:
+        if channel := self._channels.get(port.dpid):
+            channel.send([messages.packet_out([port.number], frame)])
+
+    def _give_up(self, address: str, found: asyncio.Event) -> None:
+        found.set()
+        if self._searches.get(address) is found:
             del self._searches[address]

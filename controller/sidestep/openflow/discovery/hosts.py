@@ -1,5 +1,7 @@
 """Where hosts are, as learnt from what they send."""
 
+import time
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 
@@ -7,11 +9,14 @@ from sidestep.openflow.rules.fabric import Port
 
 MOST_ADDRESSES = 2048
 MOST_ADDRESSES_PER_PORT = 256
+"""The same limits hold for stations."""
+
+_CROWDED_SECONDS = 10.0
 
 
 @dataclass(slots=True)
 class Station:
-    """An Ethernet interface at an edge port, with its IP addresses."""
+    """An Ethernet interface at an edge port, with any IP addresses that it has answered for."""
 
     mac: str
     port: Port
@@ -23,45 +28,73 @@ class HostTable:
 
     def __init__(self, stations: Iterable[Station] = ()) -> None:
         self.by_mac = {station.mac: station for station in stations}
-        self.by_address = {
-            x: station for station in self.by_mac.values() for x in station.addresses
-        }
+        self.by_address = {x: one for one in self.by_mac.values() for x in one.addresses}
         self.heard_at: dict[str, float] = {}
-        """By address. It lacks those that are only remembered from before a restart."""
-        self.full = False
+        """By MAC or IP address. It lacks those that are only remembered from before a restart."""
         self.on_change: Callable[[str, Collection[str]], None] = lambda mac, addresses: None
         """Hears of a station that came, moved or went, and the addresses that did with it."""
+        self._stations_at = Counter(station.port for station in self.by_mac.values())
+        self._addresses_at = Counter(station.port for station in self.by_address.values())
+        self._refused_at: dict[Port | None, float] = {}
 
-    def learn(self, mac: str, address: str, port: Port, now: float) -> None:
-        station = self.by_mac.get(mac) or Station(mac, port)
-        owner = self.by_address.get(address)
-        if owner is None and not self._has_room(port):
-            self.full = True
-            return
-        if owner is not station:
+    def is_crowded(self, port: Port | None = None) -> bool:
+        """Whether a newcomer has lately found no room, at this port or anywhere."""
+        since = time.monotonic() - _CROWDED_SECONDS
+        places = (port, None) if port else self._refused_at
+        return any(self._refused_at.get(place, since) > since for place in places)
+
+    def place(self, mac: str, port: Port) -> Station | None:
+        """Add a station, or move it. None if there is no room for it."""
+        if station := self.by_mac.get(mac):
+            self._count(station, -1)
+            station.port = port
+        elif self._has_room(port, len(self.by_mac), self._stations_at):
+            station = self.by_mac[mac] = Station(mac, port)
+        else:
+            return None
+        self._count(station, 1)
+        self.heard_at[mac] = time.monotonic()
+        self.on_change(mac, station.addresses)
+        return station
+
+    def bind(self, address: str, station: Station) -> None:
+        """Give a station an address, which any other then loses."""
+        if self.by_address.get(address) is not station:
             self.forget_address(address)
+            if not self._has_room(station.port, len(self.by_address), self._addresses_at):
+                return
             station.addresses.append(address)
-            self.by_mac[mac] = self.by_address[address] = station
-        changed = owner is not station or station.port != port
-        station.port, self.heard_at[address] = port, now
-        if changed:
-            self.on_change(mac, station.addresses)
+            self.by_address[address] = station
+            self._addresses_at[station.port] += 1
+            self.on_change(station.mac, [address])
+        self.heard_at[address] = time.monotonic()
 
     def forget(self, gone: Callable[[Port], bool]) -> None:
         for station in [station for station in self.by_mac.values() if gone(station.port)]:
-            self.full = False
+            self.forget_station(station)
+
+    def forget_station(self, station: Station) -> None:
+        if self.by_mac.get(station.mac) is station:
             for address in list(station.addresses):
                 self.forget_address(address)
+            self._count(station, -1)
+            del self.by_mac[station.mac]
+            self.heard_at.pop(station.mac, None)
+            self.on_change(station.mac, [])
 
     def forget_address(self, address: str) -> None:
-        if not (station := self.by_address.pop(address, None)):
-            return
-        station.addresses.remove(address)
-        self.heard_at.pop(address, None)
-        if not station.addresses:
-            del self.by_mac[station.mac]
-        self.on_change(station.mac, [address])
+        if station := self.by_address.pop(address, None):
+            station.addresses.remove(address)
+            self._addresses_at[station.port] -= 1
+            self.heard_at.pop(address, None)
+            self.on_change(station.mac, [address])
 
-    def _has_room(self, port: Port) -> bool:
-        here = sum(station.port == port for station in self.by_address.values())
-        return len(self.by_address) < MOST_ADDRESSES and here < MOST_ADDRESSES_PER_PORT
+    def _count(self, station: Station, sign: int) -> None:
+        self._stations_at[station.port] += sign
+        self._addresses_at[station.port] += sign * len(station.addresses)
+
+    def _has_room(self, port: Port, total: int, at: Counter[Port]) -> bool:
+        if total >= MOST_ADDRESSES or at[port] >= MOST_ADDRESSES_PER_PORT:
+            self._refused_at[None if total >= MOST_ADDRESSES else port] = time.monotonic()
+            return False
+        return True

@@ -1,7 +1,8 @@
 """All that discovery knows, by the names that users see."""
 
+import time
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 
 from sidestep.model import Host, Network, Node
 from sidestep.model.documents import Document
@@ -12,9 +13,12 @@ from sidestep.openflow.discovery.label_limits import LabelLimits
 from sidestep.openflow.discovery.links import LinkDiscovery
 from sidestep.openflow.discovery.naming import name_switches
 from sidestep.openflow.discovery.switch_map import SwitchMap, map_switches
-from sidestep.openflow.rules.fabric import Fabric, LabelRoom
+from sidestep.openflow.rules.fabric import Fabric, LabelRoom, Port
 from sidestep.segments.binding import STACK_DEPTH
 from sidestep.segments.shortest_paths import ShortestPaths
+
+_DISCOVERY_SECONDS = 2.0
+"""In which two ports that hear each other may still turn out to be a cable's."""
 
 
 class Inventory:
@@ -30,6 +34,7 @@ class Inventory:
         self.limits = LabelLimits(
             self.links.cables, self.stations.by_mac, records.get(stored.LIMITS_KEY, {})
         )
+        self._places = stored.places_in(records)
         self.addresses: dict[str, str] = {}
         self.note_survey(stored.survey_in(records))
         self._keys = {x for x in records if x.partition("/")[0] in stored.SCHEMAS.keys() - {"host"}}
@@ -37,7 +42,9 @@ class Inventory:
 
     def remap(self) -> SwitchMap:
         """Bring `map` up to date with what has been discovered since."""
-        self.map = map_switches(self.declared, self.links, self.survey, self._capacity_mbps)
+        self.map = map_switches(
+            self.declared, self.links, self._places, self.survey, self._capacity_mbps
+        )
         return self.map
 
     def note_survey(self, survey: Survey) -> None:
@@ -68,6 +75,7 @@ class Inventory:
                 for name, cable in cables.items()
             },
             core_ports={dpid: frozenset(numbers) for dpid, numbers in core_ports.items()},
+            edge_ports={dpid: frozenset(self.links.edge_ports(dpid)) for dpid in names},
             meters={dpid: switches[dpid].meters for dpid in names},
             room=self._room(paths.network),
         )
@@ -76,7 +84,7 @@ class Inventory:
         """All but the hosts', and None for those that have gone since the last call."""
         records = stored.cable_records(self.links.all_cables())
         records |= stored.switch_records(self.links.switches.values())
-        records |= stored.survey_records(self.survey)
+        records |= stored.survey_records(self.survey) | stored.place_records(self._places)
         if limits := self.limits.record():
             records[stored.LIMITS_KEY] = limits
         earlier, self._keys = self._keys, set(records)
@@ -103,6 +111,16 @@ class Inventory:
     def name_of(self, dpid: int) -> str:
         return self.map.names.get(dpid, str(dpid))
 
+    def describe(self, port: Port) -> str:
+        return f"{self.name_of(port.dpid)} port {port.number}"
+
+    def count_links(self, dpids: Container[int], *, verified: bool = False) -> int:
+        """The directed links that work between these switches."""
+        return 2 * sum(
+            cable.up and cable.verified >= verified and all(x.dpid in dpids for x in cable.ends)
+            for cable in self.map.cables_in_use
+        )
+
     def is_ip_only(self, dpid: int) -> bool:
         node = self._declared_node(dpid) if self.declared.hybrid else None
         return bool(node and node.ip_only)
@@ -114,10 +132,17 @@ class Inventory:
 
     def warnings(self) -> Iterator[str]:
         yield from (*self.map.warnings, *self.survey.warnings)
-        if self.stations.full:
+        for port, (lower, since, _) in self.links.bridged.items():
+            if time.monotonic() > since + _DISCOVERY_SECONDS:
+                yield (
+                    f"Something joins {self.describe(lower)} and {self.describe(port)}, such as "
+                    "an ordinary bridge or a hub. That makes no link, so the second is shut to "
+                    "keep frames from circling. Cable switches to each other directly."
+                )
+        if self.stations.is_crowded():
             yield (
-                f"New hosts are ignored: the limit is {MOST_ADDRESSES:,} addresses, and "
-                f"{MOST_ADDRESSES_PER_PORT} on one port."
+                f"New hosts wait for silent ones to age out: the limit is {MOST_ADDRESSES:,} "
+                f"addresses, and {MOST_ADDRESSES_PER_PORT} on one port."
             )
 
     def _declared_node(self, dpid: int) -> Node | None:

@@ -102,7 +102,11 @@ class LabelLimits:
 
     def first_round(self, station: Station, now: float) -> Round:
         """For a host that has only just been heard, so that its first large packets pass."""
-        return [] if station.mac in self._hosts else self._ask_host(station, now)
+        return (
+            self._ask_host(station, now)
+            if station.addresses and station.mac not in self._hosts
+            else []
+        )
 
     def heard(self, trial: Trial, now: float) -> None:
         if trial.host is not None:
@@ -146,8 +150,9 @@ class LabelLimits:
                     yield link.depth, partial(_round, link.depth, port, True, now, STACK_DEPTH)
 
     def _host_rounds(self, now: float) -> Iterator[tuple[Largest, Callable[[], Round]]]:
-        self._hosts = {mac: x for mac, x in self._hosts.items() if mac in self._stations}
-        for station in self._stations.values():
+        stations = {mac: x for mac, x in self._stations.items() if x.addresses}
+        self._hosts = {mac: x for mac, x in self._hosts.items() if mac in stations}
+        for station in stations.values():
             search = self._host(station.mac)
             if search.in_round and search.due <= now:
                 search.end_round(now, _MOST_MTU, _OTHER_SECONDS)

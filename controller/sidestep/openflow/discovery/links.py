@@ -5,11 +5,14 @@ That is what lets the controller come back without touching a rule.
 """
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Collection, Container, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from itertools import count
 from statistics import median
 
+from os_ken.ofproto.ofproto_v1_3 import OFPP_LOCAL
+
+from sidestep.openflow.discovery.damping import Damping
 from sidestep.openflow.discovery.frames import Probe
 from sidestep.openflow.rules.fabric import Port
 from sidestep.openflow.rules.pipeline import METERS, NODE_LABELS
@@ -22,6 +25,7 @@ _EAGER_EDGE_PROBES = 2
 _MISSED_PROBES = 4
 _MISSED_EAGER_PROBES = 12
 _PROBE_LIFETIME_SECONDS = 5.0
+_LOOP_LIFETIME_SECONDS = 12.0
 _DELAY_SAMPLES = 3
 _DELAY_CHANGE_MS = 3.0
 
@@ -38,6 +42,7 @@ class Switch:
     """Stays true through a short loss of its connection, in which a switch keeps forwarding."""
     name: str = ""
     """What it is called unless a file names it, if that is not `s` and its dpid."""
+    ports: frozenset[int] = frozenset()
 
 
 @dataclass(slots=True)
@@ -50,6 +55,7 @@ class Cable:
     up: bool = True
     verified: bool = field(default=False, compare=False)
     """Whether probes have crossed it, both ways, since its switches connected."""
+    damping: Damping = field(default_factory=Damping, compare=False)
 
     def other_end(self, port: Port) -> Port:
         return self.ends[port == self.ends[0]]
@@ -79,6 +85,8 @@ class LinkDiscovery:
         """Each cable, under both of its ends."""
         self.on_change: Callable[[], None] = lambda: None
         self.connected_at: dict[int, float] = {}
+        self.bridged: dict[Port, tuple[Port, float, float]] = {}
+        """Edge ports that something joins to a lower one: that port, since when and until when."""
         self._watches: dict[Port, _Watch] = {}
         self._ports_of: dict[int, set[int]] = defaultdict(set)
 
@@ -92,15 +100,18 @@ class LinkDiscovery:
         far = self.switches.get(cable.other_end(port).dpid)
         return cable.up and far is not None and far.present
 
-    def count_between(self, dpids: Container[int], *, verified: bool = False) -> int:
-        """The directed links that are up between these switches."""
-        return sum(
-            cable.up and cable.verified >= verified and all(x.dpid in dpids for x in cable.ends)
-            for cable in self.cables.values()
-        )
+    def is_edge(self, port: Port) -> bool:
+        """Whether hosts may be there. Of two ports that a bridge joins, only the lower serves."""
+        switch = self.switches.get(port.dpid)
+        exists = switch is not None and port.number in switch.ports
+        return exists and not self.is_core(port) and port not in self.bridged
 
     def edge_ports(self, dpid: int) -> list[int]:
-        return [x for x in self._ports_of.get(dpid, ()) if not self.is_core(Port(dpid, x))]
+        return [x for x in sorted(self.switches[dpid].ports) if self.is_edge(Port(dpid, x))]
+
+    def probe_soon(self, port: Port) -> None:
+        if watch := self._watches.get(port):
+            watch.due = 0.0
 
     def delay_ms(self, origin: Port) -> float | None:
         """None until there are enough samples to outvote one that a busy switch spoilt."""
@@ -113,7 +124,8 @@ class LinkDiscovery:
         """A switch that is known keeps its number and its name."""
         known = self.switches.get(dpid)
         number, name = (known.number, known.name) if known else (self._switch_number(dpid), name)
-        self.switches[dpid] = Switch(dpid, number, bridge_name, meters, True, name)
+        ports = known.ports if known else frozenset()
+        self.switches[dpid] = Switch(dpid, number, bridge_name, meters, True, name, ports)
         self.connected_at[dpid] = now
         if self.switches[dpid] != known:
             self.on_change()
@@ -127,8 +139,13 @@ class LinkDiscovery:
         self.switches[dpid].present = False
         self.on_change()
 
-    def ports_are(self, dpid: int, ports: Mapping[int, PortState]) -> None:
-        working = {number for number, state in ports.items() if state.up}
+    def ports_are(self, dpid: int, ports: Mapping[int, PortState], now: float) -> None:
+        """The bridge's own port is like a host's while it is up, and has no link."""
+        numbers = frozenset(x for x, state in ports.items() if state.up or x != OFPP_LOCAL)
+        if numbers != self.switches[dpid].ports:
+            self.switches[dpid].ports = numbers
+            self.on_change()
+        working = {x for x, state in ports.items() if state.up and x != OFPP_LOCAL}
         for number in self._ports_of[dpid] - working:
             self._unwatch(Port(dpid, number))
         for number in working - self._ports_of[dpid]:
@@ -138,34 +155,41 @@ class LinkDiscovery:
             if end.dpid == dpid and end.number not in ports:
                 self._forget(end)
             elif end.dpid == dpid and end.number not in working:
-                self._set_up(cable, False)
+                self._set_up(cable, False, now)
 
     def ports_to_probe(self, now: float) -> tuple[list[Port], list[Port]]:
         """Those whose link is in doubt, and those due in turn. The longest overdue come first."""
+        for port in [x for x, (_, _, until) in self.bridged.items() if until < now]:
+            del self.bridged[port]
+            self.on_change()
         due = sorted((watch.due, port) for port, watch in self._watches.items() if watch.due <= now)
         urgent = [port for at, port in due if not at or self._in_doubt(port)]
         return urgent, [port for at, port in due if at and not self._in_doubt(port)]
 
-    def probe_from(self, port: Port, now: float) -> Probe | None:
+    def probes_from(self, port: Port, now: float) -> list[Probe]:
         """What to send from a port now. A probe counts as missed until it is heard."""
         if not (watch := self._watches.get(port)):
-            return None
+            return []
         cable = self.cables.get(port)
         watch.sent += 1
         if cable and cable.other_end(port).dpid in self.connected_at:
             watch.missed += 1
             if watch.missed > (_MISSED_PROBES if cable.verified else _MISSED_EAGER_PROBES):
-                self._set_up(cable, False)
+                self._set_up(cable, False, now, silently=True)
         usual = CORE_PROBE_SECONDS if cable else EDGE_PROBE_SECONDS
         watch.due = now + (_EAGER_PROBE_SECONDS if self._in_doubt(port) else usual)
-        return Probe(port, now)
+        return [Probe(port, now), *([] if cable else [Probe(port, now, broadcast=True)])]
 
     def probe_heard(self, probe: Probe, arrival: Port, now: float, channel_seconds: float) -> None:
         """`channel_seconds` is the part of its journey that the probe spent in control channels."""
         origin = probe.origin
         here, there = self._watches.get(arrival), self._watches.get(origin)
         fresh = now - probe.sent_at < _PROBE_LIFETIME_SECONDS
-        if not (here and there and fresh) or origin.dpid == arrival.dpid:
+        if not (here and there and fresh):
+            return
+        if probe.broadcast:
+            self._note_bridge(min(origin, arrival), max(origin, arrival), now)
+        if probe.broadcast or origin.dpid == arrival.dpid:
             return
         if there.last_heard and there.last_heard[0] == probe.sent_at:
             if there.last_heard[1] != arrival:  # One probe at two ports: a hub, not a cable.
@@ -190,7 +214,10 @@ class LinkDiscovery:
         else:
             here.missed = 0
         cable.verified = True
-        self._set_up(cable, True)
+        self._set_up(cable, True, now)
+        if (cable.damping.held_until or now) < now:
+            cable.damping.held_until = None
+            self.on_change()
 
     def traffic_arrived(self, port: Port) -> None:
         """A full queue can drop every probe of a link that is very much alive."""
@@ -199,10 +226,17 @@ class LinkDiscovery:
             watch.missed = 0
 
     def host_spoke(self, port: Port, now: float) -> None:
-        """Note a frame that only a host sends: switches relay no broadcast."""
+        """Note a frame that only a host sends: a switch would have tagged it."""
         if watch := self._watches.get(port):
             watch.host_seen_at = now
             self._forget(port)
+
+    def _note_bridge(self, lower: Port, higher: Port, now: float) -> None:
+        if lower != higher and not (lower in self.cables or higher in self.cables):
+            _, since, _ = self.bridged.get(higher, (lower, now, now))
+            self.bridged[higher] = lower, since, now + _LOOP_LIFETIME_SECONDS
+            if since == now:
+                self.on_change()
 
     def _in_doubt(self, port: Port) -> bool:
         if cable := self.cables.get(port):
@@ -215,8 +249,9 @@ class LinkDiscovery:
         return any((self._watches[end].host_seen_at or 0.0) > since for end in ends)
 
     def _lay_cable(self, one: Port, other: Port, speed_mbps: float) -> Cable:
-        self._forget(one)
-        self._forget(other)
+        for end in (one, other):
+            self._forget(end)
+            self.bridged.pop(end, None)
         taken = {cable.number for cable in self.cables.values()}
         number = next(number for number in count() if number not in taken)
         cable = Cable((min(one, other), max(one, other)), number, speed_mbps)
@@ -229,8 +264,11 @@ class LinkDiscovery:
             del self.cables[cable.other_end(port)]
             self.on_change()
 
-    def _set_up(self, cable: Cable, up: bool) -> None:
+    def _set_up(self, cable: Cable, up: bool, now: float, *, silently: bool = False) -> None:
+        if up and not cable.up:
+            cable.damping.returned(now)
         if cable.up and not up:
+            cable.damping.failed(now, silently=silently and cable.verified)
             cable.verified = False
             for end in cable.ends:
                 if watch := self._watches.get(end):

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Mapping
 
 from sidestep.openflow.discovery.frames import Frames, Probe, Trial, padded_who_has
+from sidestep.openflow.discovery.host_frames import ETHERNET_HEADER
 from sidestep.openflow.discovery.inventory import Inventory
 from sidestep.openflow.discovery.label_limits import Round
 from sidestep.openflow.discovery.links import Cable
@@ -18,7 +19,6 @@ _TICK_SECONDS = 0.1
 # For each tick, in the whole network.
 _ROUTINE_PROBES, _ROUTINE_ROUNDS, _URGENT = 5, 3, 100
 _LAG_SECONDS = 0.005
-_ETHERNET_HEADER = 14
 
 
 class Prober:
@@ -73,7 +73,7 @@ class Prober:
         now = time.monotonic()
         if isinstance(frame, Trial):
             if not (frame.host or frame.labels):
-                self._on_crossed(frame.origin, _ETHERNET_HEADER + frame.amount)
+                self._on_crossed(frame.origin, ETHERNET_HEADER + frame.amount)
             self._limits.heard(frame, now)
         elif sender := self._channels.get(frame.origin.dpid):
             in_channels = self._waited(frame, sender) + channel.round_trip / 2
@@ -83,14 +83,13 @@ class Prober:
         """A busy switch keeps a packet-out waiting for longer than most links take. The reply to a
         barrier right behind it tells how long, so that the wait is not taken for the link's delay.
         """
-        if not (probe := self._links.probe_from(port, time.monotonic())):
-            return
 
         def confirmed(_barrier: object) -> None:
-            self._confirmed_at[port] = probe.sent_at, time.monotonic()
+            self._confirmed_at[port] = sent_at, time.monotonic()
 
-        packet_out = messages.packet_out([port.number], self.frames.write(probe))
-        self._channels[port.dpid].ask(messages.BARRIER, [packet_out]).add_done_callback(confirmed)
+        if probes := self._links.probes_from(port, sent_at := time.monotonic()):
+            batch = [messages.packet_out([port.number], self.frames.write(x)) for x in probes]
+            self._channels[port.dpid].ask(messages.BARRIER, batch).add_done_callback(confirmed)
 
     def _waited(self, probe: Probe, sender: Channel) -> float:
         """The seconds from sending a probe until it left its switch."""

@@ -13,7 +13,7 @@ from sidestep.openflow.rules.fabric import Port
 from sidestep.openflow.rules.pipeline import METERS
 from sidestep.store.schemas import Schema, section
 
-LIMITS_KEY, SURVEY_KEY = "limits", "survey"
+LIMITS_KEY, SURVEY_KEY, PARALLEL_KEY = "limits", "survey", "parallel"
 
 _Pair = Annotated[list[int], Field(min_length=2, max_length=2)]
 
@@ -27,9 +27,10 @@ class _Switch(Schema):
 
 
 class _Bridge(Schema):
-    """Only for a switch with a name of its own, or a smaller range of meters."""
+    """More about the switch with the same dpid. The first release did not store this."""
 
     name: str
+    ports: list[int]
     meters: _Pair
 
 
@@ -52,6 +53,12 @@ class _Limits(Schema):
     links: list[Annotated[list[int], Field(min_length=4, max_length=4)]]
 
 
+class _Parallel(Schema):
+    """Each cable is two dpids with their ports, and its place among those between the two."""
+
+    cables: list[Annotated[list[int], Field(min_length=5, max_length=5)]]
+
+
 class _Survey(Schema):
     """Capacities and delays are by bridge, and then by port."""
 
@@ -67,16 +74,19 @@ SCHEMAS: dict[str, type[BaseModel]] = {
     "host": _Host,
     LIMITS_KEY: _Limits,
     SURVEY_KEY: _Survey,
+    PARALLEL_KEY: _Parallel,
 }
 
 
 def switches_in(records: Mapping[str, Document]) -> list[Switch]:
     switches = []
     for dpid, record in section(records, "switch").items():
-        usual = {"name": "", "meters": [METERS.start, METERS.stop] if record["has_meters"] else [0]}
-        bridge = records.get(f"bridge/{dpid}", usual)
-        facts = record["dpid"], record["number"], record["bridge_name"]
-        switches.append(Switch(*facts, range(*bridge["meters"]), record["present"], bridge["name"]))
+        usual = [METERS.start, METERS.stop] if record["has_meters"] else [0]
+        bridge = records.get(f"bridge/{dpid}", {"name": "", "ports": [], "meters": usual})
+        switch = Switch(record["dpid"], record["number"], record["bridge_name"])
+        switch.meters, switch.present = range(*bridge["meters"]), record["present"]
+        switch.name, switch.ports = bridge["name"], frozenset(bridge["ports"])
+        switches.append(switch)
     return switches
 
 
@@ -90,9 +100,11 @@ def switch_records(switches: Iterable[Switch]) -> dict[str, Document]:
             "has_meters": bool(switch.meters),
             "present": switch.present,
         }
-        if switch.name or switch.meters not in (METERS, range(0)):
-            meters = [switch.meters.start, switch.meters.stop]
-            records[f"bridge/{switch.dpid}"] = {"name": switch.name, "meters": meters}
+        records[f"bridge/{switch.dpid}"] = {
+            "name": switch.name,
+            "ports": sorted(switch.ports),
+            "meters": [switch.meters.start, switch.meters.stop],
+        }
     return records
 
 
@@ -113,6 +125,18 @@ def cable_records(cables: Iterable[Cable]) -> dict[str, Document]:
         }
         for cable in cables
     }
+
+
+def places_in(records: Mapping[str, Document]) -> dict[tuple[Port, Port], int]:
+    cables = records.get(PARALLEL_KEY, {}).get("cables", ())
+    return {(Port(*row[:2]), Port(*row[2:4])): row[4] for row in cables}
+
+
+def place_records(places: Mapping[tuple[Port, Port], int]) -> dict[str, Document]:
+    """Only where two switches have had several cables."""
+    pairs = {(one.dpid, other.dpid) for (one, other), place in places.items() if place}
+    rows = [[*x, *y, at] for (x, y), at in sorted(places.items()) if (x.dpid, y.dpid) in pairs]
+    return {PARALLEL_KEY: {"cables": rows}} if rows else {}
 
 
 def stations_in(records: Mapping[str, Document]) -> list[Station]:

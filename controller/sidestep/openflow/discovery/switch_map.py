@@ -1,8 +1,11 @@
 """Joins what was discovered to what the topology file declares."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
+
+from scipy.cluster.hierarchy import DisjointSet
 
 from sidestep.dataplane import Topology
 from sidestep.model import Link, Network, Node
@@ -23,13 +26,25 @@ class SwitchMap:
     """Of the switches that are present, by dpid."""
     origins: Mapping[str, Port]
     """Where each discovered link starts."""
+    cables_in_use: Sequence[Cable]
     warnings: tuple[str, ...]
 
 
+Places = dict[tuple[Port, Port], int]
+"""Each cable's place among those between its two switches, which gives its links their ids."""
+
+
 def map_switches(
-    declared: Network, discovery: LinkDiscovery, survey: Survey, capacity_mbps: float | None
+    declared: Network,
+    discovery: LinkDiscovery,
+    places: Places,
+    survey: Survey,
+    capacity_mbps: float | None,
 ) -> SwitchMap:
-    """Declared nodes and links keep their order, so ties break as they do in a simulation."""
+    """Declared nodes and links keep their order, so ties break as they do in a simulation.
+
+    New cables are added to `places`.
+    """
     present = [switch for _, switch in sorted(discovery.switches.items()) if switch.present]
     names = name_switches(declared, present)
     nodes = {node.name: node for node in declared.nodes}
@@ -38,24 +53,25 @@ def map_switches(
 
     links = {link.id: link for link in declared.links}
     origins, up, undeclared, guessed = {}, set(), [], []
-    ids = LinkIds(links)
-    for cable, near, far, link in _pair_links(declared, discovery, names):
-        if link is None:
+    cables = [x for x in discovery.all_cables() if all(end.dpid in names for end in x.ends)]
+    in_use, warnings = _damp(cables, names)
+    usable = {cable.number for cable in in_use}
+    for cable, near, far, link in _pair_links(declared, cables, places, names):
+        if isinstance(link, str):
             ends = names[near.dpid], names[far.dpid]
             shaped = discovery.switches[near.dpid].bridge_name, near.number
             known = survey.capacities_mbps.get(shaped, capacity_mbps)
             capacity = known or cable.speed_mbps or DEFAULT_CAPACITY_MBPS
             delay = survey.delays_ms.get(shaped, 0.0)
-            link = Link(ids.new(*ends), *ends, capacity, delay, 1.0, near.number, far.number)
+            link = Link(link, *ends, capacity, delay, 1.0, near.number, far.number)
             undeclared.append(link.id)
             guessed += [] if known else [link.id]
         elif (link.source_port, link.destination_port) != (near.number, far.number):
             link = replace(link, source_port=near.number, destination_port=far.number)
         links[link.id], origins[link.id] = link, near
-        if cable.up:
+        if cable.number in usable:
             up.add(link.id)
 
-    warnings = []
     if undeclared and declared.nodes:
         warnings.append(
             f"The topology file lacks {some_of(undeclared)}. If it should have them, its nodes "
@@ -64,23 +80,57 @@ def map_switches(
     network = Network(tuple(nodes.values()), tuple(links.values()), name=declared.name)
     others = aliases(network, names, discovery.switches)
     topology = Topology(network, set(names.values()), up, origins.keys(), others, guessed)
-    return SwitchMap(topology, names, origins, tuple(warnings))
+    return SwitchMap(topology, names, origins, in_use, tuple(warnings))
+
+
+def _damp(cables: list[Cable], names: Mapping[int, str]) -> tuple[list[Cable], list[str]]:
+    """The cables that carry traffic. One that is held down does so only if it is the only way."""
+    in_use, warnings, parts = [], [], DisjointSet(names)
+    for cable in sorted(cables, key=lambda x: x.damping.held_until or 0.0):
+        one, other = cable.ends
+        is_needed = cable.up and parts.merge(one.dpid, other.dpid)
+        if is_needed or (cable.up and not cable.damping.held_until):
+            in_use.append(cable)
+        if cable.damping.held_until:
+            fate = "It is used only since nothing else joins them" if is_needed else ""
+            warnings.append(
+                f"The cable from {names[one.dpid]} port {one.number} to {names[other.dpid]} port "
+                f"{other.number} keeps failing. {fate or 'It is held down, for longer each time'}. "
+                "Mend it, or drain it."
+            )
+    return in_use, warnings
 
 
 def _pair_links(
-    declared: Network, discovery: LinkDiscovery, names: Mapping[int, str]
-) -> Iterator[tuple[Cable, Port, Port, Link | None]]:
-    """Each direction of each cable with its declared link: by port, or else in order of port."""
+    declared: Network, cables: list[Cable], places: Places, names: Mapping[int, str]
+) -> Iterator[tuple[Cable, Port, Port, Link | str]]:
+    """Each direction of each cable with its declared link, by port or by place, or else its id."""
     by_port = {(link.source, link.source_port, link.destination): link for link in declared.links}
-    portless: dict[tuple[str, str], list[Link]] = defaultdict(list)
+    by_place: dict[tuple[str, str], list[Link | str]] = defaultdict(list)
     # Whatever is discovered runs both ways, so a one-way link is the last resort.
     for link in sorted(declared.links, key=lambda x: x.id not in declared.opposite):
         if link.source_port is None:
-            portless[link.source, link.destination].append(link)
-    for cable in discovery.all_cables():
-        if all(end.dpid in names for end in cable.ends):
-            for near, far in (cable.ends, cable.ends[::-1]):
-                source, destination = names[near.dpid], names[far.dpid]
-                waiting = portless[source, destination]
-                exact = by_port.get((source, near.number, destination))
-                yield cable, near, far, exact or (waiting.pop(0) if waiting else None)
+            by_place[link.source, link.destination].append(link)
+
+    def exact(near: Port, far: Port) -> Link | None:
+        return by_port.get((names[near.dpid], near.number, names[far.dpid]))
+
+    _give_places([x.ends for x in cables if not (exact(*x.ends) and exact(*x.ends[::-1]))], places)
+    ids = LinkIds(declared.link_index)
+    for cable in cables:
+        for near, far in (cable.ends, cable.ends[::-1]):
+            ends = names[near.dpid], names[far.dpid]
+            while not exact(near, far) and len(by_place[ends]) <= places[cable.ends]:
+                by_place[ends].append(ids.new(*ends))
+            yield cable, near, far, exact(near, far) or by_place[ends][places[cable.ends]]
+
+
+def _give_places(cables: list[tuple[Port, Port]], places: Places) -> None:
+    """A cable that is gone keeps its place until a new one takes it, in order of port."""
+    holders = {(one.dpid, other.dpid, at): (one, other) for (one, other), at in places.items()}
+    present = set(cables)
+    for one, other in (ends for ends in cables if ends not in places):
+        place = next(x for x in count() if holders.get((one.dpid, other.dpid, x)) not in present)
+        if earlier := holders.get((one.dpid, other.dpid, place)):
+            del places[earlier]
+        places[one, other], holders[one.dpid, other.dpid, place] = place, (one, other)

@@ -20,7 +20,7 @@ class Action(NamedTuple):
         "set_label",
         "pop_label",
         "age_label",
-        "age_ip",
+        "start_stack",
         "push_tag",
         "pop_tag",
         "forget_port",
@@ -64,7 +64,7 @@ class Group(NamedTuple):
     """A group entry."""
 
     id: int
-    kind: Literal["failover", "push", "split"]
+    kind: Literal["failover", "flood", "push", "split"]
     buckets: tuple[Bucket, ...]
     level: int = 0
     """It refers only to groups of lower levels."""

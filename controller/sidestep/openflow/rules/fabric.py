@@ -1,9 +1,13 @@
 """The working network together with the numbers that its rules use."""
 
+import math
+from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
+
+from scipy.cluster.hierarchy import DisjointSet
 
 from sidestep.dataplane import Labels
 from sidestep.model import Link, Network, Segment
@@ -89,6 +93,8 @@ class Fabric:
     link_numbers: Mapping[str, int]
     core_ports: Mapping[int, frozenset[int]]
     """By dpid, the ports that face another switch, drained or not."""
+    edge_ports: Mapping[int, frozenset[int]]
+    """By dpid, the ports that hosts may be at."""
     meters: Mapping[int, range]
     """The ids that are ours, by dpid."""
     room: LabelRoom
@@ -108,6 +114,21 @@ class Fabric:
         """Of each link, by the port where it starts."""
         links = self.network.links
         return {Port(self.dpids[x.source], x.source_port or 0): x.capacity_mbps for x in links}
+
+    @cached_property
+    def narrowest_mbps(self) -> float:
+        return min((link.capacity_mbps for link in self.network.links), default=math.inf)
+
+    @cached_property
+    def tree_ports(self) -> Mapping[int, frozenset[int]]:
+        """By dpid, the ports of the lightest spanning tree. A cut changes one of its cables."""
+        ports: dict[int, frozenset[int]] = defaultdict(frozenset)
+        parts = DisjointSet(self.dpids)
+        for link in sorted(self.network.links, key=lambda x: (x.weight, self.link_numbers[x.id])):
+            if parts.merge(link.source, link.destination):
+                ports[self.dpids[link.source]] |= {link.source_port or 0}
+                ports[self.dpids[link.destination]] |= {link.destination_port or 0}
+        return dict(ports)
 
     @cached_property
     def bypasses(self) -> Mapping[str, list[Link]]:

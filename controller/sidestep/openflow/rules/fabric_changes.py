@@ -6,6 +6,7 @@ from sidestep.model import Link
 from sidestep.openflow.rules.entries import Owner, Wanted
 from sidestep.openflow.rules.fabric import Fabric, Port
 from sidestep.openflow.rules.fabric_rules import arrival_rules, link_rules
+from sidestep.openflow.rules.flood_rules import flood_rules, flooding
 from sidestep.openflow.rules.forwarding_rules import forwarding_changes
 from sidestep.openflow.rules.host_rules import host_rules
 
@@ -18,9 +19,15 @@ def fabric_changes(
     for dpid in were.keys() - are.keys():
         yield Owner("arrival", dpid), Wanted()
         yield Owner("forwarding", dpid), Wanted()
+        yield Owner("flooding", dpid), Wanted()
     for dpid, facts in are.items():
         if facts != were.get(dpid):
             yield Owner("arrival", dpid), arrival_rules(new, dpid)
+
+    flooded = flooding(old) if old else {}
+    for dpid, switch in flooding(new).items():
+        if switch != flooded.get(dpid):
+            yield Owner("flooding", dpid), flood_rules(dpid, switch)
 
     old_links, new_links = _links(old), _links(new)
     for number in old_links.keys() - new_links.keys():

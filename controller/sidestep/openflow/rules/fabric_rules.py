@@ -1,17 +1,15 @@
-"""The rules that exist ahead of any flow, for each switch and each link."""
+"""The rules that exist ahead of any flow, for each switch's ports and each link."""
 
 from collections.abc import Iterator
 from itertools import pairwise
 
-from os_ken.ofproto.ofproto_v1_3 import OFPP_CONTROLLER, OFPVID_NONE, OFPVID_PRESENT
+from os_ken.ofproto.ofproto_v1_3 import OFPVID_NONE, OFPVID_PRESENT
 
 from sidestep.model import Link, Segment
-from sidestep.model.flow import PROTOCOLS
 from sidestep.openflow.rules.entries import (
     Action,
     Bucket,
     Group,
-    Meter,
     Rule,
     Slot,
     Stage,
@@ -21,73 +19,18 @@ from sidestep.openflow.rules.entries import (
 from sidestep.openflow.rules.fabric import Fabric, LabelledRoute
 from sidestep.openflow.rules.forwarding_rules import forward_ip, forward_label
 from sidestep.openflow.rules.pipeline import (
-    ARP,
     BYPASS_TAGS,
-    CONNECTION_METER,
     EGRESS_MASK,
-    FROM_HOST,
-    FROM_STRANGER,
-    HOST_METER,
     IPV4,
-    LLDP,
+    IPV6,
+    IPV6_CLASS,
     MPLS,
-    PROBE_METER,
-    REPORTS_PER_SECOND,
-    TRIAL_LABEL,
     Table,
 )
 
 # A switch never sends a packet out of the port it came in by. A bypass, or a route that turns
 # round at a waypoint, has to, so packets from other switches forget that port.
 _FORGET_PORT = Action("forget_port")
-_TO_CONTROLLER = (Action("output", OFPP_CONTROLLER),)
-
-
-def switch_rules(dpid: int, meters: range, *, reactive: bool, ip_only: bool) -> Wanted:
-    """What a switch holds whatever the topology. Whatever matches no rule is dropped."""
-
-    def report(table: Table, priority: int, meter: int, **fields: int | tuple[int, int]) -> Rule:
-        return Rule(
-            table,
-            priority,
-            match(**fields),
-            _TO_CONTROLLER,
-            meter=meters[meter] if meters else None,
-        )
-
-    stranger = FROM_HOST | FROM_STRANGER
-    rules = [
-        report(Table.ADMIT, 40, PROBE_METER, vlan_vid=OFPVID_NONE, eth_type=LLDP),
-        Rule(Table.ARRIVE, 10, match(eth_type=IPV4), (Action("age_ip"),), Table.DESTINATION),
-        Rule(Table.ARRIVE, 10, match(eth_type=ARP), goto=Table.DESTINATION),
-        Rule(Table.FLOWS, 0, goto=Table.ROUTE),
-        report(Table.DESTINATION, 0, HOST_METER),
-        report(Table.REPORT, 20, HOST_METER, metadata=(FROM_STRANGER, FROM_STRANGER)),
-    ]
-    for kind in (IPV4, ARP):
-        untagged = match(vlan_vid=OFPVID_NONE, eth_type=kind)
-        rules.append(Rule(Table.ADMIT, 10, untagged, (), Table.DESTINATION, (stranger, stranger)))
-    if not ip_only:
-        rules.append(report(Table.ADMIT, 40, PROBE_METER, eth_type=MPLS, mpls_label=TRIAL_LABEL))
-    if reactive:
-        rules += [
-            report(
-                Table.REPORT,
-                10,
-                CONNECTION_METER,
-                metadata=(FROM_HOST, FROM_HOST),
-                eth_type=IPV4,
-                ip_proto=PROTOCOLS[protocol],
-            )
-            for protocol in ("tcp", "udp")
-        ]
-    wanted = Wanted()
-    for meter in (PROBE_METER, HOST_METER, CONNECTION_METER) if meters else ():
-        limit = Meter(meters[meter], "packets", REPORTS_PER_SECOND, REPORTS_PER_SECOND)
-        wanted.place(dpid, Stage.RECEIVE, limit)
-    for rule in rules:
-        wanted.place(dpid, Stage.RECEIVE, rule)
-    return wanted
 
 
 def arrival_rules(fabric: Fabric, dpid: int) -> Wanted:
@@ -138,10 +81,14 @@ def _admit_from_core(port: int) -> Rule:
 
 
 def _pop_rules(label: int) -> Iterator[Rule]:
-    # A pop names what lies beneath, which only the bottom-of-stack bit tells.
-    for bottom, beneath, table in ((0, MPLS, Table.BINDING), (1, IPV4, Table.DESTINATION)):
-        top = match(eth_type=MPLS, mpls_label=label, mpls_bos=bottom)
-        yield Rule(Table.ARRIVE, 20, top, (Action("pop_label", beneath),), table)
+    # A pop names what lies beneath, which only the label's own bits tell.
+    for priority, bits, beneath, table in (
+        (20, match(mpls_bos=0), MPLS, Table.BINDING),
+        (20, match(mpls_bos=1), IPV4, Table.DESTINATION),
+        (21, match(mpls_tc=IPV6_CLASS, mpls_bos=1), IPV6, Table.DESTINATION),
+    ):
+        top = (*match(eth_type=MPLS, mpls_label=label), *bits)
+        yield Rule(Table.ARRIVE, priority, top, (Action("pop_label", beneath),), table)
 
 
 def _place_link(wanted: Wanted, fabric: Fabric, link: Link, bypass: list[Link] | None) -> None:

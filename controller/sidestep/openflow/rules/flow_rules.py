@@ -21,7 +21,14 @@ from sidestep.openflow.rules.entries import (
 from sidestep.openflow.rules.fabric import Fabric, LabelledRoute
 from sidestep.openflow.rules.label_stacks import label_routes
 from sidestep.openflow.rules.numbers import GROUPS, NumberFor, Pool
-from sidestep.openflow.rules.pipeline import EGRESS_MASK, FLOW_METERS, FROM_HOST, MPLS, Table
+from sidestep.openflow.rules.pipeline import (
+    EGRESS_MASK,
+    FLOW_METERS,
+    FROM_HOST,
+    IPV6_CLASS,
+    MPLS,
+    Table,
+)
 from sidestep.openflow.rules.port_slices import Direction, port_slices
 from sidestep.openflow.rules.room_advice import no_split, require_wide_enough
 from sidestep.openflow.rules.selectors import match_of
@@ -44,6 +51,7 @@ class FlowRules:
     routes_back: Sequence[LabelledRoute] = ()
     counters: list[tuple[int, list[Rule]]] = field(default_factory=list)
     """For each direction, its ingress's dpid and the rules that count what it sends."""
+    names_ports: bool = False
     senders: frozenset[str] | None = None
     """The MAC addresses by which later switches know the flow's packets, where they have to."""
 
@@ -60,7 +68,7 @@ def flow_rules(
     macs_at: Callable[[str], Iterable[str]],
 ) -> FlowRules:
     """Where labels fit, and without IP-only nodes or a fourth segment, all lie on the ingress."""
-    rules = FlowRules()
+    rules = FlowRules(names_ports=bool(traffic.source_port or traffic.destination_port))
     ways: list[tuple[Direction, Sequence[Route], Selector]] = [("out", flow.routes, traffic)]
     if flow.request.symmetric:
         routes_back = [way_back(fabric.paths, route) for route in flow.routes]
@@ -86,13 +94,17 @@ def flow_rules(
         )
         way.place_bindings()
         meter = way.place_meter(flow, number_for) if is_policed(flow) else None
-        steering = way.place_steering(number_for)
-        rules.counters.append((fabric.dpids[ingress], way.place_ingress(packets, steering, meter)))
-        if fabric.network.hybrid or labelled[0].hop_by_hop:
-            macs = None if packets.source else frozenset(macs_at(ingress))
-            way.place_downstream(packets, steering, macs)
-            if macs is not None:
-                rules.senders = macs | (rules.senders or macs)
+        counting: list[Rule] = []
+        rules.counters.append((fabric.dpids[ingress], counting))
+        is_downstream = fabric.network.hybrid or labelled[0].hop_by_hop
+        macs = frozenset(macs_at(ingress)) if is_downstream and not packets.source else None
+        for of_version in packets.by_version():
+            steering = way.place_steering(of_version.version, number_for)
+            counting += way.place_ingress(of_version, steering, meter)
+            if is_downstream:
+                way.place_downstream(of_version, steering, macs)
+        if macs is not None:
+            rules.senders = macs | (rules.senders or macs)
     return rules
 
 
@@ -134,31 +146,36 @@ class _Way:
         self.wanted.place(dpid, Stage.INGRESS, meter)
         return meter.id
 
-    def place_steering(self, number_for: NumberFor) -> dict[str, _Steering]:
+    def place_steering(self, version: int | None, number_for: NumberFor) -> dict[str, _Steering]:
         """By node. A split happens where labels are pushed: a hash does not see through them."""
         if self.routes[0].hop_by_hop:
-            return self._place_hops(number_for)
+            return self._place_hops(version, number_for)
         entry = next((x.entry for x in self.routes if x.entry is not None), None)
         if entry is None:
             return {}
         links = [route.links[entry] for route in self.routes]
-        return {links[0].source: self._place_choice(links, number_for)}
+        return {links[0].source: self._place_choice(links, version, number_for)}
 
-    def _place_hops(self, number_for: NumberFor) -> dict[str, _Steering]:
+    def _place_hops(self, version: int | None, number_for: NumberFor) -> dict[str, _Steering]:
         """Without labels, routes can part only once: later switches cannot tell them apart."""
         steps = zip(*(route.links for route in self.routes), strict=False)
         parting = next((links for links in steps if len(set(links)) > 1), ())
-        steering = {parting[0].source: self._place_choice(parting, number_for)} if parting else {}
+        steering = (
+            {parting[0].source: self._place_choice(parting, version, number_for)} if parting else {}
+        )
         for link in (x for route in self.routes for x in route.links if x not in parting):
             hop = _Steering((self.fabric.send_over(link),))
             if steering.setdefault(link.source, hop) != hop:
                 raise no_split(self.fabric, link.source)
         return {x: hop for x, hop in steering.items() if not self.fabric.network.node(x).ip_only}
 
-    def _place_choice(self, links: Sequence[Link], number_for: NumberFor) -> _Steering:
+    def _place_choice(
+        self, links: Sequence[Link], version: int | None, number_for: NumberFor
+    ) -> _Steering:
         """How a node sends packets off, given the link by which each route leaves it."""
+        start = Action("start_stack", IPV6_CLASS if version == 6 else 0)
         ways = list(zip(self.routes, map(self.fabric.send_over, links), strict=True))
-        by_route = [(*_push(route.labels), send) for route, send in ways]
+        by_route = [(*_push(route.labels, start), send) for route, send in ways]
         if len(ways) == 1:
             return _Steering(by_route[0])
         if self.symmetric:  # What has no ports to be sliced by takes the largest share's route.
@@ -167,17 +184,18 @@ class _Way:
         dpid = self.fabric.dpids[links[0].source]
         buckets = tuple(
             Bucket(
-                self._place_pushes(dpid, route.labels, send, number_for),
+                self._place_pushes(dpid, route.labels, start, send, number_for),
                 weight=max(round(route.share * _SPLIT_WEIGHT), 1),
             )
             for route, send in ways
         )
-        group = Group(number_for(GROUPS, self.name), "split", buckets, _SPLIT_LEVEL)
+        name = f"IPv6 {self.name}" if version == 6 else self.name
+        group = Group(number_for(GROUPS, name), "split", buckets, _SPLIT_LEVEL)
         self.wanted.place(dpid, self._stage(links[0].source), group)
         return _Steering((Action("group", group.id),), by_route)
 
     def _place_pushes(
-        self, dpid: int, labels: Labels, send: Action, number_for: NumberFor
+        self, dpid: int, labels: Labels, start: Action, send: Action, number_for: NumberFor
     ) -> tuple[Action, ...]:
         """A bucket can push only one label, so it leaves those above to a chain of groups.
 
@@ -189,7 +207,7 @@ class _Way:
             group = Group(number, "push", (Bucket((Action("push_label", label), onward)),), level)
             self.wanted.place(dpid, Stage.BINDING, group)
             onward = Action("group", number)
-        return *_push(labels[-1:]), onward
+        return *_push(labels[-1:], start), onward
 
     def place_ingress(
         self, traffic: Selector, steering: Mapping[str, _Steering], meter: int | None
@@ -261,5 +279,6 @@ class _Way:
         )
 
 
-def _push(labels: Labels) -> tuple[Action, ...]:
-    return tuple(Action("push_label", label) for label in reversed(labels))
+def _push(labels: Labels, *after_the_first: Action) -> tuple[Action, ...]:
+    pushes = [Action("push_label", label) for label in reversed(labels)]
+    return (pushes[0], *after_the_first, *pushes[1:]) if pushes else ()

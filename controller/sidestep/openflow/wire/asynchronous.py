@@ -4,7 +4,13 @@ from dataclasses import dataclass
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
-from sidestep.openflow.rules.pipeline import COOKIE_TAG, COOKIE_TAG_MASK, FROM_HOST, Table
+from sidestep.openflow.rules.pipeline import (
+    COOKIE_TAG,
+    COOKIE_TAG_MASK,
+    FROM_HOST,
+    FROM_STRANGER,
+    Table,
+)
 from sidestep.openflow.wire import replies
 
 
@@ -40,11 +46,11 @@ def read_asynchronous(kind: int, message: bytes) -> PacketIn | FlowRemoved | Por
     if kind == ofp.OFPT_PACKET_IN and _is_ours(int.from_bytes(message[16:24])):
         packet = replies.parsed(message)
         with replies.reading():
-            entered_here = (
-                packet.table_id == Table.ADMIT or packet.match.get("metadata", 0) & FROM_HOST
-            )
+            metadata = packet.match.get("metadata", 0)
+            entered_here = packet.table_id == Table.ADMIT or metadata & FROM_HOST
             port = int(packet.match["in_port"]) if entered_here else None
-            return PacketIn(bytes(packet.data), port, packet.table_id == Table.REPORT)
+            is_copy = packet.table_id == Table.REPORT and not metadata & FROM_STRANGER
+            return PacketIn(bytes(packet.data), port, is_copy)
     return None
 
 

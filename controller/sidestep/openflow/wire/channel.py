@@ -119,6 +119,13 @@ class Channel(asyncio.Protocol):
             answer.set_exception(SwitchError("is not connected"))
         return answer
 
+    async def is_alive(self) -> bool:
+        with suppress(SwitchError, TimeoutError):
+            async with asyncio.timeout(HEARTBEAT_SECONDS):
+                await asyncio.shield(self.ask(messages.ECHO))
+            return True
+        return False
+
     def close(self, why: str = "") -> None:
         if why and self.open:
             log.warning("Closing the connection to switch %s: %s", self.dpid or self.address, why)
@@ -203,9 +210,9 @@ class Channel(asyncio.Protocol):
     def _note_port(self, port: PortState, exists: bool = True) -> None:
         if port.number == ofp.OFPP_LOCAL:
             self.bridge_name = port.name
-        elif not exists:
+        if not exists:
             self.ports.pop(port.number, None)
-        elif 0 < port.number <= ofp.OFPP_MAX:
+        elif 0 < port.number <= ofp.OFPP_MAX or port.number == ofp.OFPP_LOCAL:
             self.ports[port.number] = port
 
     async def _live(self) -> None:

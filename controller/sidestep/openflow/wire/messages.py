@@ -16,7 +16,7 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
 from sidestep.openflow.rules.entries import Action, Group, Match, Meter, Rule
-from sidestep.openflow.rules.pipeline import COOKIE_TAG, COOKIE_TAG_MASK, MPLS
+from sidestep.openflow.rules.pipeline import COOKIE_TAG, COOKIE_TAG_MASK, LABEL_TTL, MPLS
 
 PROTOCOL = ProtocolDesc(ofp.OFP_VERSION)
 """Stands in for the datapath that every os-ken message asks for."""
@@ -28,7 +28,12 @@ _PLACE = struct.Struct("!BH")
 _ADD_FLAGS = ofp.OFPFF_SEND_FLOW_REM | ofp.OFPFF_RESET_COUNTS
 _ALL_BITS = 2**64 - 1
 _VLAN = 0x8100
-_GROUPS = {"failover": ofp.OFPGT_FF, "push": ofp.OFPGT_INDIRECT, "split": ofp.OFPGT_SELECT}
+_GROUPS = {
+    "failover": ofp.OFPGT_FF,
+    "flood": ofp.OFPGT_ALL,
+    "push": ofp.OFPGT_INDIRECT,
+    "split": ofp.OFPGT_SELECT,
+}
 _SIXTEEN_BITS = nicira_ext.ofs_nbits(0, 15)
 
 
@@ -51,12 +56,13 @@ READ_PORTS = serialized(parser.OFPPortDescStatsRequest(PROTOCOL))
 READ_PORT_COUNTERS = serialized(parser.OFPPortStatsRequest(PROTOCOL))
 READ_GROUPS = serialized(parser.OFPGroupDescStatsRequest(PROTOCOL))
 READ_METERS = serialized(parser.OFPMeterConfigStatsRequest(PROTOCOL))
+READ_METER_COUNTERS = serialized(parser.OFPMeterStatsRequest(PROTOCOL))
 READ_METER_FEATURES = serialized(parser.OFPMeterFeaturesStatsRequest(PROTOCOL))
 
 
 @lru_cache
-def read_rules(table: int = ofp.OFPTT_ALL) -> Message:
-    ours = {"cookie": COOKIE_TAG, "cookie_mask": COOKIE_TAG_MASK}
+def read_rules(table: int = ofp.OFPTT_ALL, cookie: int | None = None) -> Message:
+    ours = {"cookie": cookie or COOKIE_TAG, "cookie_mask": _ALL_BITS if cookie else COOKIE_TAG_MASK}
     return serialized(parser.OFPFlowStatsRequest(PROTOCOL, table_id=table, **ours))
 
 
@@ -64,9 +70,14 @@ def claim_role(role: int, generation: int) -> Message:
     return serialized(parser.OFPRoleRequest(PROTOCOL, role, generation))
 
 
-def packet_out(ports: Iterable[int], frame: bytes, first: Iterable[Action] = ()) -> Message:
+def packet_out(
+    ports: Iterable[int],
+    frame: bytes,
+    first: Iterable[Action] = (),
+    in_port: int = ofp.OFPP_CONTROLLER,
+) -> Message:
     actions = b"".join(map(_action, [*first, *(Action("output", port) for port in ports)]))
-    head = _PACKET_OUT.pack(ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, len(actions))
+    head = _PACKET_OUT.pack(ofp.OFP_NO_BUFFER, in_port, len(actions))
     return Message(ofp.OFPT_PACKET_OUT, head + actions + frame)
 
 
@@ -183,8 +194,9 @@ def _actions(actions: tuple[Action, ...]) -> Iterator[Any]:
                 yield parser.OFPActionPopMpls(value)
             case "age_label":
                 yield parser.OFPActionDecMplsTtl()
-            case "age_ip":
-                yield parser.OFPActionDecNwTtl()
+            case "start_stack":  # A push would copy both from the IP header.
+                yield parser.OFPActionSetMplsTtl(LABEL_TTL)
+                yield parser.OFPActionSetField(mpls_tc=value)
             case "push_tag":
                 yield parser.OFPActionPushVlan(_VLAN)
                 yield parser.OFPActionSetField(vlan_vid=ofp.OFPVID_PRESENT | value)

@@ -123,6 +123,19 @@ def count_of(rule: RuleCount) -> Count:
     return Count(rule[0], _age(*rule[1:]))
 
 
+def rule_packets(body: bytes) -> dict[int, int]:
+    """By cookie."""
+    with reading():
+        return dict(struct.unpack_from("!24xQQ", record) for record in _records(body))
+
+
+def meter_drops(body: bytes) -> dict[int, int]:
+    """By id, the packets that each meter's first band has dropped."""
+    with reading():
+        records = [record for record in _records(body, length_at=4) if len(record) > 40]
+        return dict(struct.unpack_from("!I36xQ", record) for record in records)
+
+
 def definitions(body: bytes) -> dict[int, bytes]:
     """Groups or meters by id, each as the bytes that follow the command in its own message."""
     with reading():
@@ -133,10 +146,10 @@ def max_meter(body: bytes) -> int:
     return int.from_bytes(body[:4])
 
 
-def _records(body: bytes) -> Iterator[bytes]:
+def _records(body: bytes, length_at: int = 0) -> Iterator[bytes]:
     start = 0
     while start < len(body):
-        length = int.from_bytes(body[start : start + 2])
+        length = int.from_bytes(body[start + length_at : start + length_at + 2])
         if length < 8 or start + length > len(body):
             raise ValueError(f"a record claims {length} bytes")
         yield body[start : start + length]

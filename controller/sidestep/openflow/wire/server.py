@@ -33,6 +33,7 @@ class Server:
         self._sockets, self._tls = sockets, tls
         self._servers: list[asyncio.Server] = []
         self._handler: Handler | None = None
+        self._disputes: set[asyncio.Task[None]] = set()
         self._wrong_versions: dict[str, str] = {}
         self._complaints: dict[int | None, tuple[float, str]] = {}
         """By the dpid that it is about: when each was last earned, and its text."""
@@ -65,10 +66,9 @@ class Server:
 
     def connected(self, channel: Channel) -> None:
         if earlier := self.channels.get(channel.dpid):
-            earlier.close(f"another switch at {channel.address} has connected with its dpid")
-            self.disconnected(earlier)
-            if earlier.bridge_name != channel.bridge_name:
-                self._complaints[channel.dpid] = time.monotonic(), _clash(earlier, channel)
+            self._disputes.add(task := asyncio.create_task(self._settle(earlier, channel)))
+            task.add_done_callback(self._disputes.discard)
+            return
         if len(self.channels) >= MOST_SWITCHES:
             channel.close(f"the limit is {MOST_SWITCHES:,} switches")
             complaint = f"Switches are turned away, since the limit is {MOST_SWITCHES:,}."
@@ -88,7 +88,7 @@ class Server:
                 self._handler.disconnected(channel)
 
     def received(self, channel: Channel, kind: int, message: bytes) -> None:
-        if self._handler:
+        if self._handler and self.channels.get(channel.dpid) is channel:
             self._handler.received(channel, kind, message)
 
     def wrong_version(self, address: str, version: int) -> None:
@@ -99,10 +99,20 @@ class Server:
             "`ovs-vsctl set bridge NAME protocols=OpenFlow13`."
         )
 
+    async def _settle(self, earlier: Channel, newcomer: Channel) -> None:
+        """The first keeps its dpid while it answers. If it does not, this is its new connection."""
+        if await earlier.is_alive():
+            self._complaints[earlier.dpid] = time.monotonic(), _clash(earlier, newcomer)
+            newcomer.close()
+        elif newcomer.open:
+            earlier.close(f"it has connected again, from {newcomer.address}")
+            self.disconnected(earlier)
+            self.connected(newcomer)
 
-def _clash(one: Channel, other: Channel) -> str:
-    names = " and ".join(sorted([one.bridge_name, other.bridge_name]))
+
+def _clash(first: Channel, second: Channel) -> str:
+    one, other = (f"{x.bridge_name or 'one'} at {x.address}" for x in (first, second))
     return (
-        f"The switches {names} both have dpid {one.dpid}, and keep displacing each other. Mininet "
-        'takes it from the digits in a name: give addSwitch a dpid="..." of its own.'
+        f"The switches {one} and {other} both have dpid {first.dpid}, so the second is turned "
+        'away. Mininet takes it from the digits in a name: give addSwitch a dpid="..." of its own.'
     )
