@@ -6,6 +6,7 @@ from typing import ClassVar, dataclass_transform
 
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import Flow, FlowRequest, Network, Route
+from sidestep.segments.failures import Survive
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,10 +38,25 @@ Answer = Route | Sequence[Route] | Refusal | None
 
 @dataclass(frozen=True, slots=True)
 class PlanOptions:
-    """The options for a whole matrix. `time_limit` is in seconds, or left to the algorithm."""
+    """The options for a whole matrix, as `sidestep.plan` describes them.
+
+    Only `balance` is given those from `survive` on.
+    """
 
     time_limit: float | None = None
+    """In seconds, or left to the algorithm."""
     ecmp: bool = False
+    survive: Survive | None = None
+    max_peak: float | None = None
+    start: Mapping[str, Sequence[Route]] = field(default_factory=dict)
+    """The routes that requests had before, by id."""
+    max_moves: int | None = None
+    max_segment_changes: int | None = None
+    """How many segments, over all requests, may be in only one of the old and the new list."""
+    split: int = 0
+    level: bool = False
+    work: float = 10.0
+    """About the seconds of search without a time limit, counted in a way that repeats exactly."""
 
 
 @dataclass(frozen=True, slots=True)

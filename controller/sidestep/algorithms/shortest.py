@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from sidestep.algorithms.base import Algorithm, Answer, Plan, PlanOptions
-from sidestep.algorithms.ecmp import EcmpView
+from sidestep.algorithms.lists import ListView
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest
 
@@ -21,5 +21,5 @@ class Shortest(Algorithm):
     ) -> Plan | None:
         if not options.ecmp:
             return None
-        ecmp = EcmpView(view)
-        return Plan([ecmp.route(rows) if rows else None for rows in map(ecmp.shortest, requests)])
+        lists = ListView(view, True)
+        return Plan([lists.route(rows) if rows else None for rows in map(lists.shortest, requests)])

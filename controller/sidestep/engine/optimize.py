@@ -12,8 +12,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sidestep.algorithms.balance.cases import Cases
 from sidestep.algorithms.balance.clock import Clock
-from sidestep.algorithms.balance.problem import Problem, route_of, rows_of
+from sidestep.algorithms.balance.compiled.arrays import FLOWS
+from sidestep.algorithms.balance.problem import Problem, padded, problem_of, rows_of
+from sidestep.algorithms.lists import ListView
 from sidestep.algorithms.view import SLACK, NetworkView
 from sidestep.engine.engine import Engine
 from sidestep.engine.load import counted_mbps, footprint
@@ -25,8 +28,6 @@ from sidestep.segments.table import segment_table
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
-
-    from sidestep.algorithms.balance.compiled.arrays import Rows
 
 _PATIENCE = 9
 _JITTER = 0.02
@@ -75,9 +76,9 @@ class Proposal:
 
 def warm_up() -> None:
     """Load or compile what `search` needs, so that its first call starts at once."""
-    from sidestep.algorithms.balance import optimizer
+    from sidestep.algorithms.balance import warming
 
-    optimizer.warm_up()
+    warming.warm_up()
 
 
 def snapshot(engine: Engine) -> Snapshot:
@@ -99,7 +100,7 @@ def search(
     in an order that overloads no link on the way, where the search finds one. Split, elastic and
     pinned flows stay where they are. No flow moves for a gain that may be measurements' jitter.
     """
-    from sidestep.algorithms.balance.optimizer import optimize
+    from sidestep.algorithms.balance.optimizer import Goal, optimize
 
     require_positive("time_limit", time_limit)
     if target is not None:
@@ -113,16 +114,15 @@ def search(
     warm_up()
     clock = Clock.of_time(time_limit)
     problem, random = _problem(snapshot, flows), np.random.default_rng(0)
-    outcome = optimize(
-        problem,
-        clock,
-        random,
+    if max_moves is not None:
+        problem.budget[FLOWS] = min(max_moves, len(flows))
+    goal = Goal(
         patience=_PATIENCE,
-        max_moves=max_moves,
         target=target,
         tolerance=lambda peak: min(_JITTER * peak, snapshot.doubt),
     )
-    return _proposal(snapshot, _moves(problem, flows, outcome.routes), outcome.lower_bound)
+    outcome = optimize(problem, clock, random, goal)
+    return _proposal(snapshot, _moves(snapshot, flows, outcome.flows), outcome.lower_bound)
 
 
 def still_valid(engine: Engine, move: Move) -> bool:
@@ -191,7 +191,8 @@ def make_room(engine: Engine, request: FlowRequest) -> Flow:
     routes = fit(problem, Clock.of_work(_WORK_SECONDS_FOR_ROOM), np.random.default_rng(0))
     if routes is None:
         return refused
-    for flow in (newcomer, *(move.new for move in _moves(problem, flows, routes))):
+    moves = _moves(crowded, flows, replace(problem, routes=routes))
+    for flow in (newcomer, *(move.new for move in moves)):
         engine.put(flow)
     engine.regrant()
     return engine.flows[newcomer.id]
@@ -213,19 +214,17 @@ def _problem(snapshot: Snapshot, flows: list[Flow]) -> Problem:
     view, index = snapshot.view, snapshot.view.network.node_index
     table = segment_table(view.paths, False)
     homes = [table.rows(index[flow.request.source], flow.routes[0].segments) for flow in flows]
-    weights = [snapshot.weight(flow) for flow in flows]
-    problem = Problem(view, table, [flow.request for flow in flows], weights, homes, 0 * view.load)
-    movable = problem.utilization(problem.demands.home) * view.capacity
-    problem.fixed = np.maximum(view.load - movable, 0.0)
-    return problem
+    weights, requests = np.array([[snapshot.weight(x) for x in flows]]), [x.request for x in flows]
+    problem = problem_of(view, Cases(table, [table]), requests, weights, padded(homes)[None])
+    fixed = np.maximum(view.utilization - problem.utilization(problem.routes), 0.0)
+    return replace(problem, fixed=fixed)
 
 
-def _moves(problem: Problem, flows: list[Flow], routes: Rows) -> list[Move]:
-    moved = np.flatnonzero((routes != problem.demands.home).any(axis=1))
-    moves = [
-        Move(flows[at], replace(flows[at], routes=(route_of(problem.table, rows),)))
-        for at, rows in zip(moved.tolist(), rows_of(routes[moved]), strict=True)
-    ]
+def _moves(snapshot: Snapshot, flows: list[Flow], found: Problem) -> list[Move]:
+    lists = ListView(snapshot.view, False)
+    moved = np.flatnonzero((found.routes[0] != found.routes[1]).any(axis=1))
+    ways = sorted(zip(found.owner[moved].tolist(), rows_of(found.routes[1, moved]), strict=True))
+    moves = [Move(flows[at], replace(flows[at], routes=(lists.route(rows),))) for at, rows in ways]
     return [move for move in moves if move.new != move.old]
 
 

@@ -26,12 +26,21 @@ class Result:
     A flow that has left again is still `active`, with the routes that it had last. No routing
     that gives each accepted flow one segment list within its limits can peak below `lower_bound`,
     which is None without a proof. One that splits flows may.
+
+    A plan for failures has `worst_utilization`, the peak over the intact network and each failure,
+    and its `lower_bound` is on that. `worst_failure` names the link or node, unless the intact
+    network is worst. `failures_left_out` counts those that cut the network apart. A plan with a
+    start or a limit on moves has the number of flows `moved`.
     """
 
     algorithm: str
     flows: tuple[Flow, ...] = field(repr=False)
     links: tuple[LinkUse, ...] = field(repr=False)
     lower_bound: float | None = None
+    worst_utilization: float | None = None
+    worst_failure: str | None = None
+    failures_left_out: int = 0
+    moved: int | None = None
     seconds: float = field(default=0.0, compare=False)
     """Time spent deciding. It differs from run to run, so the JSON leaves it out."""
     _paths: ShortestPaths = field(repr=False, compare=False)
@@ -65,15 +74,25 @@ class Result:
 
     def to_dict(self) -> Document:
         """What `--json` prints."""
+        document = self.lazy_dict()
+        return document | {"flows": list(document["flows"])}
+
+    def lazy_dict(self) -> Document:
+        """`to_dict` with an iterator for `flows`, whose documents may take gigabytes together."""
+        survival = ["worst_utilization", "worst_failure", "failures_left_out"]
+        asked = survival * (self.worst_utilization is not None) + ["moved"] * (
+            self.moved is not None
+        )
         return {
             "algorithm": self.algorithm,
             "max_utilization": self.max_utilization,
             "lower_bound": self.lower_bound,
+            **{name: getattr(self, name) for name in asked},
             "accepted": self.accepted,
             "rejected": self.rejected,
             "asked_mbps": self.asked_mbps,
             "granted_mbps": self.granted_mbps,
-            "flows": [self._flow_document(flow) for flow in self.flows],
+            "flows": map(self._flow_document, self.flows),
             "links": [
                 {name: getattr(link, name) for name in LinkUse.__slots__} for link in self.links
             ],
@@ -113,6 +132,8 @@ def result_of(
 
 def drn_of(result: Result, route: Route) -> int:
     """The IRTE paper's label count for one of the result's routes. It must have a path."""
+    if len(route.segments) == 1 and route.segments[0].node:
+        return 0
     nodes = result._paths.network.nodes
     heads = result._paths.head[_shortest_links(result, route)].tolist()
     return drn(route.path, [route.path[0], *[nodes[head].name for head in heads]])

@@ -49,8 +49,33 @@ def route_along(paths: ShortestPaths, links: Sequence[int], share: float = 1.0) 
 
 
 def is_encoded_path(paths: ShortestPaths, route: Route) -> bool:
-    """Whether `route_along` made this very object, for links that join up without a loop."""
-    return paths.loop_free.get(id(route)) is route
+    """Whether this module made this very object, for links that join up without a loop."""
+    if paths.loop_free.get(id(route)) is route:
+        return True
+    named = (
+        type(route.path) is tuple
+        and route.path
+        and type(route.path[0]) is type(route.path[-1]) is str
+    )
+    return bool(named) and paths.direct.get(route.path[-1], {}).get(route.path[0]) is route
+
+
+def shortest_route(paths: ShortestPaths, source: int, target: int) -> Route:
+    """The route of one node segment between two connected nodes.
+
+    It is built on the route from its second node, which is many times as fast for a full matrix.
+    """
+    names, toward = paths.node_names, paths.toward(target)
+    known = paths.direct.setdefault(names[target], {})
+    missing, here = [], source
+    while here != target and names[here] not in known:
+        missing.append(here)
+        here = paths.heads[toward[here]]
+    route = known.get(names[here]) or Route((names[target],), (), (paths.node_segments[target],))
+    for here in reversed(missing):
+        links = paths.link_ids[toward[here]], *route.links
+        route = known[names[here]] = Route((names[here], *route.path), links, route.segments)
+    return route
 
 
 def _new_route(paths: ShortestPaths, links: tuple[int, ...]) -> Route:

@@ -4,7 +4,11 @@ from heapq import heappop, heappush
 from itertools import pairwise
 from math import inf
 
+from scipy.sparse import csr_array
+
 from sidestep.model import Link, Network
+from sidestep.segments.failures import Failure, single_failures
+from sidestep.segments.shortest_paths import ShortestPaths
 
 _Neighbours = list[dict[int, float]]
 """For each node, the weight of the lightest link to each neighbour, or from it."""
@@ -34,6 +38,26 @@ def bypasses(network: Network) -> dict[str, list[Link]]:
             found[link.id] = [(others if x == ends else parallel[x])[0] for x in pairwise(nodes)]
         ahead[source][target] = behind[target][source] = parallel[ends][0].weight
     return found
+
+
+def bypassed_failures(paths: ShortestPaths) -> tuple[list[Failure], csr_array]:
+    """The cables that have bypasses, and what their failures do before the controller reacts.
+
+    A link's load times its line of the matrix is added to the column `link * cases + case`. Case 0
+    is the intact network, and each failure is a further one.
+    """
+    ways, ids = bypasses(paths.network), paths.link_ids
+    cables = single_failures(paths, "links")
+    failures = [cable for cable in cables if all(ids[link] in ways for link in cable.links)]
+    cases = len(failures) + 1
+    rows, columns, amounts = [], [], []
+    for case, failure in enumerate(failures, 1):
+        for link in failure.links:
+            way = paths.positions(step.id for step in ways[ids[link]])
+            rows += [link] * (1 + len(way))
+            columns += [other * cases + case for other in (link, *way)]
+            amounts += [-1.0] + [1.0] * len(way)
+    return failures, csr_array((amounts, (rows, columns)), shape=(len(ids), len(ids) * cases))
 
 
 def _lightest_path(ahead: _Neighbours, behind: _Neighbours, source: int, target: int) -> list[int]:

@@ -21,7 +21,7 @@ MOST_NODES = 5000
 """The tables have an entry for each pair of nodes. At this size a search needs 2 GB."""
 
 NO_LINK = -1
-_TIE = 1e-12  # Relative. Sums of the same weights in another order differ by rounding.
+TIE = 1e-12  # Relative. Sums of the same weights in another order differ by rounding.
 
 
 class ShortestPaths:
@@ -46,6 +46,8 @@ class ShortestPaths:
         """The routes that `encoding` has made, which flows on the same path share."""
         self.loop_free: dict[int, Route] = {}
         """Those of them that are paths, by `id`."""
+        self.direct: dict[str, dict[str, Route]] = {}
+        """The routes that `shortest_route` has made, by their last and their first node."""
         self._toward: dict[int, list[int]] = {}
         self.weight: Floats = _frozen([link.weight for link in links], np.float64)
         self.capacity: Floats = _frozen([link.capacity_mbps for link in links], np.float64)
@@ -70,7 +72,7 @@ class ShortestPaths:
     def leads_toward(self, link: int) -> Mask:
         """For each target, whether `link` is on some shortest path to it."""
         here, there = self.distance[self.tails[link]], self.distance[self.heads[link]]
-        tight: Mask = (there < here) & (self.weight[link] + there <= here * (1 + _TIE))
+        tight: Mask = (there < here) & (self.weight[link] + there <= here * (1 + TIE))
         return tight
 
     def between(self, source: int, target: int) -> list[int]:
@@ -179,15 +181,23 @@ class ShortestPaths:
 
     def distances_by(self, cost: Floats) -> Floats:
         """For every pair, the least total of a positive per-link `cost` over any path."""
-        pairs, of_link = np.unique(self.tail * self.size + self.head, return_inverse=True)
+        distance: Floats = dijkstra(self.graph(cost))
+        return distance
+
+    def graph(self, cost: Floats) -> csr_array:
+        """The least finite `cost` of a link from each node to each other, for SciPy's searches."""
+        pairs, of_link = self._pairs
         lightest = np.full(len(pairs), np.inf)
         np.minimum.at(lightest, of_link, cost)
         # SciPy's dense input would take a weight below 1e-8 for a missing link.
         there = np.isfinite(lightest)
-        ends = np.divmod(pairs[there], self.size)
-        graph = csr_array((lightest[there], ends), shape=(self.size, self.size))
-        distance: Floats = dijkstra(graph)
-        return distance
+        tails, heads = np.divmod(pairs[there], self.size)
+        starts = np.searchsorted(tails, np.arange(self.size + 1))
+        return csr_array((lightest[there], heads, starts), shape=(self.size, self.size))
+
+    @cached_property
+    def _pairs(self) -> tuple[Ints, Ints]:
+        return np.unique(self.tail * self.size + self.head, return_inverse=True)
 
 
 def require_routable(network: Network) -> None:

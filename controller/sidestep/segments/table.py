@@ -4,20 +4,21 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, vstack
 
-from sidestep.model import InputError, Network, Segment
-from sidestep.segments.shortest_paths import NO_LINK, Floats, Ints, ShortestPaths
+from sidestep.model import InputError, Network, Route, Segment
+from sidestep.segments.forwarding import Forwarding
+from sidestep.segments.shortest_paths import TIE, Floats, Mask, ShortestPaths
 
-MOST_PLANNED_NODES = 1000
-"""The table grows with the square of the nodes times the length of a path."""
+MOST_PLANNED_NODES = 2000
+"""The table grows with the square of the nodes, and a search over it with their cube."""
 
 
 class SegmentTable:
     """One row per segment: first `node * size + target` for node segments, then one per link.
 
     With `ecmp` every node splits a node segment evenly over all its links that lie on a shortest
-    path, as IP routers do. Without it the segment follows `paths.next_link`.
+    path, as IP routers do. Without it the segment follows `paths.next_link`. Only each segment's
+    first links are kept, since all its links would take the length of a path times the memory.
     """
 
     def __init__(self, paths: ShortestPaths, ecmp: bool) -> None:
@@ -25,15 +26,16 @@ class SegmentTable:
         self.paths = paths
         self.ecmp = ecmp
         self.pairs = paths.size**2
-        self.step_rows, self.step_links = _first_steps(paths, ecmp)
-        """Each node segment with each link that it starts on; nearer targets come first."""
-        self.step_rests: Ints = (
-            paths.head[self.step_links] * paths.size + self.step_rows % paths.size
-        )
-        """The node segment that remains after the step."""
-        self.step_shares: Floats = 1.0 / np.bincount(self.step_rows)[self.step_rows]
-        self.shares = self._shares()
-        """`shares[row, link]`: the part of a segment's traffic that crosses the link."""
+        self.row_count = self.pairs + len(paths.tail)
+
+    @cached_property
+    def forwarding(self) -> Forwarding:
+        return Forwarding(self.paths, self.paths.weight, self.paths.distance, self.ecmp)
+
+    @cached_property
+    def direct_routes(self) -> list[Route]:
+        """Under ECMP, the route of one node segment to each node, which all its flows share."""
+        return [Route((), (), (segment,)) for segment in self.paths.node_segments]
 
     def rows(self, source: int, segments: Iterable[Segment]) -> list[int]:
         """The rows of a segment list that starts at `source`."""
@@ -61,35 +63,49 @@ class SegmentTable:
                 links.append(row - self.pairs)
         return links
 
+    def spread(self, row: int) -> dict[int, float]:
+        """The part of one segment's traffic that crosses each of its links, by position."""
+        if row >= self.pairs or not self.ecmp:
+            return dict.fromkeys(self.links([row]), 1.0)
+        paths, (source, target) = self.paths, divmod(row, self.paths.size)
+        distance, waiting, shares = paths.distance[:, target].item, {source: 1.0}, {}
+        while waiting:
+            here = max(waiting, key=distance)
+            mass, most = waiting.pop(here), distance(here)
+            onward = [
+                (link, there)
+                for link, there in paths.neighbours[here]
+                if distance(there) < most < np.inf
+                and paths.weight.item(link) + distance(there) <= most * (1 + TIE)
+            ]
+            for link, there in onward:
+                shares[link] = mass / len(onward)
+                waiting[there] = waiting.get(there, 0.0) + shares[link]
+        return shares
+
+    def load(self, by_row: Floats) -> Floats:
+        """The Mb/s on each link, given those on each segment."""
+        return self.forwarding.load(by_row[: self.pairs]) + by_row[self.pairs :]
+
+    def crossing(self, links: Mask) -> Mask:
+        """The rows that put any traffic on one of these links."""
+        return np.concatenate([self.forwarding.totals(1.0 * links) > 0, links])
+
     def longest(self, per_link: Floats) -> Floats:
         """For each row, the largest sum of `per_link` along any path that the segment takes."""
+        steps = self.forwarding
         total = np.where(np.isfinite(self.paths.distance), 0.0, np.inf).ravel()
         while True:
             earlier = total.copy()
-            np.maximum.at(total, self.step_rows, per_link[self.step_links] + total[self.step_rests])
+            onward = per_link[steps.step_links] + total[steps.step_rests]
+            np.maximum.at(total, steps.step_rows, onward)
             if (total == earlier).all():
                 return np.concatenate([total, per_link])
 
     @cached_property
     def _segments(self) -> list[Segment]:
-        network = self.paths.network
-        by_node = [Segment(node=node.name) for node in network.nodes]
-        return by_node + [Segment(link=link.id) for link in network.links]
-
-    def _shares(self) -> csr_array:
-        """Sum up where the traffic is after one hop, two hops, and so on until all has arrived."""
-        pairs, links = self.pairs, len(self.paths.tail)
-        rows = self.step_rows.astype(np.int32)
-        onward = csr_array(
-            (self.step_shares, (rows, self.step_rests.astype(np.int32))), shape=(pairs, pairs)
-        )
-        total = csr_array(
-            (self.step_shares, (rows, self.step_links.astype(np.int32))), shape=(pairs, links)
-        )
-        while onward.nnz:  # Each round doubles the number of hops covered.
-            total = total + onward @ total
-            onward = onward @ onward
-        return vstack([total, eye_array(links, format="csr")], format="csr")
+        paths = self.paths
+        return paths.node_segments + [Segment(link=link_id) for link_id in paths.link_ids]
 
 
 def require_plannable(network: Network) -> None:
@@ -102,15 +118,3 @@ def require_plannable(network: Network) -> None:
 @lru_cache(maxsize=2)
 def segment_table(paths: ShortestPaths, ecmp: bool) -> SegmentTable:
     return SegmentTable(paths, ecmp)
-
-
-def _first_steps(paths: ShortestPaths, ecmp: bool) -> tuple[Ints, Ints]:
-    if ecmp:
-        toward = np.array([paths.leads_toward(link) for link in range(len(paths.tail))])
-        links, targets = np.nonzero(toward.reshape(len(paths.tail), paths.size))
-        rows = paths.tail[links] * paths.size + targets
-    else:
-        rows = np.flatnonzero(paths.next_link != NO_LINK)
-        links = paths.next_link.ravel()[rows]
-    order = np.lexsort((rows, paths.distance.ravel()[rows]))
-    return rows[order], links[order]

@@ -48,8 +48,10 @@ class Balance(Algorithm):
     def plan(
         self, requests: Sequence[FlowRequest], view: NetworkView, options: PlanOptions
     ) -> Plan | None:
-        if view.paths.size > MOST_PLANNED_NODES and not options.ecmp:
+        if view.paths.size > MOST_PLANNED_NODES and options == PlanOptions(options.time_limit):
             return None
-        from sidestep.algorithms.balance.matrix import plan_matrix  # It loads Numba.
+        from sidestep.algorithms.balance.matrix import Step, plan_steps  # It loads Numba.
 
-        return plan_matrix(requests, view, options, self.adjacency)
+        rates = np.array([request.rate_mbps for request in requests], float)
+        step = Step(view, rates, options.max_segment_changes)
+        return plan_steps(requests, view, [step], options, self.adjacency)[0]

@@ -13,45 +13,72 @@ from sidestep.algorithms.balance.clock import Clock
 from sidestep.algorithms.balance.compiled.reinsertion import LEAST_PRICE
 from sidestep.algorithms.balance.link_prices import Pricer
 from sidestep.algorithms.balance.problem import Problem
+from sidestep.algorithms.balance.routing import Routing
 from sidestep.segments.search import minimax_path
 from sidestep.segments.shortest_paths import Floats, Mask
 
 _MOST_PLANES = 200
+_MOST_CELLS = 2000
 _CONVERGED = 1e-4
 _LARGEST_FLOWS = 5
 
 
 class Bound:
-    """A lower bound on the peak, tightened step by step.
+    """A lower bound on the peak of a routing's counted cells, tightened step by step.
 
-    Links with a finite `ceiling` have to stay below it, and do not count toward the peak.
+    It prices a selection of cells, since a price of zero is as valid as any: those of one step, in
+    one case if nodes fail, and of many only the busiest.
     """
 
-    def __init__(self, problem: Problem, ceiling: Floats, utilization: Floats) -> None:
-        self._problem = problem
+    def __init__(self, routing: Routing) -> None:
+        problem = self._problem = routing.problem
         self._pricer = Pricer(problem)
-        self._counted = np.isinf(ceiling)
-        self._allowance = np.where(self._counted, 0.0, ceiling)
-        self._fixed = problem.fixed / problem.table.paths.capacity
-        self._scale = utilization[self._counted].max()  # The solver's tolerances are absolute.
-        self._centre = np.where(self._counted & (utilization == self._scale), 1.0, 0.0)
+        self._all_counted, self._all_ceilings = routing.counted.copy(), routing.ceiling.copy()
+        self.value = float(problem.fixed[routing.counted].max())
+        self.step_seconds = 2 * self._pricer.survey_seconds + 2e-4
+        self._cells = np.zeros(0, np.intp)
+        self.refocus(routing.utilization)
+        whole = not problem.cases.whole.ecmp and (problem.share == 1).all()
+        if whole and routing.counted[routing.intact].all():
+            self.value = max(self.value, _largest_flows_bound(problem, self._step))
+
+    def refocus(self, utilization: Floats) -> None:
+        """Choose the cells anew, unless those that are busiest in this routing are among them."""
+        cases, counted = self._problem.cases, self._all_counted
+        self._scale = utilization[counted].max()  # The solver's tolerances are absolute.
+        level = np.minimum(np.where(counted, self._scale, np.inf), self._all_ceilings)
+        fullness = utilization / np.maximum(level, 1e-300)
+        hottest = int(np.where(counted, utilization, -1.0).argmax())
+        self._step, place = divmod(hottest, cases.links * cases.count)
+        cells = self._step * cases.links * cases.count + np.arange(cases.links * cases.count)
+        self._case = place % cases.count
+        if cases.case_of_node.size:
+            cells = cells[self._case :: cases.count]
+        cells = cells[np.isfinite(level[cells])]
+        busiest = cells[np.argsort(-fullness[cells], kind="stable")]
+        if np.isin(np.append(busiest[: _MOST_CELLS // 8], hottest), self._cells).all():
+            self._scale = self._mixer_scale
+            return
+        self._cells = np.union1d(
+            busiest[: _MOST_CELLS // 2 if len(cells) > _MOST_CELLS else None], [hottest]
+        )
+        self._mixer_scale = self._scale
+        self._counted = counted[self._cells]
+        self._allowance = np.where(self._counted, 0.0, self._all_ceilings[self._cells])
+        self._latest = utilization[self._cells]
+        self._centre = np.where(self._counted & (self._latest == self._scale), 1.0, 0.0)
         self._centre /= self._centre.sum()
         self._at_centre = -np.inf
-        self._latest = utilization
         self._mixer = _empty_mixer(self._counted, self._allowance / self._scale)
         self._planes = 0
-        self.value = float(self._fixed[self._counted].max())
         self.final = False
         """Whether `refine` has nothing more to give."""
-        self.step_seconds = 2 * self._pricer.survey_seconds + 2e-4
-        if self._counted.all() and not problem.table.ecmp:
-            self.value = max(self.value, _largest_flows_bound(problem))
 
     def refine(self, utilization: Floats, clock: Clock) -> None:
         """Try one more set of prices. `utilization` is that of the best routing known."""
         price = self._centre
         if self._planes:
-            self._add(utilization)
+            self._add(utilization[self._cells])
             self._add(self._latest)
             mixed, dual = self._mix()
             # Halfway to the best prices so far: the LP's own jump from corner to corner.
@@ -68,19 +95,28 @@ class Bound:
 
     def _try(self, price: Floats, clock: Clock) -> tuple[float, Floats] | None:
         """The bound that these prices prove, and the utilisation on the cheapest lists."""
-        problem, paid = self._problem, 0.0
-        by_row = np.zeros((2, problem.table.shares.shape[0]))
+        problem, cases, step, paid = self._problem, self._problem.cases, self._step, 0.0
+        places = self._cells % (cases.links * cases.count)
+        by_cell = np.bincount(places, price, cases.links * cases.count).reshape(1, cases.links, -1)
+        by_row, weight = np.zeros((2, cases.whole.row_count)), problem.demands.rate[step]
+        routes, dead = problem.routes[1 + step], np.zeros(cases.paths.size, bool)
+        if cases.case_of_node.size and self._case:
+            dead = cases.case_of_node[cases.topology[step]] == self._case
+            weight = weight * ~(dead[problem.demands.source] | dead[problem.demands.target])
         for kind in problem.kinds:
             if clock.expired:
                 return None
-            costs = self._pricer.appraise(
-                kind, price, problem.demands.home, by_row[int(kind.symmetric)]
-            )
-            paid += costs[2].sum()
+            # What is left of a list once its dead waypoint is skipped may cross any link.
+            kind = kind._replace(open_links=kind.open_links | dead.any())
+            self._pricer.set_prices(kind, by_cell, step)
+            self._pricer.prices.of_start[:] = np.where(dead, np.inf, 0.0)
+            cheapest = by_row[int(kind.symmetric)]
+            paid += self._pricer.appraise(kind, weight, (routes, routes), 0.0, cheapest)[2].sum()
         # Costs are summed in single precision, and near ties end a search early.
-        paid *= 1 - 2e-7 * problem.table.paths.size - 2e-6 * problem.demands.home.shape[1]
-        value = (paid + price @ (self._fixed - self._allowance)) / price[self._counted].sum()
-        return float(value), problem.utilization_of(*by_row)
+        paid *= 1 - 2e-7 * cases.paths.size - 2e-6 * routes.shape[1] - 1e-5 * (cases.count > 1)
+        fixed = problem.fixed[self._cells]
+        value = (paid + price @ (fixed - self._allowance)) / price[self._counted].sum()
+        return float(value), fixed + problem.utilization_of(step, *by_row).ravel()[places]
 
     def _add(self, utilization: Floats) -> None:
         column = np.append(np.minimum(utilization / self._scale, 1e9), 1.0)
@@ -107,13 +143,15 @@ def _empty_mixer(counted: Mask, allowance: Floats) -> highspy.Highs:
     return mixer
 
 
-def _largest_flows_bound(problem: Problem) -> float:
+def _largest_flows_bound(problem: Problem, step: int) -> float:
     """What the LP misses: a flow that cannot split needs room for all of itself on one path."""
-    paths, demands, bound = problem.table.paths, problem.demands, 0.0
-    for flow in np.argsort(-demands.rate)[:_LARGEST_FLOWS].tolist():
-        alone = (problem.fixed + demands.rate[flow]) / paths.capacity
-        alone[~problem.constraints.open_links[problem.constraints.kind[flow]]] = np.inf
+    cases, demands, constraints, bound = problem.cases, problem.demands, problem.constraints, 0.0
+    paths, links = cases.tables[cases.topology[step]].paths, cases.positions[cases.topology[step]]
+    fixed = problem.fixed.reshape(cases.steps, cases.links, -1)[step, links, 0]
+    for flow in np.argsort(-demands.rate[step])[:_LARGEST_FLOWS].tolist():
+        alone = fixed + demands.rate[step, flow] / paths.capacity
+        alone[~constraints.open_links[constraints.kind[flow], links]] = np.inf
         ends = demands.source.item(flow), demands.target.item(flow)
-        if links := minimax_path(paths, *ends, alone, demands.limit.item(flow)):
-            bound = max(bound, float(alone[links].max()))
+        if path := minimax_path(paths, *ends, alone, demands.limit.item(flow)):
+            bound = max(bound, float(alone[path].max()))
     return bound

@@ -8,6 +8,7 @@ weights have settled, the flows that stay away are those that relieve the ceilin
 import numpy as np
 
 from sidestep.algorithms.balance.clock import Clock
+from sidestep.algorithms.balance.compiled.arrays import FLOWS
 from sidestep.algorithms.balance.routing import Routing
 from sidestep.segments.shortest_paths import Floats
 
@@ -20,6 +21,7 @@ _FEW_MOVES = 200
 
 def undo_moves(routing: Routing, ceiling: Floats, clock: Clock, patience: int) -> None:
     """Leave `routing`, which must be within `ceiling`, at the fewest moves found that still are."""
+    routing.ceiling[:] = np.inf
     if (routing.start.utilization <= ceiling).all():
         routing.restore(routing.start)
     routing.prune(ceiling)
@@ -65,9 +67,9 @@ def _round(
     """Returns how far each link then is above its ceiling, in the units of the exponent."""
     slope = steepness / ceiling.max()
     log_scale = routing.aim(log_weight + slope * (routing.utilization - ceiling), slope)
-    toll = steepness * np.exp(min(-log_scale, 30.0))
-    routing.sweep(toll, clock)
+    routing.toll[FLOWS] = steepness * np.exp(min(-log_scale, 30.0))
+    routing.sweep(clock)
     if routing.settled and routing.moves < _FEW_MOVES:
-        routing.shake(toll, clock)
+        routing.shake(clock)
     excess: Floats = slope * (routing.utilization - ceiling)
     return excess

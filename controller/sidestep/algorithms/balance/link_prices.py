@@ -1,4 +1,4 @@
-"""Prices on the links, and what each flow pays at them."""
+"""Prices on the cells, and what each flow pays at them."""
 
 import numpy as np
 
@@ -12,47 +12,82 @@ class Pricer:
     """A search for the flows' cheapest lists. It has working space of its own, for one thread."""
 
     def __init__(self, problem: Problem) -> None:
-        table, paths = problem.table, problem.table.paths
-        size, links, width = paths.size, len(paths.tail), problem.demands.home.shape[1]
+        cases, paths = problem.cases, problem.cases.paths
+        size, links, width = paths.size, cases.links, problem.routes.shape[2]
+        topologies, rows = len(cases.tables), cases.whole.row_count
         self._problem = problem
-        steps = np.column_stack([table.step_rows, table.step_links, table.step_rests])
+        starts, steps, shares = cases.forwarding_steps
         self.prices = Prices(
             tail=paths.tail,
             head=paths.head,
             adjacency=problem.adjacency,
-            steps=steps.astype(np.uint32),
-            step_shares=table.step_shares.astype(np.float32),
-            unreachable=np.where(np.isinf(paths.distance), np.inf, 0).astype(np.float32).ravel(),
-            of_link=np.zeros(links),
-            of_row=np.zeros(table.pairs + links, np.float32),
+            step_starts=starts,
+            steps=steps,
+            step_shares=shares,
+            unreachable=cases.unreachable,
+            priced=np.zeros(topologies, bool),
+            of_link=np.zeros((topologies, links)),
+            of_cell=np.zeros((topologies, links * cases.count * (cases.count > 1))),
+            of_start=np.zeros(size),
+            of_row=np.zeros(rows, np.float32),
+            addend=np.zeros(rows, np.float32),
             of_pair=np.zeros((size, size), np.float32),
             layers=np.zeros((size, max(width, 2), size), np.float32),
             route=np.zeros(width, np.int32),
         )
+        self.costs = np.zeros((3, len(problem.owner)))
+        """What each flow pays on the two routes given to `appraise`, and at best."""
         per_target = 1e-10 * size * (size + 50) * min(width - 1, 6)
-        per_search = 2e-9 * len(steps) + 3e-8 * links
-        self.search_seconds = 2e-6 + per_search + per_target
+        per_search = 2e-9 * len(steps) + 1e-9 * len(cases.detours.cells)
+        per_search += cases.steps * links * (3e-8 + 3e-9 * (cases.count - 1))
+        self.move_seconds = cases.steps * (1e-6 + 6e-8 * (cases.count - 1))
+        """About how long it takes to weigh one move."""
+        self.search_seconds = 2 * self.move_seconds + per_search + per_target
         """About how long it takes to find one flow's route."""
+        target = problem.demands.target
         self.survey_seconds = sum(
-            5e-5 + per_search + per_target * len(kind.targets) + 6e-8 * len(kind.flows)
+            5e-5
+            + per_search
+            + per_target * (1 + np.count_nonzero(np.diff(target[kind.start : kind.stop])))
+            + 4e-8 * (kind.stop - kind.start)
             for kind in problem.kinds
         )
         """About how long it takes to find them all."""
 
-    def appraise(
-        self, kind: Kind, price: Floats, routes: Rows, by_row: Floats | None = None
-    ) -> Floats:
-        """What each flow of a kind pays on `routes`, at home and at best, as three lines.
+    def set_prices(self, kind: Kind, price: Floats, first: int) -> None:
+        """`price[step, link, case]` is for a link's whole capacity, in the steps from `first` on."""
+        cases, prices = self._problem.cases, self.prices
+        topologies, opposite = cases.topology[first : first + len(price)], cases.paths.opposite
+        prices.priced[:], prices.of_start[:] = False, 0.0
+        for topology in set(topologies.tolist()):
+            per_mbps = price[topologies == topology].sum(0) / cases.paths.capacity[:, None]
+            usable = np.isfinite(cases.weight[topology])
+            if kind.symmetric:
+                per_mbps += per_mbps[opposite] * (opposite >= 0)[:, None]
+                usable &= usable[opposite]
+            prices.priced[topology] = True
+            prices.of_link[topology] = np.where(usable & kind.open_links, per_mbps.sum(1), np.inf)
+            if cases.count > 1:
+                prices.of_cell[topology] = per_mbps.ravel()
+            if cases.case_of_node.size:
+                # The way round a dead waypoint is not priced, so charge the most that it can cost.
+                dead = cases.case_of_node[topology]
+                prices.of_start[:] += per_mbps.sum(0)[dead] * (dead > 0)
 
-        `price` is for a link's whole capacity. `by_row` gains the Mb/s of the best lists.
+    def appraise(
+        self,
+        kind: Kind,
+        weight: Floats,
+        routes: tuple[Rows, Rows],
+        floor: float = 0.0,
+        by_row: Floats | None = None,
+    ) -> Floats:
+        """Fill in a kind's `costs`, and return them. `by_row` gains the weight of the best lists.
+
+        A flow that pays less than `floor` on the first of the `routes` is not offered another.
         """
-        paths = self._problem.table.paths
-        per_mbps = price / paths.capacity
-        if kind.symmetric:
-            per_mbps += per_mbps[paths.opposite]
-        self.prices.of_link[:] = np.where(kind.open_links, per_mbps, np.inf)
-        costs = np.empty((3, len(kind.flows)))
+        problem, flows = self._problem, (kind.start, kind.stop)
         by_row = np.zeros(0) if by_row is None else by_row
-        demands = self._problem.demands
-        appraise(self.prices, demands, routes, kind.flows, kind.targets, costs, by_row)
-        return costs
+        fixed = self.prices, problem.cases.detours, problem.demands
+        appraise(*fixed, flows, weight, routes, floor, self.costs, by_row)
+        return self.costs[:, kind.start : kind.stop]

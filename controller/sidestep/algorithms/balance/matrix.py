@@ -1,58 +1,140 @@
-"""`balance` for a whole matrix: from requests to the optimiser, and back to routes."""
+"""`balance` for whole matrices: from requests to the optimiser, and back to routes."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
+import numpy as np
+
+from sidestep.algorithms.balance.cases import Cases
 from sidestep.algorithms.balance.clock import Clock
-from sidestep.algorithms.balance.optimizer import optimize, warm_up
-from sidestep.algorithms.balance.problem import Problem, route_of, rows_of
-from sidestep.algorithms.base import Plan, PlanOptions
-from sidestep.algorithms.ecmp import EcmpView
+from sidestep.algorithms.balance.compiled.arrays import FLOWS, NO_ROW, SEGMENTS, UNLIMITED
+from sidestep.algorithms.balance.optimizer import Goal, optimize
+from sidestep.algorithms.balance.problem import Problem, problem_of, rows_of
+from sidestep.algorithms.balance.starts import Starts, renumbered
+from sidestep.algorithms.balance.warming import warm_up
+from sidestep.algorithms.base import Answer, Plan, PlanOptions
+from sidestep.algorithms.lists import ListView
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest, InputError, Route
-from sidestep.segments.table import SegmentTable, segment_table
+from sidestep.segments.shortest_paths import Floats, Mask
+from sidestep.segments.table import segment_table
 
-_WORK_SECONDS = 10.0
 _PATIENCE = 24
 _PATIENCE_WITH_A_TIME_LIMIT = 200
 
 
-def plan_matrix(
-    requests: Sequence[FlowRequest], view: NetworkView, options: PlanOptions, adjacency: bool
-) -> Plan:
-    """Every request starts on its shortest path, and counts as moved if it ends elsewhere."""
-    if options.ecmp and view.network.hybrid:
-        raise InputError("balance cannot plan for ECMP where some nodes are IP-only")
-    table = segment_table(view.paths, options.ecmp)
-    route: Callable[[Sequence[int]], Route]
-    if options.ecmp:
-        ecmp = EcmpView(view)
-        lists, route = [ecmp.shortest(request) for request in requests], ecmp.route
-    else:
-        lists = [_shortest(request, view, table) for request in requests]
-        route = partial(route_of, table)
-    homes = {at: rows for at, rows in enumerate(lists) if rows and requests[at].rate_mbps}
-    bound = float(view.utilization.max(initial=0.0))
-    if homes:
-        movable = [requests[at] for at in homes]
-        rates = [request.rate_mbps for request in movable]
-        problem = Problem(view, table, movable, rates, list(homes.values()), view.load, adjacency)
-        warm_up()
+class Step(NamedTuple):
+    """One matrix of a series, on the links that are up then."""
+
+    view: NetworkView
+    rates: Floats
+    """By request."""
+    max_segment_changes: int | None = None
+
+
+def plan_steps(
+    requests: Sequence[FlowRequest],
+    view: NetworkView,
+    steps: Sequence[Step],
+    options: PlanOptions,
+    adjacency: bool,
+) -> list[Plan]:
+    """A plan for each step, all found together. Their bound is on the peak over all the steps.
+
+    `view` has every link. Each request starts on its route in `options.start`, or else on its
+    shortest path.
+    """
+    if view.network.hybrid and (options.ecmp or options.split):
+        wish = "plan for ECMP" if options.ecmp else "split demands"
+        raise InputError(f"balance cannot {wish} where some nodes are IP-only")
+    by_paths = {step.view.paths: step.view for step in steps}
+    if view.network.hybrid and len(by_paths) > 1:
+        raise InputError(
+            "balance cannot ration changes across windows where some nodes are IP-only"
+        )
+    known = {paths: ListView(one, options.ecmp) for paths, one in by_paths.items()}
+    lists = [known[step.view.paths] for step in steps]
+    whole = (
+        known[view.paths].table if view.paths in known else segment_table(view.paths, options.ecmp)
+    )
+    cases = Cases(whole, [one.table for one in lists], options.survive)
+    starts = Starts(requests, lists, whole, options.start)
+    rates = np.array([step.rates for step in steps]) * starts.carried
+    fixed = np.tile((view.load / view.capacity).repeat(cases.count), len(steps))
+    owner, share, routes, bound = starts.owner, starts.share, starts.routes, fixed.max(initial=0.0)
+    if rates.any():
+        problem = problem_of(
+            view, cases, requests, rates, routes, owner=owner, share=share, adjacency=adjacency
+        )
+        budget = problem.budget.copy()
+        budget[FLOWS] = (
+            UNLIMITED if options.max_moves is None else min(options.max_moves, UNLIMITED)
+        )
+        for at, step in enumerate(steps):
+            if step.max_segment_changes is not None:
+                budget[SEGMENTS, at] = min(step.max_segment_changes, UNLIMITED)
+        problem = replace(problem, fixed=fixed, budget=budget, displaced=starts.displaced)
+        held = _held(problem, requests, options.split)
+        staying = problem.of_flows(np.flatnonzero(held))
+        if held.all():
+            return _plans(
+                starts, lists, cases, [staying], problem.utilization(problem.routes).max()
+            )
+        split = max(options.split - np.count_nonzero(np.bincount(staying.owner) > 1), 0)
+        problem = problem.holding(held)
+        warm_up(level=options.level, split=split > 0)
         if options.time_limit is None:
-            clock, patience = Clock.of_work(_WORK_SECONDS), _PATIENCE
+            clock, patience = Clock.of_work(options.work), _PATIENCE
         else:
             clock, patience = Clock.of_time(options.time_limit), _PATIENCE_WITH_A_TIME_LIMIT
-        outcome = optimize(problem, clock, view.random, patience=patience)
-        for at, rows in zip(homes, rows_of(outcome.routes), strict=True):
-            lists[at] = rows
-        bound = outcome.lower_bound
-    return Plan([route(rows) if rows else None for rows in lists], bound)
+        goal = Goal(patience=patience, max_peak=options.max_peak, split=split, level=options.level)
+        outcome = optimize(problem, clock, view.random, goal)
+        return _plans(starts, lists, cases, [staying, outcome.flows], outcome.lower_bound)
+    return _plans(starts, lists, cases, [starts], float(bound))
 
 
-def _shortest(request: FlowRequest, view: NetworkView, table: SegmentTable) -> list[int] | None:
-    source, target = view.ends(request)
-    constrained = request.exclude or request.symmetric or request.max_delay_ms is not None
-    if not constrained and 0 < view.paths.distance.item(source, target) < float("inf"):
-        return [source * view.paths.size + target]
-    route = view.shortest(request)
-    return table.rows(source, route.segments) if route else None
+def _held(problem: Problem, requests: Sequence[FlowRequest], split: int) -> Mask:
+    """The flows that stay as they are: the idle, the pinned, and splits beyond those allowed."""
+    rate, owner = problem.demands.rate.sum(0), problem.owner
+    pinned = np.array([not request.can_divert for request in requests])
+    held: Mask = pinned[owner] | (rate == 0)
+    splits = np.flatnonzero(np.bincount(owner[~held]) > 1)
+    if len(splits) > split:
+        held |= np.isin(owner, splits[np.argsort(-np.bincount(owner, rate)[splits])[split:]])
+    return held
+
+
+def _plans(
+    starts: Starts,
+    lists: Sequence[ListView],
+    cases: Cases,
+    groups: Sequence[Problem | Starts],
+    bound: float,
+) -> list[Plan]:
+    plans = []
+    for step, one in enumerate(lists):
+        answers: list[Answer] = [None] * len(starts.source)
+        ways: dict[int, dict[Route, float]] = defaultdict(lambda: defaultdict(float))
+        for flows in groups:
+            owner, routes = flows.owner, flows.routes[step - len(lists)]
+            source, target = starts.source[owner], starts.target[owner]
+            routed = starts.routed[step, owner]
+            direct = (routes[:, 0] == source * cases.paths.size + target) & (flows.share == 1)
+            direct &= (routes[:, 1:2] == NO_ROW).all(axis=1)
+            plain = (x[direct & routed].tolist() for x in (owner, source, target))
+            for at, here, there in zip(*plain, strict=True):
+                answers[at] = one.direct(here, there)
+            others = routed & ~direct
+            parts = owner[others].tolist(), flows.share[others].tolist(), rows_of(routes[others])
+            for at, share, rows in zip(*parts, strict=True):
+                rows = renumbered(rows, cases.whole, one.table)
+                ways[at][one.route(rows, as_given=cases.keeps_lists)] += share
+        for at, shares in ways.items():
+            split = sorted(shares.items(), key=lambda way: -way[1])
+            answers[at] = (
+                split[0][0] if len(split) == 1 else [replace(x, share=s) for x, s in split]
+            )
+        plans.append(Plan(answers, bound))
+    return plans

@@ -1,79 +1,81 @@
 """The search over all flows: lower the peak, then undo every move that the peak does not need."""
 
-import logging
-import threading
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numba.core import event
 
 from sidestep.algorithms.balance.bound import Bound
 from sidestep.algorithms.balance.clock import Clock
 from sidestep.algorithms.balance.compiled.arrays import Rows
 from sidestep.algorithms.balance.fewer_moves import undo_moves
+from sidestep.algorithms.balance.level import level
 from sidestep.algorithms.balance.peak import GAP, lower_peak
 from sidestep.algorithms.balance.problem import Problem
 from sidestep.algorithms.balance.routing import Routing
-from sidestep.algorithms.view import SLACK, NetworkView
-from sidestep.model import FlowRequest, Link, Network, Node
-from sidestep.segments.shortest_paths import Floats, ShortestPaths
-from sidestep.segments.table import SegmentTable
-
-log = logging.getLogger(__name__)
+from sidestep.algorithms.balance.splitting import cut, joined, reweighted
+from sidestep.algorithms.view import SLACK
+from sidestep.segments.shortest_paths import Floats
 
 _SHARE_FOR_THE_PEAK = 0.75
 _MOST_LEVELS = 20
-_warming = threading.Lock()
+_CHOICES_OF_SPLITS = 3
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Goal:
+    """What a search is for, beyond a low peak over all cases."""
+
+    patience: int
+    """The number of fruitless descents after which the search ends by itself."""
+    target: float | None = None
+    """A peak that is low enough."""
+    tolerance: Callable[[float], float] = lambda peak: 0.0
+    """How far above the lowest peak one is as good, if it takes fewer moves."""
+    max_peak: float | None = None
+    """A cap on the intact network's peak."""
+    split: int = 0
+    level: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """What the optimiser found: a route for each flow, and a bound on the peak."""
+    """What the optimiser found: the flows on their new `routes`, and a bound on the peak."""
 
-    routes: Rows
+    flows: Problem
     lower_bound: float
 
 
-def optimize(
-    problem: Problem,
-    clock: Clock,
-    random: np.random.Generator,
-    *,
-    patience: int,
-    max_moves: int | None = None,
-    target: float | None = None,
-    tolerance: Callable[[float], float] = lambda peak: 0.0,
-) -> Outcome:
-    """The lowest peak found, or one of `target` if that is higher, with few flows moved.
+def optimize(problem: Problem, clock: Clock, random: np.random.Generator, goal: Goal) -> Outcome:
+    """The lowest peak found over all cases, and then the lowest in the intact network.
 
-    `patience` is the number of fruitless descents after which the search ends by itself.
-    `tolerance` says how far above the lowest peak one is as good, if it takes fewer moves.
+    After that the links are levelled, or else as few flows as possible are moved.
     """
-    routing = Routing(problem, max_moves, random)
-    patience = min(patience, 3 * len(routing.away))  # A few flows have few routings.
-    lowering = clock.part(_SHARE_FOR_THE_PEAK)
-    if target is None:
-        bound = lower_peak(routing, lowering, patience)
-        peak = routing.utilization.max()
-        as_good = max(peak + tolerance(peak), _good_enough(peak, bound))
-        if peak <= SLACK:  # No saving in moves is worth an overload.
-            as_good = min(as_good, 1.0)
-        ceiling = np.full_like(routing.ceiling, as_good)
+    goal = replace(goal, patience=min(goal.patience, 3 * len(problem.owner) * problem.cases.steps))
+    if goal.split:
+        problem = _choose_splits(problem, clock.part(0.4), random, goal)
+    routing = Routing(problem, random)
+    if goal.target is not None:
+        bound, ceiling = _reach(routing, goal.target, clock.part(_SHARE_FOR_THE_PEAK), goal)
     else:
-        bound = lower_peak(routing, lowering.part(0.6), patience, target * SLACK)
-        if bound < target:  # The search may have stopped before the bound had got anywhere.
-            bound = max(bound, _prove(routing, lowering.part(0.2)))
-        ceiling = _cure_the_rest(routing, target, bound, lowering)
-    routing.ceiling[:] = np.inf
-    undo_moves(routing, ceiling * SLACK, clock, max(patience // 6, 3))  # Longer descents.
-    return Outcome(routing.routes, min(bound, routing.utilization.max().item()))
+        bound, ceiling = _lower(
+            routing, clock.part(0.3 if goal.level else _SHARE_FOR_THE_PEAK), goal
+        )
+    if goal.level:
+        routing.ceiling[:] = ceiling * SLACK if problem.cases.count > 1 else np.inf
+        level(routing, clock, 4 * goal.patience)
+        routing.prune(np.where(routing.intact, routing.utilization, ceiling) * SLACK)
+    else:
+        undo_moves(routing, ceiling * SLACK, clock, max(goal.patience // 6, 3))  # Longer descents.
+    flows = replace(problem, routes=routing.routes)
+    if goal.split:
+        flows = _with_best_shares(joined(problem, routing.routes), routing, goal)
+    return Outcome(flows, min(bound, routing.utilization.max().item()))
 
 
 def fit(problem: Problem, clock: Clock, random: np.random.Generator) -> Rows | None:
     """Routes that overload no link, with few flows moved, or None if the search finds none."""
-    routing = Routing(problem, None, random)
+    routing = Routing(problem, random)
     full = (1 + SLACK) / 2  # Leaves the engine room to round differently.
     # In a full network most requests provably cannot fit, and the proof is quicker than a search.
     if _prove(routing, clock.part(0.3), enough=full) > full:
@@ -85,19 +87,29 @@ def fit(problem: Problem, clock: Clock, random: np.random.Generator) -> Rows | N
     return routing.routes
 
 
-def warm_up() -> None:
-    """Load the compiled loops, or compile them the first time. Later calls return at once."""
-    with _warming:
-        _run_every_loop()
+def _lower(routing: Routing, clock: Clock, goal: Goal) -> tuple[float, Floats]:
+    """Lower the peaks in their order. Returns a bound on the first, and ceilings that keep them."""
+    intact, utilization = routing.intact, routing.utilization
+    cap = goal.max_peak or np.inf
+    if utilization[intact].max() > cap:
+        routing.counted = intact
+        lower_peak(routing, clock.part(0.5), goal.patience, cap)
+        cap = max(cap, utilization[intact].max())
+    routing.counted, routing.ceiling[:] = np.ones_like(intact), np.where(intact, cap, np.inf)
+    before = utilization.max()
+    bound = lower_peak(routing, clock if intact.all() else clock.part(0.75), goal.patience)
+    ceiling = np.minimum(routing.ceiling, min(_as_good(utilization.max(), bound, goal), before))
+    if not intact.all():
+        before = utilization[intact].max()
+        routing.counted, routing.ceiling[:] = intact, ceiling * SLACK
+        least = lower_peak(routing, clock, goal.patience)
+        ceiling[intact] = min(_as_good(utilization[intact].max(), least, goal), before)
+    return bound, ceiling
 
 
-def _prove(routing: Routing, clock: Clock, enough: float = np.inf) -> float:
-    """A lower bound on the peak, raised until it is above `enough` or will rise no more."""
-    bound = Bound(routing.problem, routing.ceiling, routing.utilization)
-    while bound.value <= enough and not bound.final and not clock.expired:
-        clock.spend(bound.step_seconds)
-        bound.refine(routing.utilization, clock)
-    return bound.value
+def _as_good(peak: float, bound: float, goal: Goal) -> float:
+    as_good = max(peak + goal.tolerance(peak), _good_enough(peak, bound))
+    return min(as_good, 1.0) if peak <= SLACK else as_good  # No saving in moves is worth overload.
 
 
 def _good_enough(peak: float, bound: float) -> float:
@@ -105,48 +117,62 @@ def _good_enough(peak: float, bound: float) -> float:
     return max(peak, bound * (1 + GAP))
 
 
-def _cure_the_rest(routing: Routing, target: float, bound: float, clock: Clock) -> Floats:
-    """Set aside the links that stay above `target`, and lower the others. Returns the ceilings."""
-    utilization = routing.utilization
+def _reach(routing: Routing, target: float, clock: Clock, goal: Goal) -> tuple[float, Floats]:
+    """Bring as many links as possible down to `target`. Returns a bound, and the ceilings."""
+    bound = lower_peak(routing, clock.part(0.6), goal.patience, target * SLACK)
+    if bound < target:  # The search may have stopped before the bound had got anywhere.
+        bound = max(bound, _prove(routing, clock.part(0.2)))
+    utilization, counted = routing.utilization, routing.counted
     peak = utilization.max()
     if peak <= target * SLACK:
-        return np.full_like(utilization, target)
-    for _ in range(_MOST_LEVELS):
-        counted = np.isinf(routing.ceiling)
+        return bound, np.full_like(utilization, target)
+    for _ in range(_MOST_LEVELS):  # Set aside the links that are stuck, and lower the others.
         stuck = counted & (utilization >= utilization[counted].max() * (1 - GAP))
-        routing.ceiling[stuck] = utilization[stuck] * SLACK
-        if clock.expired or utilization[counted & ~stuck].max(initial=0.0) <= target * SLACK:
+        routing.ceiling[stuck], counted[stuck] = utilization[stuck] * SLACK, False
+        if clock.expired or utilization[counted].max(initial=0.0) <= target * SLACK:
             break
         lower_peak(routing, clock.part(0.5), 1, target * SLACK)
-        if utilization[counted & ~stuck].max() <= target * SLACK:
+        if utilization[counted].max() <= target * SLACK:
             break
     # Short of a cure, relief is worth a move only if it lowers the peak or an overload.
     tolerated = min(1.0, _good_enough(peak, bound))
     cured = utilization <= target * SLACK
-    return np.where(cured, target, np.maximum(utilization, tolerated))
+    return bound, np.where(cured, target, np.maximum(utilization, tolerated))
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """A listener that tells the user when Numba starts to compile."""
-
-    announced = False
-
-    def on_start(self, _: object) -> None:
-        if not self.announced:
-            log.warning("Compiling the optimiser for this machine. This is done once.")
-        self.announced = True
-
-    def on_end(self, _: object) -> None:
-        pass
+def _prove(routing: Routing, clock: Clock, enough: float = np.inf) -> float:
+    """A lower bound on the peak, raised until it is above `enough` or will rise no more."""
+    bound = Bound(routing)
+    while bound.value <= enough and not bound.final and not clock.expired:
+        clock.spend(bound.step_seconds)
+        bound.refine(routing.utilization, clock)
+    return bound.value
 
 
-@cache
-def _run_every_loop() -> None:
-    links = tuple(Link(name, "A", "B") for name in ("one", "other"))
-    paths = ShortestPaths(Network((Node("A"), Node("B")), links))
-    random, idle = np.random.default_rng(0), np.zeros(2)
-    view = NetworkView(paths, idle, idle, {}, 0.0, random)
-    requests = [FlowRequest("A", "B", 1.0)] * 2
-    problem = Problem(view, SegmentTable(paths, False), requests, [1.0, 1.0], [[1], [1]], idle)
-    with event.install_listener("numba:compile", _Announcer()):
-        optimize(problem, Clock.of_work(1.0), random, patience=0)
+def _choose_splits(
+    problem: Problem, clock: Clock, random: np.random.Generator, goal: Goal
+) -> Problem:
+    """Cut the demands that weigh most on the busiest links.
+
+    After a short search, those whose parts have all stayed together give way to others.
+    """
+    tried = np.zeros(problem.owner.max() + 1)
+    routing = Routing(problem, random)
+    for left in range(_CHOICES_OF_SPLITS, -1, -1):
+        interest = np.bincount(routing.problem.owner, routing.weight_on_the_peak())
+        problem = cut(joined(routing.problem, routing.routes), interest * 0.2**tried, goal.split)
+        tried[np.bincount(problem.owner) > 1] += 1
+        if not left or tried[problem.owner].all() or clock.expired:
+            break
+        routing = Routing(problem, random)
+        _lower(routing, clock.part(1 / left), replace(goal, patience=0))
+    return problem
+
+
+def _with_best_shares(flows: Problem, routing: Routing, goal: Goal) -> Problem:
+    intact = routing.intact
+    cap = np.where(intact, goal.max_peak or np.inf, np.inf)
+    flows = reweighted(flows, np.ones_like(intact), cap)
+    if intact.all():
+        return flows
+    return reweighted(flows, intact, np.minimum(cap, flows.utilization(flows.routes).max()))

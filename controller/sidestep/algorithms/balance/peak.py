@@ -8,15 +8,17 @@ import numpy as np
 
 from sidestep.algorithms.balance.bound import Bound
 from sidestep.algorithms.balance.clock import Clock
+from sidestep.algorithms.balance.compiled.arrays import FLOWS, SEGMENTS, UNLIMITED
 from sidestep.algorithms.balance.routing import Routing
 
 GAP = 4e-4
 """A peak this close to the bound, relatively, counts as optimal."""
 
-_GENTLE, _STEEP = 8.0, 3000.0
+_GENTLE, _STEEP_ENOUGH, _STEEP = 8.0, 300.0, 3000.0
 _SLOWLY, _QUICKLY = 1.05, 1.5
 _TILTS = 0.5, 3.0
 _TOLL = 1e-3  # Over the number of flows. It stops moves that gain next to nothing.
+_LEAST_CHANGE = 3  # In segments: one waypoint more.
 _ROUNDING = 1e-12
 _WORTH_A_THREAD = 2e-3  # Seconds.
 
@@ -24,10 +26,10 @@ _WORTH_A_THREAD = 2e-3  # Seconds.
 def lower_peak(routing: Routing, clock: Clock, patience: int, enough: float = 0.0) -> float:
     """Leave `routing` at the lowest peak found, and return a lower bound on it.
 
-    Links that have a ceiling do not count toward the peak. The search stops at a peak of `enough`,
+    The peak is that of the cells that are `counted`. The search stops at a peak of `enough`,
     when the bound meets the peak, or after `patience` further descents that gained nothing.
     """
-    bound = Bound(routing.problem, routing.ceiling, routing.utilization)
+    bound = Bound(routing)
     best, rounds, fruitless = _Best(routing, enough), _rounds(routing, clock), 0
     with ThreadPoolExecutor(1, "bound") as second_core:
         while best.peak > enough and fruitless <= patience and not clock.expired:
@@ -41,10 +43,14 @@ def lower_peak(routing: Routing, clock: Clock, patience: int, enough: float = 0.
                     )
                 else:
                     bound.refine(best.saved.utilization, clock)
+            descents = 0
             for descent_ended in islice(rounds, 2):
                 fruitless = 0 if best.update() else fruitless + descent_ended
+                descents += descent_ended
             if beside:
                 beside.result()
+            if descents:
+                bound.refocus(best.saved.utilization)
             if enough < bound.value and best.peak <= bound.value * (1 + GAP):
                 break
     routing.restore(best.saved)
@@ -57,7 +63,7 @@ class _Best:
     def __init__(self, routing: Routing, enough: float) -> None:
         self._routing = routing
         self._enough = enough
-        self._counted = np.isinf(routing.ceiling)
+        self._counted = routing.counted
         self.saved = routing.save()
         self.peak, self._excess = self._score()
 
@@ -80,24 +86,30 @@ def _rounds(routing: Routing, clock: Clock) -> Iterator[bool]:
 
     Yields after each round whether a descent has ended.
     """
-    counted, flows, random = np.isinf(routing.ceiling), len(routing.away), routing.random
-    rationed = routing.spare_moves + routing.moves < flows
-    toll = _TOLL / flows
+    counted, flows, random = routing.counted, len(routing.paying), routing.random
+    cases, toll, spare = routing.problem.cases, routing.toll, routing.spare
+    rationed = routing.problem.budget < [[flows], [UNLIMITED // 2]]
+    toll[FLOWS], toll[SEGMENTS] = _TOLL / flows, rationed[SEGMENTS] * _TOLL / flows
     for descent in count():
         # Each later descent starts on a landscape of its own, and so ends somewhere else.
-        tilt = random.normal(0.0, random.uniform(*_TILTS) * bool(descent), len(counted))
+        spread = random.uniform(*_TILTS) * bool(descent)
+        tilt = random.normal(0.0, spread, cases.steps * cases.links).repeat(cases.count)
         steepness = _GENTLE
         while steepness < _STEEP:
-            utilization = routing.utilization
-            peak = max(utilization[counted].max(), 1e-300)
-            slope = steepness / peak
-            routing.aim(
-                tilt + slope * (utilization - np.where(counted, peak, routing.ceiling)), slope
-            )
-            routing.sweep(toll, clock)
-            if routing.settled:
-                routing.shake(toll, clock)
-            steepness *= _QUICKLY if routing.settled else _SLOWLY
-            if rationed:  # The toll settles where the moves allowed are just used up.
-                toll = min(toll * 1.5, 0.5) if routing.spare_moves == 0 else max(toll / 1.5, 1e-8)
+            utilization, started = routing.utilization, clock.now
+            peak = max(utilization.max(where=counted, initial=0.0), 1e-300)
+            level = np.minimum(np.where(counted, peak, np.inf), routing.ceiling)
+            routing.aim(tilt + steepness / peak * (utilization - level), steepness / peak)
+            routing.sweep(clock)
+            # However short the time, the descent has to get steep before it is up.
+            rounds_left = max((clock.deadline - clock.now) / max(clock.now - started, 1e-9), 1.0)
+            hurried = (_STEEP_ENOUGH / steepness) ** (1 / rounds_left)
+            if routing.settled and hurried < _SLOWLY:
+                routing.shake(clock)
+            steepness *= max(_QUICKLY if routing.settled else _SLOWLY, hurried)
+            if rationed.any():  # A toll settles where the changes allowed are just used up.
+                used_up = spare < [[1], [_LEAST_CHANGE]]
+                toll[rationed] = np.clip(toll * np.where(used_up, 1.5, 1 / 1.5), 1e-8, 0.5)[
+                    rationed
+                ]
             yield steepness >= _STEEP

@@ -1,97 +1,190 @@
-"""The optimiser's input: requests and their present routes, as arrays."""
+"""The optimiser's input: requests and their present routes in each step, as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.algorithms.balance.compiled.arrays import NO_ROW, Constraints, Demands, Rows
-from sidestep.algorithms.view import SLACK, NetworkView, segment_limit
-from sidestep.model import FlowRequest, Route
-from sidestep.segments.encoding import route_along
+from sidestep.algorithms.balance.cases import Cases
+from sidestep.algorithms.balance.compiled.arrays import (
+    NO_ROW,
+    UNLIMITED,
+    Constraints,
+    Demands,
+    Loads,
+    Rows,
+)
+from sidestep.algorithms.view import SLACK, NetworkView
+from sidestep.model import FlowRequest
+from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 from sidestep.segments.hybrid import passable_links
-from sidestep.segments.search import without_loops
 from sidestep.segments.shortest_paths import Floats, Ints, Mask
-from sidestep.segments.table import SegmentTable
 
 
-@dataclass(frozen=True, slots=True)
-class Kind:
-    """Flows that may use the same links in the same way, so one search prices them all."""
+class Kind(NamedTuple):
+    """A range of flows that may use the same links in the same way, so one search prices them."""
 
-    flows: Ints
-    targets: Ints
+    start: int
+    stop: int
     open_links: Mask
     symmetric: bool
 
 
+@dataclass(frozen=True)
 class Problem:
-    """Flows that may move, on top of a load that may not.
+    """Flows that may move, on top of a utilisation that may not.
 
-    `homes` has each flow's present segment list as rows of `table`; it must meet the flow's
-    constraints. `rates` is what each flow weighs, above zero, and `fixed` is Mb/s by link.
+    A flow is a `share` of the request at the position `owner`. Flows are sorted by kind and target.
     """
 
-    def __init__(
-        self,
-        view: NetworkView,
-        table: SegmentTable,
-        requests: Sequence[FlowRequest],
-        rates: Sequence[float],
-        homes: Sequence[Sequence[int]],
-        fixed: Floats,
-        adjacency: bool = True,
-    ) -> None:
-        paths, index = view.paths, view.network.node_index
-        self.table = table
-        self.fixed = fixed
-        self.adjacency = adjacency
-        self._by_link = table.shares.T
-        limit = np.array([segment_limit(request) for request in requests], dtype=np.intp)
-        limit = np.minimum(limit, paths.size - 1)
-        target = np.array([index[request.destination] for request in requests], dtype=np.intp)
-        kind, self.kinds = _kinds(view, requests, target)
-        max_delay = np.array([request.max_delay_ms or np.inf for request in requests]) * SLACK
-        bounded = np.isfinite(max_delay).any()
-        self.demands = Demands(
-            source=np.array([index[request.source] for request in requests], dtype=np.intp),
-            target=target,
-            rate=np.array(rates, dtype=float),
-            limit=limit,
-            symmetric=np.array([request.symmetric for request in requests], dtype=bool),
-            home=_padded(homes, int(limit.max())),
+    cases: Cases
+    demands: Demands
+    constraints: Constraints
+    owner: Ints
+    share: Floats
+    routes: Rows
+    """`[1 + step, flow]`: where the search starts, after each flow's home."""
+    fixed: Floats
+    """By cell."""
+    budget: Ints
+    """`[measure, step]`: the most that a step may differ from the one before."""
+    adjacency: bool = True
+    displaced: Ints = field(default_factory=lambda: np.zeros(0, np.intp))
+    """The owners that count as moved in the first step, whatever their routes."""
+
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        kind, open_links = self.constraints.kind, self.constraints.open_links
+        edges = [*np.flatnonzero(np.diff(kind, prepend=-1)).tolist(), len(kind)]
+        return [
+            Kind(start, stop, open_links[kind[start]], bool(self.demands.symmetric[start]))
+            for start, stop in pairwise(edges)
+        ]
+
+    def of_flows(self, flows: Ints, parts: Floats | None = None) -> "Problem":
+        """These flows alone, in ascending order, or these `parts` of them. A flow may repeat."""
+        parts = np.ones(len(flows)) if parts is None else parts
+        source, target, rate, limit, symmetric = (x.take(flows, -1) for x in self.demands)
+        kind, max_delay = self.constraints.kind[flows], self.constraints.max_delay[flows]
+        return replace(
+            self,
+            demands=Demands(source, target, rate * parts, limit, symmetric),
+            constraints=self.constraints._replace(kind=kind, max_delay=max_delay),
+            owner=self.owner[flows],
+            share=self.share[flows] * parts,
+            routes=self.routes.take(flows, 1),
         )
-        self.constraints = Constraints(
-            kind=kind,
-            open_links=np.array([kind.open_links for kind in self.kinds]),
-            max_delay=max_delay,
-            row_delay=table.longest(view.delay_ms) if bounded else np.zeros(0),
-            labelled=paths.labelled if view.network.hybrid else np.zeros(0, bool),
-            next_link=paths.next_link,
-        )
+
+    def holding(self, held: Mask) -> "Problem":
+        """The same, but the `held` flows have become part of the fixed utilisation."""
+        if not held.any():
+            return self
+        staying = self.of_flows(np.flatnonzero(held))
+        moving = self.of_flows(np.flatnonzero(~held))
+        return replace(moving, fixed=staying.utilization(staying.routes))
 
     def utilization(self, routes: Rows) -> Floats:
-        """The links' utilisation if the flows take these routes."""
-        flows, columns = np.nonzero(routes != NO_ROW)
-        count = self.table.shares.shape[0]
-        rows = routes[flows, columns] + count * self.demands.symmetric[flows]
-        by_row = np.bincount(rows, self.demands.rate[flows], 2 * count)
-        return self.utilization_of(*by_row.reshape(2, count))
+        """By cell, if the flows take these routes."""
+        cases, demands = self.cases, self.demands
+        if cases.case_of_node.size:  # What a segment carries then depends on the rest of its list.
+            from sidestep.algorithms.balance.compiled.loads import add_flows
 
-    def utilization_of(self, one_way: Floats, both_ways: Floats) -> Floats:
-        """The links' utilisation if the flows put these Mb/s on each segment."""
-        paths = self.table.paths
-        load = self.fixed + self._by_link @ (one_way + both_ways)
-        if both_ways.any():
-            np.add.at(load, paths.opposite, self._by_link @ both_ways)
-        utilization: Floats = load / paths.capacity
+            loads = self.loads(self.fixed.copy())
+            add_flows(cases.shares(), cases.detours, loads, demands, routes[1:])
+            return loads.utilization.ravel()
+        count, steps = cases.whole.row_count, []
+        for step, rates in enumerate(demands.rate):
+            flows, columns = np.nonzero(routes[1 + step] != NO_ROW)
+            rows = routes[1 + step][flows, columns] + count * demands.symmetric[flows]
+            by_row = np.bincount(rows, rates[flows], 2 * count).astype(float)
+            steps.append(self.utilization_of(step, *by_row.reshape(2, count)))
+        utilization: Floats = self.fixed + np.ravel(steps)
         return utilization
 
+    def utilization_of(self, step: int, one_way: Floats, both_ways: Floats) -> Floats:
+        """`[link, case]`: what these Mb/s on each segment add in a step."""
+        paths = self.cases.paths
+        load = self.cases.load(step, one_way + both_ways)
+        if both_ways.any():
+            back = np.flatnonzero(paths.opposite >= 0)
+            load[paths.opposite[back]] += self.cases.load(step, both_ways)[back]
+        return load / paths.capacity[:, None]
 
-def route_of(table: SegmentTable, rows: Sequence[int]) -> Route:
-    """The single path that these segments take."""
-    links = table.links(rows)
-    return route_along(table.paths, without_loops(table.paths, links) if len(rows) > 1 else links)
+    def loads(self, utilization: Floats) -> Loads:
+        """The cells for the compiled loops, which will change `utilization` itself."""
+        paths, cells = self.cases.paths, utilization.reshape(-1, self.cases.count)
+        return Loads(
+            capacity=paths.capacity,
+            opposite=paths.opposite,
+            utilization=cells,
+            reference=np.zeros_like(cells),
+            heat=np.zeros_like(cells),
+            ceiling=np.full_like(cells, np.inf),
+            change=np.full(len(cells), np.inf),
+            extra=np.zeros_like(cells),
+            touched=np.zeros(1 + len(cells), np.intp),
+        )
+
+
+def problem_of(
+    view: NetworkView,
+    cases: Cases,
+    requests: Sequence[FlowRequest],
+    rates: Floats,
+    routes: Rows,
+    *,
+    owner: Ints | None = None,
+    share: Floats | None = None,
+    adjacency: bool = True,
+) -> Problem:
+    """A problem with no fixed utilisation, and no limit on changes.
+
+    `rates[step, request]` is what each request weighs. `routes[step, flow]` has rows that meet its
+    constraints. A flow is a whole request, or else the `share` of its `owner`.
+    """
+    paths, index = view.paths, view.network.node_index
+    owner = np.arange(len(requests)) if owner is None else owner
+    share = np.ones(len(owner)) if share is None else share
+    source = np.array([index[request.source] for request in requests], np.intp)
+    target = np.array([index[request.destination] for request in requests], np.intp)
+    limit = np.array([x.max_segments or DEFAULT_MAX_SEGMENTS for x in requests], np.intp)
+    limit = np.minimum(limit, paths.size - 1)
+    symmetric = np.fromiter(map(attrgetter("symmetric"), requests), bool, len(requests))
+    max_delay = np.array([request.max_delay_ms or np.inf for request in requests]) * SLACK
+    kind, open_links = _kinds(view, requests)
+    order = np.lexsort((owner, target[owner], kind[owner]))
+    owner, share = owner[order], share[order]
+    wide = np.full(
+        (1 + cases.steps, len(owner), max(limit.max(), routes.shape[2])), NO_ROW, np.int32
+    )
+    wide[1:, :, : routes.shape[2]] = routes[:, order]
+    wide[0] = wide[1]
+    rate = rates.take(owner, 1) * share
+    return Problem(
+        cases,
+        Demands(source[owner], target[owner], rate, limit[owner], symmetric[owner]),
+        Constraints(
+            kind=kind[owner],
+            open_links=open_links,
+            max_delay=max_delay[owner],
+            row_delay=_row_delays(view, cases)
+            if np.isfinite(max_delay).any()
+            else np.zeros((0, 0)),
+            labelled=paths.labelled if view.network.hybrid else np.zeros(0, bool),
+            next_link=paths.next_link,
+            loop_free=cases.keeps_lists and not cases.whole.ecmp,
+        ),
+        owner,
+        share,
+        wide,
+        fixed=np.zeros(cases.steps * cases.links * cases.count),
+        budget=np.full((2, cases.steps), UNLIMITED),
+        adjacency=adjacency,
+    )
 
 
 def rows_of(routes: Rows) -> list[list[int]]:
@@ -99,26 +192,31 @@ def rows_of(routes: Rows) -> list[list[int]]:
     return [route[:length] for route, length in zip(routes.tolist(), lengths, strict=True)]
 
 
-def _padded(lists: Sequence[Sequence[int]], least_width: int) -> Rows:
-    lengths = np.array([len(rows) for rows in lists])
-    routes = np.full((len(lists), max(least_width, lengths.max())), NO_ROW, dtype=np.int32)
+def padded(lists: Sequence[Sequence[int]], least_width: int = 1) -> Rows:
+    lengths = np.array([len(rows) for rows in lists], np.intp)
+    routes = np.full((len(lists), lengths.max(initial=least_width)), NO_ROW, dtype=np.int32)
     routes[np.arange(routes.shape[1]) < lengths[:, None]] = [row for rows in lists for row in rows]
     return routes
 
 
-def _kinds(
-    view: NetworkView, requests: Sequence[FlowRequest], target: Ints
-) -> tuple[Ints, list[Kind]]:
-    hybrid = view.network.hybrid
-    members: dict[object, list[int]] = {}
-    for flow, request in enumerate(requests):
-        ends = hybrid and (request.destination, request.symmetric and request.source)
-        members.setdefault((request.exclude, request.symmetric, ends), []).append(flow)
-    numbers, kinds = np.zeros(len(requests), dtype=np.intp), []
-    for number, group in enumerate(members.values()):
-        flows, request = np.array(group, dtype=np.intp), requests[group[0]]
-        numbers[flows] = number
-        passable = passable_links(view.paths, *view.ends(request), request.symmetric)
-        open_links = view.permitted(request) & passable
-        kinds.append(Kind(flows, np.unique(target[flows]), open_links, request.symmetric))
-    return numbers, kinds
+def _kinds(view: NetworkView, requests: Sequence[FlowRequest]) -> tuple[Ints, Mask]:
+    """Each request's kind, and each kind's open links."""
+    keys: list[object] = list(map(attrgetter("exclude", "symmetric"), requests))
+    if view.network.hybrid:
+        keys = [(x.exclude, x.symmetric, x.destination, x.symmetric and x.source) for x in requests]
+    examples = dict(zip(keys, requests, strict=True))
+    numbers = {key: number for number, key in enumerate(examples)}
+    open_links = [
+        view.permitted(x) & passable_links(view.paths, *view.ends(x), x.symmetric)
+        for x in examples.values()
+    ]
+    return np.fromiter(map(numbers.__getitem__, keys), np.intp, len(keys)), np.array(open_links)
+
+
+def _row_delays(view: NetworkView, cases: Cases) -> Floats:
+    return np.array(
+        [
+            np.append(table.longest(view.delay_ms[positions])[: table.pairs], view.delay_ms)
+            for table, positions in zip(cases.tables, cases.positions, strict=True)
+        ]
+    )

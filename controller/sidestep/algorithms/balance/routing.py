@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.algorithms.balance.clock import Clock
-from sidestep.algorithms.balance.compiled.arrays import Loads, Placement, Rows
-from sidestep.algorithms.balance.compiled.moves import NOISE, follow_prices, send_home
+from sidestep.algorithms.balance.compiled.arrays import FLOWS, NO_ROW, SEGMENTS, Placement, Rows
+from sidestep.algorithms.balance.compiled.moves import NOISE, try_moves
 from sidestep.algorithms.balance.compiled.reinsertion import LEAST_PRICE, reinsert
 from sidestep.algorithms.balance.link_prices import Pricer
 from sidestep.algorithms.balance.problem import Kind, Problem
@@ -19,51 +19,49 @@ _DOUBTS_PER_SWEEP, _SWEEPS_PER_SHAKE = 0.5, 2.0  # Time for single searches, in 
 _SETTLED = 0.98
 _FORGIVENESS, _DISAPPOINTMENT = 1.2, 0.4
 
+Window = tuple[int, int]
+
 
 class Saved(NamedTuple):
     """A routing at one moment, to which a search can return."""
 
     routes: Rows
-    away: Mask
-    spare_moves: Ints
+    changed: Ints
+    spare: Ints
     utilization: Floats
 
 
 class Routing:
-    """The route of every flow during a search.
+    """The route of every flow in every step during a search.
 
-    Starts with every flow at home. Each step lowers the potential that `aim` set last.
+    Starts on the problem's routes. Each step lowers the potential that `aim` set last, plus `toll`
+    for each change. Arrays by cell are flat.
     """
 
-    def __init__(self, problem: Problem, max_moves: int | None, random: np.random.Generator):
-        demands, paths, shares = problem.demands, problem.table.paths, problem.table.shares
-        flows, links = len(demands.rate), len(paths.tail)
+    def __init__(self, problem: Problem, random: np.random.Generator) -> None:
+        cases, flows = problem.cases, len(problem.owner)
         self.problem = problem
         self.random = random
-        self.utilization = problem.utilization(demands.home)
-        self.ceiling = np.full(links, np.inf)
-        self.routes = demands.home.copy()
-        self.away = np.zeros(flows, dtype=bool)
-        self._pricer = Pricer(problem)
-        spare = np.array([flows if max_moves is None else min(max_moves, flows)], dtype=np.intp)
-        self._placement = Placement(self.routes, self.away, spare)
-        self._loads = Loads(
-            capacity=paths.capacity,
-            opposite=paths.opposite,
-            row_starts=shares.indptr.astype(np.uint32),
-            row_links=shares.indices.astype(np.uint32),
-            row_shares=shares.data,
-            utilization=self.utilization,
-            reference=np.zeros(links),
-            heat=np.zeros(links),
-            ceiling=self.ceiling,
-            change=np.full(links, np.inf),
-            touched=np.zeros(links, dtype=np.intp),
+        self.routes = problem.routes.copy()
+        self.utilization = problem.utilization(self.routes)
+        self.counted = np.ones(len(self.utilization), bool)
+        """The cells whose peak is to be lowered."""
+        self.pricer = Pricer(problem)
+        self._loads = problem.loads(self.utilization)
+        self.ceiling, self._heat = self._loads.ceiling.ravel(), self._loads.heat.ravel()
+        self.toll = np.zeros(problem.budget.shape)
+        self._placement = _placement(problem, self.routes, self.toll)
+        self.spare = self._placement.spare
+        self.arrays = (
+            *(self.pricer.prices, cases.shares(), cases.detours, self._loads),
+            *(problem.demands, problem.constraints, self._placement),
         )
-        self._all = self._pricer.prices, demands, problem.constraints, self._loads, self._placement
-        self._earlier = np.zeros((_LARGEST_GROUP, self.routes.shape[1]), dtype=np.int32)
+        """The first arguments of the compiled loops that move flows."""
+        self._earlier = np.zeros((_LARGEST_GROUP, cases.steps, self.routes.shape[2]), np.int32)
         self._steepness = 1.0
-        self._paying = np.zeros(flows)
+        self._floor = 0.0
+        self.paying = np.zeros(flows)
+        """What each flow paid at the last prices."""
         self._promise = np.zeros(flows)
         self._trust = np.ones(flows)
         """How far a flow's gain on paper came true lately. Large flows promise too much."""
@@ -71,56 +69,64 @@ class Routing:
 
     @property
     def moves(self) -> int:
-        return int(np.count_nonzero(self.away))
-
-    @property
-    def spare_moves(self) -> int:
-        return int(self._placement.spare_moves[0])
+        return int(np.count_nonzero(self._placement.changed))
 
     @property
     def settled(self) -> bool:
         """Whether the potential has hardly fallen since `aim`."""
-        return bool(self._loads.heat.sum() > _SETTLED)
+        return bool(self._heat.sum() > _SETTLED)
+
+    @property
+    def intact(self) -> Mask:
+        """The cells of the intact network."""
+        return np.arange(len(self.utilization)) % self.problem.cases.count == 0
 
     def save(self) -> Saved:
-        return Saved._make(array.copy() for array in (*self._placement, self.utilization))
+        return Saved._make(array.copy() for array in (*self._placement[:3], self.utilization))
 
     def restore(self, saved: Saved) -> None:
-        self.routes[:], self.away[:], self._placement.spare_moves[:], self.utilization[:] = saved
+        self.routes[:], self._placement.changed[:], self.spare[:], self.utilization[:] = saved
 
     def aim(self, exponent: Floats, steepness: float) -> float:
-        """Make each link's heat exp(`exponent`), growing by `steepness` with its utilisation.
+        """Make each cell's heat exp(`exponent`), growing by `steepness` with its utilisation.
 
         The heats are scaled to add up to 1. Returns the logarithm of what they were divided by.
         """
         top = exponent.max()
-        scale = float(top + np.log(np.exp(exponent - top).sum()))
+        np.exp(np.maximum(exponent - top, -60.0), out=self._heat)
+        total = self._heat.sum()
+        scale = float(top + np.log(total))
         self._steepness = steepness
-        self._loads.heat[:] = np.exp(exponent - scale)
-        self._loads.reference[:] = self.utilization - (exponent - scale) / steepness
+        self._heat /= total
+        self._loads.reference.ravel()[:] = self.utilization - (exponent - scale) / steepness
         return scale
 
-    def sweep(self, toll: float, clock: Clock) -> None:
-        """Price every flow's best move, and try them by descending gain.
+    def flatten(self) -> None:
+        """Make the potential constant, so that only ceilings and tolls judge a move."""
+        self._heat[:], self._loads.reference[:], self._steepness = 1.0, 0.0, 0.0
 
-        A flow leaves home, or stays away, only if that lowers the potential by `toll`.
-        """
-        doubted = []
-        for kind in self.problem.kinds:
-            if clock.expired:
-                return
-            doubted.append(self._sweep_kind(kind, toll, clock))
-        # Their cheapest list was too narrow for them, or broke a constraint. Another may do.
-        flows = np.concatenate(doubted)
-        flows = flows[np.argsort(-self._promise[flows])[: self._searches(_DOUBTS_PER_SWEEP)]]
-        self._reinsert(flows.reshape(-1, 1), toll, clock)
-        clock.spend(self._pricer.survey_seconds + 1e-4)
+    def sweep(self, clock: Clock) -> None:
+        """Price every flow's best move, and try them by descending gain."""
+        whole = 0, self.problem.cases.steps
+        for window in dict.fromkeys([whole, self._window()]):
+            doubted = []
+            for kind in self.problem.kinds:
+                if clock.expired:
+                    return
+                doubted.append(self._sweep_kind(kind, window, clock))
+            # Their cheapest list was too narrow for them, or broke a constraint. Another may do.
+            flows = np.concatenate(doubted)
+            flows = flows[np.argsort(-self._promise[flows])[: self._searches(_DOUBTS_PER_SWEEP)]]
+            self._reinsert(flows.reshape(-1, 1), window, clock)
+            clock.spend(self.pricer.survey_seconds + 1e-4 + 2e-8 * len(self._heat))
 
-    def shake(self, toll: float, clock: Clock) -> None:
+    def shake(self, clock: Clock) -> None:
         """Redo random groups of flows together, which finds the swaps that no single move makes."""
-        random, flows = self.random, len(self.away)
+        if clock.expired:
+            return
+        random, flows, window = self.random, len(self.paying), self._window()
         weight = np.full(flows, 0.5 / flows)  # Any flow may be the one that is in the way.
-        for interest in (self._paying, self._promise, self.away):
+        for interest in (self.paying, self._promise, self._away(window[0], slice(None))):
             weight += interest / (interest.sum() or 1.0)
         # The least of exponential draws, each over its weight, are a sample without replacement.
         pool = _least(random.exponential(size=flows) / weight, _POOL)
@@ -128,48 +134,112 @@ class Routing:
         count = -(-self._searches(_SWEEPS_PER_SHAKE) // size)
         draws = random.exponential(size=(count, len(pool))) / weight[pool]
         groups = random.permuted(pool[np.argsort(draws)[:, :size]], axis=1)
-        self._reinsert(np.ascontiguousarray(groups), toll, clock)
+        self._reinsert(np.ascontiguousarray(groups), window, clock)
 
     def prune(self, ceiling: Floats) -> None:
-        """Send flows home, smallest first, wherever the ceilings allow."""
-        demands, loads, moves = self.problem.demands, self._loads._replace(ceiling=ceiling), -1
+        """Undo changes, those of the smallest flows first, wherever the ceilings allow."""
+        kept, steps, moves = self.ceiling.copy(), self.problem.cases.steps, -1
+        self.flatten()
+        self.ceiling[:], self.toll[FLOWS], self.toll[SEGMENTS] = ceiling, 1.0, 0.0
         while moves != (moves := self.moves):
-            flows = np.flatnonzero(self.away)
-            flows = flows[np.argsort(demands.rate[flows], kind="stable")]
-            send_home(demands, loads, self._placement, flows, 0.0, 1e300)
+            for step, rates in enumerate(self.problem.demands.rate):
+                for window in dict.fromkeys([(step, steps), (step, step + 1)]):
+                    flows = np.flatnonzero(self._away(step, slice(None)))
+                    self._try(flows[np.argsort(rates[flows], kind="stable")], window, True, 0.0)
+        self.ceiling[:] = kept
 
-    def _sweep_kind(self, kind: Kind, toll: float, clock: Clock) -> Ints:
+    def weight_on_the_peak(self) -> Floats:
+        """What each flow pays at prices that rise gently toward the peak."""
+        cases, rates = self.problem.cases, self.problem.demands.rate
+        fullness = self.utilization / max(self.utilization.max(), 1e-300)
+        price = np.exp(8 * fullness).reshape(cases.steps, cases.links, -1)
+        step = int(price.sum((1, 2)).argmax())
+        for kind in self.problem.kinds:
+            self.pricer.set_prices(kind, price[step : step + 1], step)
+            self.pricer.appraise(kind, rates.mean(0), (self.routes[1 + step],) * 2, np.inf)
+        return np.minimum(self.pricer.costs[0], 1e30)
+
+    def _window(self) -> Window:
+        """Random steps round one that is hot."""
+        steps = self.problem.cases.steps
+        if steps == 1:
+            return 0, 1
+        heat = np.maximum(self._heat.reshape(steps, -1).sum(1), 1e-30)
+        step = int(self.random.choice(steps, p=heat / heat.sum()))
+        first, last = self.random.integers(2, size=2)
+        return step if first else 0, step + 1 if last else steps
+
+    def _away(self, step: int, flows: slice) -> Mask:
+        """Which of the flows have another route in a step than before it."""
+        now, before = self.routes[1 + step, flows], self.routes[step, flows]
+        away: Mask = now[:, 0] != before[:, 0]
+        for column in range(1, now.shape[1]):  # Several times as fast as `any` along short rows.
+            away |= now[:, column] != before[:, column]
+        return away
+
+    def _sweep_kind(self, kind: Kind, window: Window, clock: Clock) -> Ints:
         """Returns the flows whose promising move failed."""
-        flows, steepness, price = kind.flows, self._steepness, self._loads.heat + LEAST_PRICE
-        now, home, best = steepness * self._pricer.appraise(kind, price, self.routes)
+        cases, (first, last), flows = self.problem.cases, window, slice(kind.start, kind.stop)
+        price = self._heat.reshape(cases.steps, cases.links, -1)[first:last]
+        price = self._steepness * (price + LEAST_PRICE / cases.count)
+        rates, toll = self.problem.demands.rate[first:last], self.toll[FLOWS, first]
+        weight = rates[0] if len(rates) == 1 else np.average(rates, 0, price.sum((1, 2)))
+        self.pricer.set_prices(kind, price, first)
+        routes = self.routes[1 + first], self.routes[first]
+        costs = self.pricer.appraise(kind, weight, routes, self._floor)
+        now, before, best = np.minimum(costs, 1e30, out=costs)
         # The potential is convex, so no move gains more than the prices say.
-        idle = np.flatnonzero(self.away[flows] & (home < now + toll))
-        idle = flows[idle[np.argsort(home[idle] - now[idle])]]
-        send_home(self.problem.demands, self._loads, self._placement, idle, steepness, toll)
-        now = np.where(self.away[flows], now, home - toll)
-        self._paying[flows] = np.minimum(np.maximum(now, 0), 1e30)
-        gain = self._paying[flows] * (1 - 1e-5) - best - NOISE
-        promise = np.maximum(gain, 0.0) * self._trust[flows]
-        self._promise[flows] = promise
+        away = self._away(first, flows)
+        idle = np.flatnonzero(away & (before < now + toll))
+        idle = idle[np.argsort(before[idle] - now[idle])]
+        away[idle[self._try(kind.start + idle, window, True, 0.0)]] = False
+        paying, promise, trust = self.paying[flows], self._promise[flows], self._trust[flows]
+        np.maximum(np.where(away, now, before - toll), 0.0, out=paying)
+        np.maximum((paying * (1 - 1e-5) - best - NOISE) * trust, 0.0, out=promise)
         chosen = np.flatnonzero(promise)
-        chosen = flows[chosen[_least(-promise[chosen], _MOVES_PER_SWEEP)]]
-        moved = np.zeros(len(chosen), dtype=bool)
-        follow_prices(*self._all, chosen, steepness, toll, moved)
-        self._trust[flows] = np.minimum(self._trust[flows] * _FORGIVENESS, 1.0)
-        self._trust[chosen[~moved]] *= _DISAPPOINTMENT
-        np.maximum(self._trust, 1e-6, out=self._trust)
-        clock.spend(1e-6 * len(chosen))
-        failed: Ints = chosen[~moved]
-        return failed
+        crowded = len(chosen) > _MOVES_PER_SWEEP and len(self.problem.kinds) == 1
+        chosen = chosen[_least(-promise[chosen], _MOVES_PER_SWEEP)]
+        # A flow that pays less than the last one chosen gained is unlikely to be chosen next time.
+        self._floor = promise.item(chosen[-1]) / 2 if crowded else 0.0
+        failed: Ints = chosen[~self._try(kind.start + chosen, window, False, -NOISE)]
+        np.minimum(trust * _FORGIVENESS, 1.0, out=trust)
+        trust[failed] = np.maximum(trust[failed] * _DISAPPOINTMENT, 1e-6)
+        clock.spend(self.pricer.move_seconds * len(chosen))
+        return kind.start + failed
+
+    def _try(self, flows: Ints, window: Window, back: bool, most: float) -> Mask:
+        moved = np.zeros(len(flows), dtype=bool)
+        if len(flows):
+            try_moves(*self.arrays, flows, *window, back, self._steepness, most, moved)
+        return moved
 
     def _searches(self, rounds: float) -> int:
         """How many flows can be routed one by one in the time of so many sweeps."""
-        pricer = self._pricer
-        return int(np.clip(rounds * (pricer.survey_seconds + 2e-4) / pricer.search_seconds, 2, 300))
+        pricer = self.pricer
+        return int(
+            min(max(rounds * (pricer.survey_seconds + 2e-4) / pricer.search_seconds, 2), 300)
+        )
 
-    def _reinsert(self, groups: Ints, toll: float, clock: Clock) -> None:
-        reinsert(*self._all, groups, self._steepness, toll, self._earlier)
-        clock.spend(groups.size * self._pricer.search_seconds + 5e-5)
+    def _reinsert(self, groups: Ints, window: Window, clock: Clock) -> None:
+        if groups.size:
+            reinsert(*self.arrays, groups, *window, self._steepness, self._earlier)
+        clock.spend(groups.size * self.pricer.search_seconds + 5e-5)
+
+
+def _placement(problem: Problem, routes: Rows, toll: Floats) -> Placement:
+    """Changes that the routes have already count against the budgets, and may exceed them."""
+    owners = 1 + max(problem.owner.max(initial=0), problem.displaced.max(initial=0))
+    changed = np.zeros((problem.cases.steps, owners), np.intp)
+    changed[0, problem.displaced] = 1
+    used = np.zeros_like(problem.budget)
+    for step in range(problem.cases.steps):
+        flows = np.unique(np.nonzero(routes[step] != routes[step + 1])[0])
+        np.add.at(changed[step], problem.owner[flows], 1)
+        used[FLOWS, step] = np.count_nonzero(changed[step])
+        for one, other in zip(*routes[step : step + 2, flows].tolist(), strict=True):
+            used[SEGMENTS, step] += sum(row not in other for row in one if row != NO_ROW)
+            used[SEGMENTS, step] += sum(row not in one for row in other if row != NO_ROW)
+    return Placement(routes, changed, np.maximum(problem.budget - used, 0), toll, problem.owner)
 
 
 def _least(keys: Floats, count: int) -> Ints:

@@ -6,6 +6,7 @@ from typing import ParamSpec, TypeVar, cast
 from zlib import crc32
 
 from numba import njit
+from numba.core.types import unliteral
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -27,4 +28,8 @@ def entry(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 def inner(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """A loop that only other loops call. Calling it from Python would crash."""
-    return cast("Callable[_P, _R]", njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    loop = njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    typed = loop.get_call_template
+    # Numba would compile it anew for each constant that it is called with.
+    loop.get_call_template = lambda args, keywords: typed(tuple(map(unliteral, args)), keywords)
+    return cast("Callable[_P, _R]", loop)

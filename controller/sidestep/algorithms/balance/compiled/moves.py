@@ -1,6 +1,6 @@
 """The move of one flow, made if the potential really falls and the flow's constraints hold."""
 
-from math import exp, inf
+from math import inf
 
 import numpy as np
 
@@ -8,13 +8,18 @@ from sidestep.algorithms.balance.compiled.arrays import (
     NO_ROW,
     Constraints,
     Demands,
+    Detours,
     Loads,
     Placement,
     Prices,
     Rows,
+    Shares,
 )
+from sidestep.algorithms.balance.compiled.changes import charge
 from sidestep.algorithms.balance.compiled.compiler import entry, inner
+from sidestep.algorithms.balance.compiled.loads import carry, settle
 from sidestep.algorithms.balance.compiled.pricing import trace
+from sidestep.algorithms.balance.compiled.shares import learn
 from sidestep.segments.shortest_paths import Ints, Mask
 
 NOISE = 1e-9
@@ -22,120 +27,143 @@ NOISE = 1e-9
 
 
 @inner
-def heat(exponent: float) -> float:
-    """The exponential, continued as a straight line before it could overflow."""
-    return exp(exponent) if exponent < 40.0 else exp(40.0) * (exponent - 39.0)
-
-
-@inner
-def shift(
-    loads: Loads, off: Rows, onto: Rows, rate: float, symmetric: bool, steepness: float, most: float
-) -> float:
-    """The potential's rise if `rate` left one route for another. At most `most` makes it happen.
-
-    Either route may be empty. The rise is infinite if a link would break its ceiling.
-    """
-    change, touched, count = loads.change, loads.touched, 0
-    for k in range(len(off) + len(onto)):
-        row, mbps = (off[k], -rate) if k < len(off) else (onto[k - len(off)], rate)
-        if row == NO_ROW:
-            continue
-        for at in range(loads.row_starts[row], loads.row_starts[row + 1]):
-            link = np.intp(loads.row_links[at])
-            for _ in range(1 + symmetric):
-                if change[link] == inf:
-                    change[link], touched[count] = 0.0, link
-                    count += 1
-                change[link] += mbps * loads.row_shares[at]
-                link = loads.opposite[link]
-    rise, utilization = 0.0, loads.utilization
-    for at in range(count):
-        link = touched[at]
-        if change[link] != 0.0 and rise < inf:
-            after = utilization[link] + change[link] / loads.capacity[link]
-            rise += heat(steepness * (after - loads.reference[link])) - loads.heat[link]
-            if after > loads.ceiling[link] and change[link] > rate * 1e-12 and most < inf:
-                rise = inf
-    for at in range(count):
-        link = touched[at]
-        if rise <= most and change[link] != 0.0:
-            utilization[link] += change[link] / loads.capacity[link]
-            loads.heat[link] = heat(steepness * (utilization[link] - loads.reference[link]))
-        change[link] = inf
-    return rise
-
-
-@inner
-def assign(placement: Placement, home: Rows, flow: int, route: Rows) -> None:
-    away = False
-    for k in range(len(route)):
-        placement.routes[flow, k] = route[k]
-        away |= route[k] != home[flow, k]
-    placement.spare_moves[0] += np.intp(placement.away[flow]) - np.intp(away)
-    placement.away[flow] = away
+def _steerable(
+    constraints: Constraints, opposite: Ints, head: Ints, links: Ints, source: int
+) -> bool:
+    """Whether a path leaves plain IP routing only within one stretch that can carry labels."""
+    for back in range(2 if len(opposite) else 1):
+        here, steered, left = source, False, False
+        end = source if back else head[links[-1]]
+        for link in links:
+            there = head[link]
+            way, tail = (opposite[link], there) if back else (link, here)
+            left |= steered and not constraints.labelled[way]
+            if constraints.next_link[tail, end] != way:
+                if left:
+                    return False
+                steered = True
+            here = there
+    return True
 
 
 @inner
 def allowed(
-    prices: Prices, demands: Demands, constraints: Constraints, opposite: Ints, flow: int
+    shares: Shares,
+    loads: Loads,
+    demands: Demands,
+    constraints: Constraints,
+    flow: int,
+    first: int,
+    last: int,
+    route: Rows,
 ) -> bool:
-    """Check `prices.route` for what closing links cannot ensure: delay, one labelled stretch."""
-    if constraints.max_delay[flow] < inf:
-        delay = 0.0
-        for row in prices.route:
-            delay += constraints.row_delay[row] if row != NO_ROW else 0.0
+    """Whether the route exists in each step of a window, and meets the flow's constraints."""
+    size, source, hybrid = shares.distance.shape[1], demands.source[flow], len(constraints.labelled)
+    bounded, one_path = constraints.max_delay[flow] < inf, constraints.loop_free or hybrid > 0
+    if len(shares.weight) == 1 and not bounded and not one_path:
+        return True
+    head, path, seen = shares.graph.head, loads.touched[1:], -1
+    for step in range(first, last):
+        topology = shares.topology[step]
+        weight, distance = shares.weight[topology], shares.distance[topology]
+        if topology == seen or distance[demands.target[flow], source] == inf:
+            continue
+        seen, delay, hops = topology, 0.0, 0
+        for k in range(len(route)):
+            row = np.intp(route[k])
+            if row == NO_ROW:
+                break
+            if row < size * size and distance[row % size, row // size] == inf:
+                return False
+            delay += constraints.row_delay[topology, row] if bounded else 0.0
+            if not shares.spans[topology, row, 1]:
+                learn(shares, topology, row)
+            for link in shares.links[
+                shares.spans[topology, row, 0] : shares.spans[topology, row, 1]
+            ]:
+                if weight[link] == inf or not constraints.open_links[constraints.kind[flow], link]:
+                    return False
+                if demands.symmetric[flow] and weight[loads.opposite[link]] == inf:
+                    return False
+                if one_path:
+                    again = head[link] == source
+                    for earlier in path[:hops]:
+                        again |= head[earlier] == head[link]
+                    if again:
+                        return False
+                    path[hops] = link
+                    hops += 1
+        opposite = loads.opposite[: len(head) * demands.symmetric[flow]]
         if delay > constraints.max_delay[flow]:
             return False
-    size, next_link = len(prices.of_pair), constraints.next_link
-    for back in range(1 + demands.symmetric[flow] if len(constraints.labelled) else 0):
-        here, steered, left = demands.source[flow], False, False
-        end = here if back else demands.target[flow]
-        for row in prices.route:
-            adjacency = row - size * size
-            stop = row % size if adjacency < 0 else prices.head[adjacency]
-            while row != NO_ROW and here != stop:
-                link = next_link[here, stop] if adjacency < 0 else adjacency
-                here, link = prices.head[link], opposite[link] if back else link
-                left |= steered and not constraints.labelled[link]
-                if next_link[prices.tail[link], end] != link:
-                    if left:
-                        return False
-                    steered = True
+        if hybrid and not _steerable(constraints, opposite, head, path[:hops], source):
+            return False
     return True
 
 
+@inner
+def move(
+    shares: Shares,
+    detours: Detours,
+    loads: Loads,
+    demands: Demands,
+    placement: Placement,
+    flow: int,
+    first: int,
+    last: int,
+    route: Rows,
+    steepness: float,
+    most: float,
+) -> bool:
+    """Put the flow on `route` in a window, if potential and tolls rise by at most `most`."""
+    toll = charge(placement, flow, first, last, route, False) if most < inf else 0.0
+    if toll == inf:
+        return False
+    for step in range(first, last):
+        carry(shares, detours, loads, demands, flow, step, placement.routes[step + 1, flow], -1.0)
+        carry(shares, detours, loads, demands, flow, step, route, 1.0)
+    happens = settle(loads, steepness, most - toll) <= most - toll
+    if happens:
+        charge(placement, flow, first, last, route, True)
+    return happens
+
+
 @entry
-def follow_prices(
+def try_moves(
     prices: Prices,
+    shares: Shares,
+    detours: Detours,
+    loads: Loads,
     demands: Demands,
     constraints: Constraints,
-    loads: Loads,
     placement: Placement,
     flows: Ints,
+    first: int,
+    last: int,
+    back: bool,
     steepness: float,
-    toll: float,
+    most: float,
     moved: Mask,
 ) -> None:
-    """Try each flow on the list that `appraise` found. Leaving home has to be worth the `toll`."""
+    """Try each flow on the list that `appraise` found, or `back` on the one before the window."""
     for at in range(len(flows)):
-        flow, layers = flows[at], prices.layers[demands.target[flows[at]]]
-        if not placement.away[flow] and placement.spare_moves[0] <= 0:
-            continue
-        most = -NOISE if placement.away[flow] else -NOISE - toll
-        found = trace(prices, layers, demands.source[flow], demands.limit[flow]) < inf
-        if found and allowed(prices, demands, constraints, loads.opposite, flow):
-            old, rate, both = placement.routes[flow], demands.rate[flow], demands.symmetric[flow]
-            if shift(loads, old, prices.route, rate, both, steepness, most) <= most:
-                assign(placement, demands.home, flow, prices.route)
-                moved[at] = True
-
-
-@entry
-def send_home(
-    demands: Demands, loads: Loads, placement: Placement, flows: Ints, steepness: float, toll: float
-) -> None:
-    """Undo each flow's move unless it is worth more than the `toll`."""
-    for flow in flows:
-        old, home, rate = placement.routes[flow], demands.home[flow], demands.rate[flow]
-        if shift(loads, old, home, rate, demands.symmetric[flow], steepness, toll) <= toll:
-            assign(placement, demands.home, flow, home)
+        flow, route = flows[at], placement.routes[first, flows[at]]
+        if not back:
+            layers, route = prices.layers[demands.target[flow]], prices.route
+            if trace(prices, layers, demands.source[flow], demands.limit[flow]) == inf:
+                continue
+        at_home = back and len(shares.weight) == 1 and not first
+        if at_home or allowed(shares, loads, demands, constraints, flow, first, last, route):
+            moved[at] = move(
+                shares,
+                detours,
+                loads,
+                demands,
+                placement,
+                flow,
+                first,
+                last,
+                route,
+                steepness,
+                most,
+            )

@@ -4,32 +4,66 @@ from math import inf
 
 import numpy as np
 
-from sidestep.algorithms.balance.compiled.arrays import NO_ROW, Costs, Demands, Prices, Rows
+from sidestep.algorithms.balance.compiled.arrays import (
+    NO_ROW,
+    Costs,
+    Demands,
+    Detours,
+    Prices,
+    Rows,
+)
 from sidestep.algorithms.balance.compiled.compiler import entry, inner
-from sidestep.segments.shortest_paths import Floats, Ints
+from sidestep.segments.shortest_paths import Floats
 
 _INFINITE_BITS = 0x7F800000
 _TIE = 1 + 1e-6
 
 
 @inner
-def price_segments(prices: Prices) -> None:
-    """Fill in `of_row` and `of_pair`. Nearer targets come first, so each rest is already priced."""
-    of_link, of_row, steps = prices.of_link, prices.of_row, prices.steps
+def price_segments(prices: Prices, detours: Detours) -> None:
+    """Fill in `of_row`, summed over the topologies that count.
+
+    Nearer targets come first among the steps, so each rest is already priced.
+    """
+    of_row, steps, pairs, into = prices.of_row, prices.steps, prices.of_pair.size, prices.of_row
+    for topology in range(len(prices.priced)):
+        if not prices.priced[topology]:
+            continue
+        of_link, unreachable = prices.of_link[topology], prices.unreachable[topology]
+        for row in range(pairs):
+            into[row] = unreachable[row]
+        start, end = prices.step_starts[topology], prices.step_starts[topology + 1]
+        for at in range(np.uint64(start), np.uint64(end)):
+            onward = np.float32(of_link[steps[at, 1]]) + into[steps[at, 2]]
+            into[steps[at, 0]] += prices.step_shares[at] * onward
+        for link in range(len(of_link)):
+            into[pairs + link] = of_link[link]
+        of_cell, starts = prices.of_cell[topology], detours.starts[topology * len(of_row) :]
+        for row in range(len(of_row) if len(of_cell) else 0):
+            total = float(into[row])
+            for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+                total += detours.amounts[at] * of_cell[detours.cells[at]]
+            into[row] = total if total > 0.0 else 0.0
+        for row in range(len(of_row) if into is not of_row else 0):
+            of_row[row] += into[row]
+        into = prices.addend
+
+
+@inner
+def price_pairs(prices: Prices) -> None:
+    """Add the surcharges to `of_row`, and fill in `of_pair`."""
     size = len(prices.of_pair)
-    for row in range(size * size):
-        of_row[row] = prices.unreachable[row]
-    for at in range(len(steps)):
-        onward = np.float32(of_link[steps[at, 1]]) + of_row[steps[at, 2]]
-        of_row[steps[at, 0]] += prices.step_shares[at] * onward
     for node in range(size):
+        of_row, of_pair = prices.of_row[node * size :], prices.of_pair[node]
+        surcharge = np.float32(prices.of_start[node])
         for stop in range(size):
-            prices.of_pair[node, stop] = of_row[np.uint32(node * size + stop)]
-    for link in range(len(of_link)):
-        of_row[size * size + link] = of_link[link]
-        tail, head = prices.tail[link], prices.head[link]
-        if prices.adjacency and of_link[link] < prices.of_pair[tail, head]:
-            prices.of_pair[tail, head] = of_link[link]
+            of_pair[stop] = of_row[stop] = of_row[stop] + surcharge
+        of_pair[node] = of_row[node] = 0.0
+    for link in range(len(prices.tail)):
+        tail, head, row = prices.tail[link], prices.head[link], size * size + link
+        prices.of_row[row] += prices.of_start[tail]
+        if prices.adjacency and prices.of_row[row] < prices.of_pair[tail, head]:
+            prices.of_pair[tail, head] = prices.of_row[row]
 
 
 @inner
@@ -85,36 +119,52 @@ def trace(prices: Prices, layers: Costs, here: int, limit: int) -> float:
     return float(total)
 
 
+@inner
+def cost_of(prices: Prices, route: Rows) -> float:
+    total = 0.0
+    for row in route:
+        total += prices.of_row[row] if row != NO_ROW else 0.0
+    return total
+
+
 @entry
 def appraise(
     prices: Prices,
+    detours: Detours,
     demands: Demands,
-    routes: Rows,
-    flows: Ints,
-    targets: Ints,
+    flows: tuple[int, int],
+    weight: Floats,
+    routes: tuple[Rows, Rows],
+    floor: float,
     costs: Floats,
     by_row: Floats,
 ) -> None:
-    """What each flow pays on `routes`, at home, and on its cheapest list: the lines of `costs`.
+    """What each of a range of flows pays on two `routes` and on its cheapest list.
 
-    Unless `by_row` is empty, it gains the Mb/s that the cheapest lists put on each segment.
+    Those are the lines of `costs`. No cheaper list is sought for a flow that pays less than `floor`
+    on the first. Unless `by_row` is empty, it gains the `weight` of the cheapest lists on each
+    segment.
     """
-    price_segments(prices)
-    for target in targets:
-        fill_layers(prices.of_pair, prices.layers[target], target, len(prices.route))
-    for at in range(len(flows)):
-        flow, now, home = flows[at], 0.0, 0.0
-        for k in range(len(prices.route)):
-            now += prices.of_row[routes[flow, k]] if routes[flow, k] != NO_ROW else 0.0
-            home += prices.of_row[demands.home[flow, k]] if demands.home[flow, k] != NO_ROW else 0.0
-        source, limit, rate = demands.source[flow], demands.limit[flow], demands.rate[flow]
-        layers = prices.layers[demands.target[flow]]
-        best = _least_sum(prices.of_pair[source], layers[limit - 1])
-        costs[0, at], costs[1, at], costs[2, at] = rate * now, rate * home, rate * min(best, home)
+    price_segments(prices, detours)
+    price_pairs(prices)
+    filled = -1
+    for flow in range(flows[0], flows[1]):
+        source, target, limit = demands.source[flow], demands.target[flow], demands.limit[flow]
+        route, layers = routes[0][flow], prices.layers[target]
+        best = now = cost_of(prices, route)
+        other = cost_of(prices, routes[1][flow])
+        if weight[flow] == 0.0:
+            now = other = best = 0.0
+        elif weight[flow] * now >= floor:
+            if target != filled:
+                fill_layers(prices.of_pair, layers, target, len(prices.route))
+                filled = target
+            best = min(now, _least_sum(prices.of_pair[source], layers[limit - 1]))
+        costs[0, flow], costs[1, flow] = weight[flow] * now, weight[flow] * other
+        costs[2, flow] = weight[flow] * best
         if len(by_row):
-            route = demands.home[flow]
-            if best * _TIE < home:
+            if best * _TIE < now:
                 trace(prices, layers, source, limit)
                 route = prices.route
             for row in route:
-                by_row[row] += rate if row != NO_ROW else 0.0
+                by_row[row] += weight[flow] if row != NO_ROW else 0.0

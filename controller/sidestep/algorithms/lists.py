@@ -1,0 +1,132 @@
+"""Routes as segment lists: which lists a request may take, on single paths or under ECMP."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sidestep.algorithms.view import NetworkView, delay_limit, segment_limit
+from sidestep.model import FlowRequest, Route, Segment
+from sidestep.segments.encoding import route_along, shortest_route
+from sidestep.segments.search import cheapest_stops, without_loops
+from sidestep.segments.shortest_paths import Floats
+from sidestep.segments.table import segment_table
+
+
+class ListView:
+    """What `NetworkView` offers for routes, for segment lists given as rows of `table`.
+
+    Under ECMP a constraint must hold on every path that a list spreads over.
+    """
+
+    def __init__(self, view: NetworkView, ecmp: bool) -> None:
+        self.view = view
+        self.table = segment_table(view.paths, ecmp)
+
+    def direct(self, source: int, target: int) -> Route:
+        """The route of one node segment between two connected nodes."""
+        if self.table.ecmp:
+            return self.table.direct_routes[target]
+        return shortest_route(self.view.paths, source, target)
+
+    def route(self, rows: Sequence[int], *, as_given: bool = False) -> Route:
+        """On a single path it has no loop and the fewest segments, unless they stay `as_given`."""
+        table = self.table
+        if len(rows) == 1 and rows[0] < table.pairs:
+            return self.direct(*divmod(rows[0], table.paths.size))
+        if table.ecmp:
+            return Route((), (), table.segments(rows))
+        route = route_along(table.paths, without_loops(table.paths, table.links(rows)))
+        return replace(route, segments=table.segments(rows)) if as_given else route
+
+    def rows(self, request: FlowRequest, segments: Sequence[Segment]) -> list[int] | None:
+        """The list's rows, if it leads from the request's source to its destination."""
+        paths, network = self.view.paths, self.view.network
+        nodes, links = network.node_index, network.link_index
+        here, rows = nodes[request.source], []
+        for segment in segments:
+            if segment.link is None and segment.node in nodes:
+                there = nodes[segment.node]
+                if paths.distance.item(here, there) == np.inf:
+                    return None
+                rows.append(here * paths.size + there)
+            elif segment.node is None and segment.link in links:
+                if paths.tails[links[segment.link]] != here:
+                    return None
+                there = paths.heads[links[segment.link]]
+                rows.append(self.table.pairs + links[segment.link])
+            else:
+                return None
+            here = there
+        return rows if rows and here == nodes[request.destination] else None
+
+    def objection(self, request: FlowRequest, rows: Sequence[int]) -> str | None:
+        """Which of the request's constraints the segment list breaks, if any."""
+        view = self.view
+        if len(rows) > segment_limit(request):
+            return f"needs {len(rows)} segments and the limit is {segment_limit(request)}"
+        if not self.table.ecmp:
+            links = self.table.links(rows)
+            if not links or without_loops(view.paths, links) != links:
+                return "visits a node twice"
+            return view.objection(request, view.along(links))
+        if request.exclude:
+            permitted = view.permitted(request)
+            for link in (x for row in rows for x in self.table.spread(row) if not permitted[x]):
+                return f"may not use {view.paths.link_ids[link]}"
+        if request.max_delay_ms is not None:
+            delay = self._delay_ms[rows].sum()
+            if delay > delay_limit(request):
+                return f"takes up to {delay:.4g} ms and the bound is {request.max_delay_ms:g}"
+        if view.network.hybrid and (len(rows) > 1 or rows[0] >= self.table.pairs):
+            crossed = [link for row in rows for link in self.table.spread(row)]
+            if not view.paths.labelled[crossed].all():
+                return "cannot be steered, because of IP-only nodes"
+        return None
+
+    def shortest(self, request: FlowRequest) -> list[int] | None:
+        """The plain shortest paths, or else the nearest list that meets the constraints."""
+        view, table, paths = self.view, self.table, self.view.paths
+        source, target = view.ends(request)
+        if not 0 < paths.distance.item(source, target) < np.inf:
+            return None
+        if not table.ecmp:
+            route = view.shortest(request)
+            return table.rows(source, route.segments) if route else None
+        direct = [source * paths.size + target]
+        if not self.objection(request, direct):
+            return direct
+        weight = np.concatenate([paths.distance.ravel(), paths.weight])
+        closed = table.crossing(~(view.permitted(request) & paths.labelled))
+        for measure in (weight, self._delay_ms):
+            rows = self._cheapest(request, np.where(closed, np.inf, measure))
+            if rows and not self.objection(request, rows):
+                return rows
+        return None
+
+    def kept(self, request: FlowRequest, route: Route) -> list[int] | None:
+        """The rows on which a request stays on an earlier route, if its constraints allow that.
+
+        Where a list now yields another path, the path counts as long as its links are there.
+        """
+        view, rows = self.view, self.rows(request, route.segments)
+        if not self.table.ecmp and route.links and view.network.link_index.keys() >= {*route.links}:
+            links = view.positions(route)
+            if not rows or self.table.links(rows) != links:
+                rows = self.rows(request, view.along(links).segments) or rows
+        return rows if rows and not self.objection(request, rows) else None
+
+    @cached_property
+    def _delay_ms(self) -> Floats:
+        return self.table.longest(self.view.delay_ms)
+
+    def _cheapest(self, request: FlowRequest, cost: Floats) -> list[int]:
+        paths, pairs = self.view.paths, self.table.pairs
+        by_node = cost[:pairs].reshape(paths.size, paths.size)
+        ends, limit = self.view.ends(request), segment_limit(request)
+        hops = cheapest_stops(paths, *ends, by_node, cost[pairs:], limit)
+        return [
+            here * paths.size + there if link is None else pairs + link
+            for here, there, link in hops
+        ]
