@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sidestep.api.client import Client
     from sidestep.api.connection import ApiError
     from sidestep.experiments.planning import plan
+    from sidestep.experiments.scheduling import schedule
     from sidestep.experiments.simulation import simulate
     from sidestep.formats.demands import load_demands
     from sidestep.formats.topology import load_topology
@@ -55,6 +56,7 @@ __all__ = [
     "load_topology",
     "plan",
     "prepare_mininet",
+    "schedule",
     "simulate",
 ]
 
@@ -71,6 +73,7 @@ _HOMES = {
     "load_topology": "formats.topology",
     "plan": "experiments.planning",
     "prepare_mininet": "lab.prepare",
+    "schedule": "experiments.scheduling",
     "simulate": "experiments.simulation",
 }
 

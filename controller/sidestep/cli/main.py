@@ -14,7 +14,15 @@ from sidestep.model import InputError, SidestepError
 _PANELS = {
     "Live": ["demo", "lab", "serve", "doctor"],
     "A running controller": ["flow", "links", "optimize", "what-if", "state"],
-    "Without switches": ["topology", "algorithms", "simulate", "plan", "compare", "reproduce"],
+    "Without switches": [
+        "topology",
+        "algorithms",
+        "simulate",
+        "plan",
+        "schedule",
+        "compare",
+        "reproduce",
+    ],
     "Network design": ["metrics", "upgrade"],
 }
 

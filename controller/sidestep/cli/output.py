@@ -35,6 +35,16 @@ def print_json(document: object) -> None:
     print(json.dumps(document, indent=indent, allow_nan=False), file=output)
 
 
+def print_pieces(pieces: Iterable[str]) -> None:
+    """`print_json` for a document that comes as pieces of JSON text."""
+    output = _json_output.get(sys.stdout)
+    if output.isatty():
+        print_json(json.loads("".join(pieces)))
+    else:
+        output.writelines(pieces)
+        print(file=output)
+
+
 def print_table(
     headings: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None
 ) -> None:

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import json
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from sidestep.cli.output import print_json, print_table, printable
+from sidestep.cli.output import print_pieces, print_table, printable
+from sidestep.model.wording import counted
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-
     from sidestep.api import resources
     from sidestep.experiments.result import Result
     from sidestep.model import Flow, Route
+    from sidestep.model.documents import Document
 
 _FLOWS_SHOWN = 30
 _LINKS_SHOWN = 10
+_ENCODER = json.JSONEncoder(allow_nan=False, check_circular=False)
 
 
-def print_result(result: Result, *, as_json: bool) -> None:
+def print_result(result: Result, *, as_json: bool, split: bool = False) -> None:
     if as_json:
-        print_json(result.to_dict())
+        print_lazily(result.lazy_dict())
         return
     if result.flows:
         _print_flows(result)
@@ -28,10 +31,38 @@ def print_result(result: Result, *, as_json: bool) -> None:
     if result.elastic:
         summary += f"{result.granted_mbps:.6g} of {result.asked_mbps:.6g} Mb/s granted, "
     summary += f"peak utilization {result.max_utilization:.1%}"
+    if result.worst_utilization is not None:
+        case = f"if {result.worst_failure} fails" if result.worst_failure else "with no failure"
+        summary += f"; at worst {result.worst_utilization:.1%}, {case}"
     if result.lower_bound is not None:
-        scope = "with one segment list per flow, within the limits"
+        scope = ("" if split else "with one segment list per flow, ") + "within the limits"
         summary += f" (at least {result.lower_bound:.1%} {scope})"
+    if result.moved is not None:
+        summary += f"; {result.moved:,} moved"
+    if result.failures_left_out:
+        summary += f"\nLeft out {counted(result.failures_left_out, 'failure')} that would cut the network apart"
     print(printable(summary))
+
+
+def print_lazily(document: Document) -> None:
+    """`print_json` for a document with iterators in it, which is never in memory as a whole."""
+    print_pieces(_pieces(document))
+
+
+def _pieces(value: object) -> Iterator[str]:
+    if isinstance(value, Iterator):
+        yield "["
+        for number, item in enumerate(value):
+            yield ", " * (number > 0)
+            yield from _pieces(item)
+        yield "]"
+    elif isinstance(value, dict) and "max_utilization" in value:
+        for number, (key, item) in enumerate(value.items()):
+            yield f"{', ' if number else '{'}{_ENCODER.encode(key)}: "
+            yield from _pieces(item)
+        yield "}"
+    else:
+        yield _ENCODER.encode(value)
 
 
 def is_detour(route: Route | resources.Route) -> bool:

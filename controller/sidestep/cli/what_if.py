@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from sidestep.api.client import Client
     from sidestep.api.resources import Prediction
     from sidestep.engine.engine import Engine
-    from sidestep.engine.what_if import Failure, WhatIf
+    from sidestep.engine.fixed_plan import FixedPlan
+    from sidestep.engine.what_if import Loss, Scenario, WhatIf
 
 _PROGRESS_SECONDS = 0.5
 _FLOWS_SHOWN = 30
@@ -36,6 +37,7 @@ _OFFLINE_ONLY = {
     "max_segments": "--max-segments",
     "capacity": "--capacity",
     "seed": "--seed",
+    "plan": "--plan",
 }
 
 
@@ -61,6 +63,10 @@ def command(
     rank: Annotated[
         bool, typer.Option("--rank", help="Also fail each cable in turn, and list the worst first.")
     ] = False,
+    plan: Annotated[
+        str | None,
+        typer.Option(metavar="PLAN.json", help="Judge this plan as it is: no list changes."),
+    ] = None,
     api: Api = None,
     algorithm: options.AlgorithmName = "balance",
     settings: options.Settings = None,
@@ -91,7 +97,7 @@ def command(
         engine = Engine(network, chosen, max_segments=max_segments, seed=seed)
         names = [*network.node_index, *(host.name for host in network.hosts)]
         added = [_request(text, lambda: names) for text in add or ()]
-        prediction, left_out = _offline(engine, demands, added, add_file, **question)
+        prediction, left_out = _offline(engine, demands, added, add_file, plan, **question)
         options.warn_about(topology, network)
     if as_json:
         print_json(prediction.model_dump() | {"left_out": list(map(flow_document, left_out))})
@@ -120,6 +126,7 @@ def _offline(
     demands: str,
     added: list[FlowRequest],
     add_file: str | None,
+    plan: str | None,
     *,
     fail: list[str],
     scale: float,
@@ -137,15 +144,36 @@ def _offline(
     scenario = Scenario(fail, requests[len(present) :], scale)
     if any(request.arrival or request.holding is not None for request in present):
         remark(f"{demands}: arrival and holding times are ignored; all flows are present at once")
-    flows = [engine.admit(request) for request in requests[: len(present)]]
+    trial: WhatIf | FixedPlan
+    if plan:
+        trial, flows = _as_planned(engine, plan, requests[: len(present)], scenario)
+    else:
+        flows = [engine.admit(request) for request in requests[: len(present)]]
+        trial = WhatIf(engine.copy(), network, scenario)
     if refused := [flow for flow in flows if flow.status == "rejected"]:
         first = f"{refused[0].id}: {refused[0].reason}"
         remark(f"{demands}: left out {counted(len(refused), 'refused flow')} ({first})")
-    trial = WhatIf(engine.copy(), network, scenario)
-    return Prediction(**trial.document(_ranked(trial) if rank else ())), refused
+    document = trial.document(_ranked(trial) if rank else ())
+    for route in (route for flow in document["flows"] for route in flow["routes"]):
+        route |= {"path": [], "links": []} | route  # Under ECMP it has neither.
+    return Prediction(**document), refused
 
 
-def _ranked(trial: WhatIf) -> list[Failure]:
+def _as_planned(
+    engine: Engine, file: str, present: list[FlowRequest], scenario: Scenario
+) -> tuple[FixedPlan, list[Flow]]:
+    from sidestep.engine.fixed_plan import FixedPlan
+    from sidestep.experiments.earlier import on_planned_routes
+    from sidestep.formats.plans import load_plan
+
+    table, flows, unplanned = on_planned_routes(engine, load_plan(file), present, scenario.add)
+    if unplanned:
+        remark(f"{file}: has no route for {counted(unplanned, 'demand')}; took the shortest")
+    before, added = flows[: len(present)], flows[len(present) :]
+    return FixedPlan(table, before, added, scenario), before
+
+
+def _ranked(trial: WhatIf | FixedPlan) -> list[Loss]:
     cables, failures = trial.cables(), []
     with progress() as step:
         shown = time.monotonic()

@@ -1,6 +1,6 @@
 """Failures and other demand, tried on a copy of an engine by the steps that a real one takes."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from sidestep.engine.checks import rejected
@@ -29,7 +29,7 @@ class Scenario:
 
 
 @dataclass(frozen=True, slots=True)
-class Failure:
+class Loss:
     """What the loss of one cable would do."""
 
     link: str
@@ -48,7 +48,7 @@ class WhatIf:
         self._engine, self._known = engine, known
         self._peak_before = engine.peak()
         before = dict(engine.flows)
-        _require_known(scenario.fail, known)
+        require_known(scenario.fail, known)
         requests = _with_ids(scenario.add, engine)
         failed_nodes = known.node_index.keys() & scenario.fail
         if scenario.scale != 1:
@@ -72,46 +72,61 @@ class WhatIf:
         index = network.link_index
         return [x for x in index if index[x] <= index.get(self._known.opposite.get(x, x), index[x])]
 
-    def failure_of(self, link_id: str) -> Failure:
+    def failure_of(self, link_id: str) -> Loss:
         """What losing this cable as well would do."""
         trial = self._engine.copy()
         trial.explains = False
         displaced = _fail(trial, self._known, {link_id})
         changed = _changed([self._engine.flows[name] for name in displaced], trial)
         down = sum(flow.status == "down" for flow in changed)
-        return Failure(link_id, trial.peak(), len(changed) - down, down)
+        return Loss(link_id, trial.peak(), len(changed) - down, down)
 
-    def document(self, failures: Iterable[Failure] = ()) -> Document:
-        """Of `failures`, the worst takes the most flows down, or else leaves the highest peak."""
+    def document(self, losses: Iterable[Loss] = ()) -> Document:
         engine = self._engine
         load = dict(zip(engine.network.link_index, engine.load.total.tolist(), strict=True))
-        ranking = sorted(failures, key=lambda x: (-x.down, -x.max_utilization, -x.moved))
-        return {
-            "max_utilization_before": self._peak_before,
-            "max_utilization": engine.peak(),
-            "links": [
-                {
-                    "id": link.id,
-                    "load_mbps": load.get(link.id, 0.0),
-                    "utilization": load.get(link.id, 0.0) / link.capacity_mbps,
-                    "status": "up" if link.id in load else "down",
-                }
-                for link in self._known.links
-            ],
-            "flows": [flow_document(flow) for flow in (*self.changed, *self.added)],
-            "ranking": [
-                {
-                    "fail": [failure.link],
-                    "max_utilization": failure.max_utilization,
-                    "moved": failure.moved,
-                    "down": failure.down,
-                }
-                for failure in ranking
-            ],
+        flows = *self.changed, *self.added
+        document = prediction(self._known, self._peak_before, load, flows, losses)
+        return document | {"max_utilization": engine.peak()}
+
+
+def prediction(
+    network: Network,
+    peak_before: float,
+    load: Mapping[str, float],
+    flows: Iterable[Flow],
+    losses: Iterable[Loss],
+) -> Document:
+    """The answer to a scenario. `load` has the Mb/s of the links that are up.
+
+    Of `losses`, the worst takes the most flows down, or else leaves the highest peak.
+    """
+    links: list[Document] = [
+        {
+            "id": link.id,
+            "load_mbps": load.get(link.id, 0.0),
+            "utilization": load.get(link.id, 0.0) / link.capacity_mbps,
+            "status": "up" if link.id in load else "down",
         }
+        for link in network.links
+    ]
+    return {
+        "max_utilization_before": peak_before,
+        "max_utilization": max((link["utilization"] for link in links), default=0.0),
+        "links": links,
+        "flows": [flow_document(flow) for flow in flows],
+        "ranking": [
+            {
+                "fail": [loss.link],
+                "max_utilization": loss.max_utilization,
+                "moved": loss.moved,
+                "down": loss.down,
+            }
+            for loss in sorted(losses, key=lambda x: (-x.down, -x.max_utilization, -x.moved))
+        ],
+    }
 
 
-def _require_known(names: Iterable[str], network: Network) -> None:
+def require_known(names: Iterable[str], network: Network) -> None:
     for name in names:
         if name not in network.node_index and name not in network.link_index:
             known = [*network.node_index, *network.link_index]

@@ -8,9 +8,12 @@ from os import PathLike
 from typing import Any
 
 from sidestep.algorithms.lists import ListView
+from sidestep.engine.checks import rejected
+from sidestep.engine.engine import Engine
 from sidestep.experiments.result import Result
 from sidestep.formats.plans import load_plan, plan_from_document
 from sidestep.model import Flow, FlowRequest, InputError, Network, Route
+from sidestep.segments.table import SegmentTable
 
 Start = Result | Mapping[str, Any] | str | PathLike[str]
 """A result, its `to_dict`, or a file with that as JSON."""
@@ -75,6 +78,35 @@ def staying(request: FlowRequest, routes: Sequence[Route], lists: ListView) -> l
         return [lists.route(rows)] if rows else []
     total = sum(share for share, _ in kept)
     return [replace(lists.route(rows, as_given=True), share=x / total) for x, rows in kept]
+
+
+def on_planned_routes(
+    engine: Engine,
+    plan: Sequence[Flow],
+    present: Sequence[FlowRequest],
+    added: Sequence[FlowRequest],
+) -> tuple[SegmentTable, list[Flow], int]:
+    """The demands on a plan's segment lists exactly, or on shortest paths where it has none.
+
+    Returns the table, with ECMP if the plan has it, the flows, and how many `present` it lacks.
+    """
+    ecmp = any(route.segments and not route.links for flow in plan for route in flow.routes)
+    lists, routes = ListView(engine.view(), ecmp), earlier_routes(plan, present, engine.network)
+    flows, unplanned = [], 0
+    for at, request in enumerate([*present, *added]):
+        if request.source == request.destination:
+            flows.append(engine.decide(request))
+            continue
+        if request.id not in routes:
+            unplanned += at < len(present)
+        ways = routes.get(request.id) or staying(engine.complete(request), (), lists)
+        if not all(lists.rows(request, way.segments) for way in ways):
+            ends = f"from {request.source} to {request.destination}"
+            raise InputError(f"the plan's segments {ends} do not lead there in this network")
+        flows.append(
+            Flow(request, "active", tuple(ways)) if ways else rejected(request, "it has no route")
+        )
+    return lists.table, flows, unplanned
 
 
 def count_moved(

@@ -64,11 +64,16 @@ def between_nodes(network: Network, demands: Iterable[FlowRequest]) -> list[Flow
     return requests
 
 
-def _ids(requests: list[FlowRequest]) -> list[str]:
+def require_distinct_ids(requests: Iterable[FlowRequest]) -> set[str]:
     given = list(filter(None, map(_ID, requests)))
     taken = set(given)
     if len(taken) < len(given):
         twice = next(name for name, uses in Counter(given).items() if uses > 1)
         raise InputError(f'two demands have the id "{twice}"')
+    return taken
+
+
+def _ids(requests: list[FlowRequest]) -> list[str]:
+    taken = require_distinct_ids(requests)
     fresh = (name for number in count(1) if (name := f"f{number}") not in taken)
     return [request.id or next(fresh) for request in requests]

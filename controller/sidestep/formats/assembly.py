@@ -13,6 +13,7 @@ from sidestep.model.network import DEFAULT_CAPACITY_MBPS, require_addressable
 
 FIBRE_KM_PER_MS = 200.0
 _EARTH_RADIUS_KM = 6371.0
+_INCREDIBLE_MBPS = 1e8
 
 
 def assemble(draft: Draft, source: Source, capacity_mbps: float | None) -> Network:
@@ -61,6 +62,11 @@ def _fill_capacities(links: list[Entry], capacity_mbps: float | None, source: So
     if unknown:
         note = f"No capacity for {_share(len(unknown), links)}; assumed {assumed:g} Mb/s."
         source.note(note, routine=capacity_mbps is not None)
+    if (widest := max((link["capacity_mbps"] for link in links), default=0)) >= _INCREDIBLE_MBPS:
+        source.note(
+            f"A capacity of {widest:,.0f} was taken as Mb/s. If it is b/s, utilisations are right "
+            "only if the demands are in b/s too."
+        )
 
 
 def _fill_delays(links: list[Entry], nodes: dict[str, Node], source: Source) -> None:

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections import Counter
+from collections.abc import Iterator
 from itertools import islice
 
 from sidestep.formats.schema import Schema
@@ -10,43 +11,74 @@ from sidestep.formats.source import Entry, Source, counted
 from sidestep.formats.spreadsheet import unguarded
 from sidestep.model.errors import no_such
 
-_SEPARATORS = ",;\t| "
-_LINES_ABOVE_HEADINGS = 100
+SEPARATORS = ",;\t| "
+LINES_ABOVE_HEADINGS = 100
 _LONGEST_HEADING_LINE = 4_000
 
 
 def read_table(source: Source, schema: Schema) -> list[Entry]:
     """The rows below the headings, converted by `schema`."""
-    first, separator, headings = _find_headings(source, schema)
-    lines = islice(io.StringIO(source.text), first, None)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    numbered = (column := schema.column(headings[0])) is not None and column.field.name == "id"
-    rows, comments, line = [], 0, first + 1
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row] or [""]
-            if cells[0].startswith("#") and not (numbered and cells[0][1:].isdigit()):
-                comments += 1
-            elif any(cells[len(headings) :]):
-                advice = f'put quotes around a value that has "{separator}" in it'
-                raise source.error(f"more cells than the {len(headings)} headings; {advice}", line)
-            elif any(cells) and cells[: len(headings)] != headings:
-                rows.append(Entry(zip(headings, map(unguarded, cells), strict=False), line))
-            line = first + reader.line_num + 1
-    except csv.Error as error:
-        raise source.error(f"this row is not valid CSV ({error}); check its quotes", line) from None
-    if comments:
-        source.note(f"Skipped {counted(comments, 'row')} starting with #.", routine=True)
+    return list(stream_table(source, schema))
+
+
+def stream_table(source: Source, schema: Schema) -> Iterator[Entry]:
+    """`read_table`, with one row in memory at a time."""
+    rows = _Rows(source, schema)
     # Spreadsheets write semicolons where the comma is the decimal mark.
-    return schema.read(rows, source, point_is_usual=separator != ";")
+    yield from schema.each(rows, source, point_is_usual=rows.separator != ";")
+    if rows.comments:
+        source.note(f"Skipped {counted(rows.comments, 'row')} starting with #.", routine=True)
 
 
-def _find_headings(source: Source, schema: Schema) -> tuple[int, str, list[str]]:
-    """The line number, separator and cells of the line that names the most fields."""
+def has_headings(source: Source, schema: Schema) -> bool:
+    """Whether some line names all the fields that `schema` requires."""
+    return not _best_headings(source, schema)[3]
+
+
+class _Rows:
+    """The rows below the headings, as text. They can be gone through more than once."""
+
+    def __init__(self, source: Source, schema: Schema) -> None:
+        self._source = source
+        self._first, self.separator, self._headings = _find_headings(source, schema)
+        column = schema.column(self._headings[0])
+        self._numbered = column is not None and column.field.name == "id"
+        self.comments = 0
+
+    def __iter__(self) -> Iterator[Entry]:
+        source, first, headings, width = (
+            self._source,
+            self._first,
+            self._headings,
+            len(self._headings),
+        )
+        lines = islice(io.StringIO(source.text), first, None)
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
+        comments, line, guarded = 0, first + 1, "'" in source.text
+        try:
+            for row in reader:
+                cells = list(map(str.strip, row)) or [""]
+                if cells[0].startswith("#") and not (self._numbered and cells[0][1:].isdigit()):
+                    comments += 1
+                elif any(cells[width:]):
+                    advice = f'put quotes around a value that has "{self.separator}" in it'
+                    raise source.error(f"more cells than the {width} headings; {advice}", line)
+                elif any(cells) and cells[:width] != headings:
+                    texts = map(unguarded, cells) if guarded else cells
+                    yield Entry(zip(headings, texts, strict=False), line)
+                line = first + reader.line_num + 1
+        except csv.Error as error:
+            cause = f"this row is not valid CSV ({error}); check its quotes"
+            raise source.error(cause, line) from None
+        self.comments = comments
+
+
+def _best_headings(source: Source, schema: Schema) -> tuple[int, str, list[str], list[str]]:
+    """The number, separator and cells of the line that names the most fields, and what it lacks."""
     candidates = []
-    top = source.text.split("\n", _LINES_ABOVE_HEADINGS)[:_LINES_ABOVE_HEADINGS]
+    top = source.text.split("\n", LINES_ABOVE_HEADINGS)[:LINES_ABOVE_HEADINGS]
     for line, text in enumerate(top, 1):
-        for separator in _SEPARATORS:
+        for separator in SEPARATORS:
             cells = _cells(text[:_LONGEST_HEADING_LINE], separator)
             found = {column.field.name for column in map(schema.column, cells) if column}
             missing = [name for name in schema.required if name not in found]
@@ -55,6 +87,11 @@ def _find_headings(source: Source, schema: Schema) -> tuple[int, str, list[str]]
             order = len(missing), prose, -len(found), line
             candidates.append((order, separator, cells, missing))
     (*_, line), separator, cells, missing = min(candidates, key=lambda candidate: candidate[0])
+    return line, separator, cells, missing
+
+
+def _find_headings(source: Source, schema: Schema) -> tuple[int, str, list[str]]:
+    line, separator, cells, missing = _best_headings(source, schema)
     if len(missing) == len(schema.required):
         example = ",".join(schema.required)
         raise source.error(f"is in no known format; a CSV file starts with headings like {example}")
@@ -62,7 +99,7 @@ def _find_headings(source: Source, schema: Schema) -> tuple[int, str, list[str]]
         unknown = [cell for cell in cells if not schema.column(cell)]
         cause = no_such("column", missing[0], unknown).replace("did you mean", "is it")
         raise source.error(f"{cause} (the headings are {', '.join(cells)})", line)
-    if len(top[line - 1]) > _LONGEST_HEADING_LINE:
+    if len(source.text.split("\n", line)[line - 1]) > _LONGEST_HEADING_LINE:
         raise source.error(f"the headings are over the limit of {_LONGEST_HEADING_LINE} characters")
     while not cells[-1]:
         cells.pop()

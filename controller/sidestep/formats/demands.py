@@ -1,19 +1,21 @@
 """`load_demands`: flow requests from a file in any format, or from the catalogue."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from os import PathLike
 
+from sidestep.formats.bulk import collector_paused
 from sidestep.formats.catalogue import catalogue_demands, example_demands_file, locate
-from sidestep.formats.delimited import read_table
+from sidestep.formats.delimited import has_headings, stream_table
 from sidestep.formats.detection import Format, detect_format
 from sidestep.formats.endpoints import Endpoints
 from sidestep.formats.fields import DEMAND
 from sidestep.formats.json_tree import parse_json
+from sidestep.formats.matrices import square_demands
 from sidestep.formats.native import document_demands
 from sidestep.formats.repetita import repetita_demands
 from sidestep.formats.sndlib import parse_sndlib, parse_sndlib_xml, sndlib_demands
-from sidestep.formats.source import Entry, Source, read_source
+from sidestep.formats.source import A_SERIES, Entry, Source, read_source
 from sidestep.formats.yaml_tree import parse_yaml
 from sidestep.model import FlowRequest, InputError, Network
 from sidestep.model.documents import sparse_document
@@ -21,8 +23,8 @@ from sidestep.model.documents import sparse_document
 _FOR_EVER = 2**31 - 1
 """The holding time with which published traces mark a flow that never leaves."""
 
-_READERS: dict[Format, Callable[[Source], list[Entry]]] = {
-    "csv": lambda file: read_table(file, DEMAND),
+_READERS: dict[Format, Callable[[Source], Iterable[Entry]]] = {
+    "csv": lambda file: _table(file),
     "json": lambda file: document_demands(parse_json(file), file),
     "sndlib": lambda file: sndlib_demands(parse_sndlib(file), file),
     "sndlib-xml": lambda file: sndlib_demands(parse_sndlib_xml(file), file),
@@ -48,15 +50,23 @@ def load_demands(
     found = example_demands_file(place) if isinstance(place, str) else place
     if found is None:
         return _from_catalogue(Source(str(place)), network)
-    file = read_source(found)
+    with collector_paused():
+        return demands_in(read_source(found), network, check_algorithm)
+
+
+def demands_in(
+    file: Source, network: Network | None, check_algorithm: Callable[[str], object] | None = None
+) -> list[FlowRequest]:
+    if file.name.lower().endswith(".hist"):
+        raise file.error(A_SERIES)
     kind = detect_format(file)
     if kind == "repetita":
         requests = repetita_demands(file, network)
     elif kind in _READERS:
         entries = _READERS[kind](file)
         if check_algorithm:
-            _check_algorithms(entries, file, check_algorithm)
-        requests = _requests(entries, file, network)
+            entries = _with_known_algorithms(entries, file, check_algorithm)
+        requests = requests_from(entries, file, network)
     else:
         raise file.error("is a topology, and holds no demands")
     if (
@@ -70,7 +80,15 @@ def load_demands(
     return requests
 
 
-def _check_algorithms(entries: list[Entry], source: Source, check: Callable[[str], object]) -> None:
+def _table(file: Source) -> Iterable[Entry]:
+    """A list of demands, or else a square matrix. What is neither is refused as a list."""
+    matrix = None if has_headings(file, DEMAND) else square_demands(file)
+    return stream_table(file, DEMAND) if matrix is None else matrix
+
+
+def _with_known_algorithms(
+    entries: Iterable[Entry], source: Source, check: Callable[[str], object]
+) -> Iterator[Entry]:
     checked = {None}
     for entry in entries:
         if entry.get("algorithm") not in checked:
@@ -79,16 +97,19 @@ def _check_algorithms(entries: list[Entry], source: Source, check: Callable[[str
                 check(entry["algorithm"])
             except InputError as error:
                 raise source.error(error, entry.line) from None
+        yield entry
 
 
 def _from_catalogue(source: Source, network: Network | None) -> list[FlowRequest]:
     entries = [Entry(sparse_document(request)) for request in catalogue_demands(source.name)]
     if not entries:
         raise source.error("this network comes without demands; give a file of them")
-    return _requests(entries, source, network)
+    return requests_from(entries, source, network)
 
 
-def _requests(entries: list[Entry], source: Source, network: Network | None) -> list[FlowRequest]:
+def requests_from(
+    entries: Iterable[Entry], source: Source, network: Network | None
+) -> list[FlowRequest]:
     endpoints = Endpoints(network) if network else None
     lines_by_id: dict[str, int] = {}
     requests = []

@@ -64,6 +64,8 @@ class Endpoints:
         raise InputError(f"exclude: {no_such('node or link', name, self._excludable)}")
 
     def _respelled(self, name: str) -> str:
-        """The one known name that differs only in letter case, if there is just one."""
-        alike = self._spellings.get(name.casefold(), [])
+        """The one known name that differs only in letter case or by `.0`, if there is just one."""
+        alike = self._spellings.get(name.casefold()) or self._spellings.get(
+            name.removesuffix(".0"), []
+        )
         return alike[0] if len(alike) == 1 else name

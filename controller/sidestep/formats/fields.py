@@ -66,8 +66,7 @@ HOST = Schema(
 
 DEMAND_LIST = Schema("demand file", Field("flows", values.items, "demands requests"))
 
-DEMAND = Schema(
-    "demand",
+_DEMAND_FIELDS = (
     *_ENDS,
     Field(
         "rate_mbps",
@@ -90,3 +89,8 @@ DEMAND = Schema(
     Field("arrival", TIME, "arrivaltime start starttime"),
     Field("holding", TIME, "holdingtime duration"),
 )
+
+DEMAND = Schema("demand", *_DEMAND_FIELDS)
+
+STEP = Field("step", values.step, "timestep slot timeslot period interval hour", required=True)
+DEMAND_IN_STEP = Schema("demand", STEP, *_DEMAND_FIELDS)

@@ -4,7 +4,8 @@ from typing import Any
 
 from sidestep.formats.draft import Draft, graph_draft
 from sidestep.formats.fields import DEMAND, DEMAND_LIST, HOST, LINK, NODE, TOPOLOGY
-from sidestep.formats.source import Entry, Items, Source
+from sidestep.formats.roadef import arrange_nodes, is_traffic
+from sidestep.formats.source import A_SERIES, Entry, Items, Source
 
 
 def document_topology(document: Any, source: Source) -> Draft:
@@ -20,6 +21,7 @@ def document_topology(document: Any, source: Source) -> Draft:
     links = _entries(top.get("links", []), ("source", "destination"), "link", source)
     if node_link:
         _name_tuples(nodes + links)
+        arrange_nodes(nodes, links)
         return graph_draft(source, nodes, links, top.get("directed", False))
     for note in top.get("notes", []):
         source.note(str(note), routine=True)
@@ -33,6 +35,8 @@ def document_topology(document: Any, source: Source) -> Draft:
 
 
 def document_demands(document: Any, source: Source) -> list[Entry]:
+    if is_traffic(document):
+        raise source.error(A_SERIES)
     if isinstance(document, Entry):
         if any(DEMAND_LIST.column(key) for key in document):
             (top,) = DEMAND_LIST.read([_without_line(document)], source, foreign=True)

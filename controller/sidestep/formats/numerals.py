@@ -43,7 +43,7 @@ class Numerals:
         if unit[:1] in ("e", "E"):
             return separator
         if separator == "." and self._point_is_usual:
-            if "," not in self._marks_in_use:
+            if not self._has_commas or "," not in self._marks_in_use:
                 return "."
         elif len(self._marks_in_use) == 1:
             return next(iter(self._marks_in_use))
@@ -51,6 +51,10 @@ class Numerals:
         raise InputError(
             f'"{digits}" could be {whole} or {int(whole) / 1000:g}; write {whole} or {digits}0'
         )
+
+    @cached_property
+    def _has_commas(self) -> bool:
+        return any("," in text or text.count(".") > 1 for text in self._all_numbers())
 
     @cached_property
     def _marks_in_use(self) -> set[str]:

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 from sidestep.formats.numerals import Numerals
 from sidestep.formats.source import Entry, Source, listed
-from sidestep.formats.values import text_of
+from sidestep.formats.values import name, text_of
 from sidestep.model import InputError
-from sidestep.model.units import Quantity
+from sidestep.model.units import RATE, Quantity
 
 _WORD_BREAK = re.compile(r"[\s_\-.,:#*()\[\]]+|(?<=[a-z])(?=[A-Z])")
+_UNMISTAKABLE = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?(e[-+]?\d+)?", re.ASCII)
 _LONGEST_HEADING = 80
 _NO_AMOUNT = ("-", "n/a", "na", "null", "none")
 
@@ -74,10 +75,21 @@ class Schema:
         Unknown keys are noted, and refused if they look like a slip. Other programs' formats are
         full of them, so those are read as `foreign`, which passes over them.
         """
+        return list(self.each(entries, source, foreign=foreign, point_is_usual=point_is_usual))
+
+    def each(
+        self,
+        entries: Iterable[Entry],
+        source: Source,
+        *,
+        foreign: bool = False,
+        point_is_usual: bool = True,
+    ) -> Iterator[Entry]:
+        """`read`, one entry at a time. An ambiguous number has it go through `entries` again."""
         layouts: dict[tuple[str, ...], list[Column]] = {}
         ignored: dict[str, None] = {}
         numerals = Numerals(lambda: self._amounts(entries), point_is_usual)
-        converted = []
+        names: dict[str, str] = {}
         for entry in entries:
             try:
                 headings = tuple(entry)
@@ -85,12 +97,12 @@ class Schema:
                     layouts[headings] = self._layout(headings)
                     if not foreign:
                         ignored |= dict.fromkeys(self._unused(headings, layouts[headings]))
-                converted.append(self._convert(entry, layouts[headings], numerals))
+                converted = self._convert(entry, layouts[headings], numerals, names)
             except InputError as error:
                 raise source.error(error, entry.line) from None
+            yield converted
         if ignored:
             source.note(f"Ignored {listed(list(ignored))}: not used in a {self.noun}.")
-        return converted
 
     def _layout(self, headings: Iterable[str]) -> list[Column]:
         best: dict[str, Column] = {}
@@ -117,23 +129,35 @@ class Schema:
                 raise InputError(f'a {self.noun} has no "{heading}"; {hint}')
             yield heading
 
-    def _convert(self, entry: Entry, layout: list[Column], numerals: Numerals) -> Entry:
+    def _convert(
+        self, entry: Entry, layout: list[Column], numerals: Numerals, names: dict[str, str]
+    ) -> Entry:
+        """`names` remembers the ends seen so far, which a large matrix repeats on every row."""
         converted = Entry((), entry.line)
         for heading, field, _, unit in layout:
             value = entry[heading]
+            if type(value) is str:
+                if field.required and field.kind is name and value in names:
+                    converted[field.name] = names[value]
+                    continue
+                if field.kind is RATE and unit in ("", "mbps") and _UNMISTAKABLE.fullmatch(value):
+                    converted[field.name] = float(value)
+                    continue
             if value is None or (isinstance(value, str) and not value.strip()):
                 continue
             try:
                 if not isinstance(field.kind, Quantity):
                     converted[field.name] = field.kind(value)
+                    if field.required and field.kind is name and type(value) is str:
+                        names[value] = converted[field.name]
                 elif (text := text_of(value)).casefold() not in _NO_AMOUNT:
                     plain = numerals.plain(text) if isinstance(value, str) else text
                     converted[field.name] = _amount(field.kind, plain, unit)
             except InputError as error:
                 raise InputError(f"{heading}: {error}") from None
-        for name in self.required:
-            if name not in converted:
-                raise InputError(f"this {self.noun} has no {name}")
+        for needed in self.required:
+            if needed not in converted:
+                raise InputError(f"this {self.noun} has no {needed}")
         return converted
 
     def _amounts(self, entries: Iterable[Entry]) -> Iterator[str]:

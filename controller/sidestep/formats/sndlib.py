@@ -109,12 +109,12 @@ def parse_sndlib_xml(source: Source) -> Instance:
 
 
 def _with_unit(instance: Instance, section: str, key: str, source: Source) -> list[Entry]:
+    stated = (instance.unit or "MBITPERSEC").upper().replace("BITS", "BIT")
     if not instance.unit:
         source.note("The file states no unit; assumed Mb/s.")
-    elif instance.unit.upper() not in _UNITS:
+    elif stated not in _UNITS:
         raise source.error(f'the unit "{instance.unit}" is none of {", ".join(_UNITS)}')
-    unit = _UNITS[instance.unit.upper()] if instance.unit else "mbps"
     entries = instance.sections.get(section, [])
     for entry in entries:
-        entry[f"{key} {unit}"] = entry.pop(key)
+        entry[f"{key} {_UNITS[stated]}"] = entry.pop(key)
     return entries

@@ -11,6 +11,7 @@ from sidestep.model import InputError
 MOST_BYTES = 100_000_000
 DEEPEST_NESTING = 32
 TOO_DEEP = f"nested more than {DEEPEST_NESTING} levels deep, which is the limit"
+A_SERIES = "is a series of matrices; give it to `sidestep schedule`"
 
 _LONGEST_MESSAGE = 400
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -26,6 +27,10 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "is an Excel workbook; save the sheet as CSV",
     b"\x1f\x8b": "is compressed; unpack it with gunzip",
 }
+# From protocol 2 on a pickle says so. Before, it starts with a container or a class to import.
+_PICKLE = re.compile(
+    rb"\x80[\x02-\x05]|\([dl]p\d+\n|[\]}]q[\x00\x01]|c[\w.]+\n\w+\n(p\d+\n|q[\x00\x01])"
+)
 # Almost any bytes decode as Windows-1252, so look for what its real text does not have: unassigned
 # bytes, loose accents and superscripts, long runs beyond ASCII, and letters in UTF-8.
 _NOT_WESTERN = re.compile(
@@ -40,7 +45,7 @@ class Entry(dict[str, Any]):
     __slots__ = ("line",)
 
     def __init__(self, items: Any = (), line: int = 0) -> None:
-        super().__init__(items)
+        dict.__init__(self, items)  # A large file has a million, and `super` takes as long again.
         self.line = line
 
 
@@ -91,6 +96,11 @@ def read_source(path: Path) -> Source:
     for signature, advice in _NOT_TEXT.items():
         if data.startswith(signature):
             raise source.error(advice)
+    if _PICKLE.match(data):
+        raise source.error(
+            "is a Python pickle, which could run any code and so is never loaded; save its data as "
+            "JSON or CSV"
+        )
     # Joined files carry marks in the middle, and DOS tools end a file with Ctrl-Z.
     text = _decode(data, source).replace("\ufeff", "").removesuffix("\x1a")
     if "\0" in text:

@@ -24,7 +24,8 @@ def text_of(value: Any) -> str:
 
 
 def name(value: Any) -> str:
-    text = text_of(value)
+    # NetworkX writes the ids 0.0 and 1.0 for nodes that came out of a NumPy array.
+    text = text_of(int(value) if type(value) is float and value.is_integer() else value)
     if not text.isprintable():
         text = text.strip("\u200b ")
         if any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
@@ -41,6 +42,12 @@ def names(value: Any) -> tuple[str, ...]:
         text = text_of(value)
         value = re.split("[;|]" if re.search("[;|]", text) else ",", text)
     return tuple(name(item) for item in value if item is not None and text_of(item))
+
+
+def step(value: Any) -> str:
+    """A label. One that is a whole number has a single spelling."""
+    text = name(value)
+    return str(whole_number(text)) if re.fullmatch(r"\d{1,20}(\.0)?", text) else text
 
 
 def items(value: Any) -> list[Any]:

@@ -1,6 +1,6 @@
 """Single failures of cables or nodes: which there are, and which cut the network apart."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -25,11 +25,11 @@ class Failure:
     nodes: tuple[int, ...] = ()
 
 
-def failure_of(paths: ShortestPaths, names: Iterable[str]) -> Failure:
-    """The loss of these nodes, and of these links with their whole cables."""
-    network, names = paths.network, list(names)
-    nodes = [network.node_index[name] for name in names if name in network.node_index]
-    links = [network.link_index[name] for name in names if name in network.link_index]
+def failure_of(paths: ShortestPaths, node_names: Sequence[str], link_ids: Sequence[str]) -> Failure:
+    """The loss of these nodes, and of these links with their cables. Unknown names are skipped."""
+    network, names = paths.network, dict.fromkeys([*node_names, *link_ids])
+    nodes = [network.node_index[name] for name in node_names if name in network.node_index]
+    links = [network.link_index[name] for name in link_ids if name in network.link_index]
     down = np.isin(paths.tail, nodes) | np.isin(paths.head, nodes)
     down[[x for link in links for x in (link, paths.opposite[link]) if x != NO_LINK]] = True
     return Failure(", ".join(names), tuple(np.flatnonzero(down).tolist()), tuple(nodes))

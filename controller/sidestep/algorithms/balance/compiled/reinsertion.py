@@ -5,8 +5,6 @@ Prices hold only for a flow so small that it does not change them. This is for t
 
 from math import exp, inf
 
-import numpy as np
-
 from sidestep.algorithms.balance.compiled.arrays import (
     NO_ROW,
     Constraints,
@@ -210,11 +208,9 @@ def reinsert(
                         limit, routes[first, flow], per_segment,
                     ):  # fmt: skip
                         break
-                elif option == 1 and last + 1 == len(routes):
-                    continue
-                elif (first or option or len(shares.weight) > 1) and not allowed(
+                elif (option == 1 and last + 1 == len(routes)) or ((first or option or len(shares.weight) > 1) and not allowed(
                     shares, loads, demands, constraints, flow, first, last, route
-                ):
+                )):
                     continue
                 cost = charge(placement, flow, first, last, route, False)
                 for step in range(first, last if cost < inf else first):
