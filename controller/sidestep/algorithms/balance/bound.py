@@ -70,16 +70,24 @@ class Bound:
         self._centre /= self._centre.sum()
         self._at_centre = -np.inf
         self._mixer = _empty_mixer(self._counted, self._allowance / self._scale)
-        self._planes = 0
+        self._planes = self._next_hint = 0
         self.final = False
         """Whether `refine` has nothing more to give."""
 
-    def refine(self, utilization: Floats, clock: Clock) -> None:
-        """Try one more set of prices. `utilization` is that of the best routing known."""
-        price = self._centre
+    def refine(self, utilization: Floats, clock: Clock, hint: Floats | None = None) -> None:
+        """Try one more set of prices. `utilization` is that of the best routing known.
+
+        A `hint` has the search's own prices. They are tried in turn with the LP's for as long as
+        they do well, since on a large network the LP needs many planes to get as far.
+        """
+        price, hinted = self._centre, False
         if self._planes:
             self._add(utilization[self._cells])
             self._add(self._latest)
+            if hint is not None and self._planes >= self._next_hint:
+                hinted = bool(total := hint[self._cells] @ self._counted)
+                price = hint[self._cells] / (total or 1.0)
+        if self._planes and not hinted:
             mixed, dual = self._mix()
             # Halfway to the best prices so far: the LP's own jump from corner to corner.
             price = (self._centre + dual) / 2
@@ -87,11 +95,13 @@ class Bound:
         if self.final or not (tried := self._try(price + LEAST_PRICE, clock)):
             return
         value, cheapest = tried
+        self._planes += 1
+        if hinted:
+            self._next_hint = self._planes + (0 if value > self._at_centre else 3)
         if value > self._at_centre:
             self._centre, self._at_centre = price, value
         self.value = max(self.value, value)
         self._latest = cheapest
-        self._planes += 1
 
     def _try(self, price: Floats, clock: Clock) -> tuple[float, Floats] | None:
         """The bound that these prices prove, and the utilisation on the cheapest lists."""

@@ -1,6 +1,7 @@
 """The cases that a routing is judged in: each step's topology, intact and after each failure."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -71,7 +72,7 @@ class Cases:
         each = [table.forwarding for table in self.tables]
         starts = np.cumsum([0, *(len(one.step_rows) for one in each)])
         steps = np.empty((starts[-1], 3), np.uint32)
-        for start, one, positions in zip(starts, each, self.positions, strict=False):
+        for start, one, positions in zip(starts.tolist(), each, self.positions, strict=False):
             for column, values in enumerate(
                 (one.step_rows, positions[one.step_links], one.step_rests)
             ):
@@ -82,6 +83,13 @@ class Cases:
     def unreachable(self) -> Costs:
         apart = np.array([np.isinf(table.paths.distance).ravel() for table in self.tables])
         return np.where(apart, np.float32(np.inf), np.float32(0))
+
+    def only(self, step: int) -> "Cases":
+        """The cases of one step."""
+        _ = self.detours, self.forwarding_steps, self.unreachable  # For the copies to share.
+        alone = copy(self)
+        alone.steps, alone.topology = 1, self.topology[step : step + 1]
+        return alone
 
     def graph(self) -> Graph:
         """With working space for one thread."""

@@ -28,6 +28,10 @@ class Clock:
     def expired(self) -> bool:
         return self.now >= self.deadline
 
+    @property
+    def left(self) -> float:
+        return self.deadline - self.now
+
     def spend(self, estimated_seconds: float) -> None:
         self._worked[0] += estimated_seconds
 
@@ -35,6 +39,10 @@ class Clock:
         """A clock for the next step, which expires after this fraction of what is left."""
         now = self.now
         return Clock(now + fraction * (self.deadline - now), self.real, self._worked)
+
+    def since(self, moment: float) -> "Clock":
+        """A clock that does not count the time since an earlier `now`, which went on set-up."""
+        return Clock(self.deadline + self.now - moment, self.real, self._worked)
 
     def frozen(self) -> "Clock":
         """For another thread, which must not see how far this one's work has got."""

@@ -21,7 +21,7 @@ def level(routing: Routing, clock: Clock, patience: int) -> None:
     A longer search runs twice, on two cores. The two meet now and then, and go on from the better.
     """
     searches = [_Search(routing)]
-    if clock.deadline - clock.now < _WORTH_A_THREAD:
+    if clock.left < _WORTH_A_THREAD:
         searches[0].run(clock, patience)
     else:
         twin = Routing(routing.problem, np.random.default_rng(routing.random.integers(2**62)))
@@ -65,7 +65,11 @@ class _Search:
             np.zeros((_LONGEST_CHAIN, cases.steps, routing.routes.shape[2]), np.int32),
         )
         flows = len(routing.paying)
-        self._search_seconds = routing.pricer.search_seconds + 2e-8 * min(flows, 5000)
+        self._search_seconds = (
+            routing.pricer.search_seconds
+            + routing.pricer.parts_seconds / 4
+            + 2e-8 * min(flows, 5000)
+        )
         self._batch = int(np.clip(_BATCH_SECONDS / self._search_seconds / 3, 16, 8 * flows + 8))
         self._fruitless = 0
 
@@ -112,7 +116,7 @@ class _Search:
         return np.argsort(-utilization)[ranks % max(np.count_nonzero(utilization > 1e-12), 1)]
 
     def _chains(self, starts: Ints, forced: bool, clock: Clock) -> int:
-        kept, searches = run_chains(*self._routing.arrays, starts, forced, self._seed, self._room)
+        kept, searches = run_chains(self._routing.search, starts, forced, self._seed, self._room)
         clock.spend(searches * self._search_seconds + 1e-4)
         return kept
 

@@ -7,6 +7,9 @@ from sidestep.algorithms.balance.compiled.pricing import appraise
 from sidestep.algorithms.balance.problem import Kind, Problem
 from sidestep.segments.shortest_paths import Floats
 
+_PARTS = 12  # Halves, thirds and quarters of a flow are priced exactly.
+_MOST_NODES_FOR_PARTS = 150
+
 
 class Pricer:
     """A search for the flows' cheapest lists. It has working space of its own, for one thread."""
@@ -17,6 +20,8 @@ class Pricer:
         topologies, rows = len(cases.tables), cases.whole.row_count
         self._problem = problem
         starts, steps, shares = cases.forwarding_steps
+        spreads = (shares < 1).any()
+        by_parts = spreads and cases.count == 1 and size <= _MOST_NODES_FOR_PARTS
         self.prices = Prices(
             tail=paths.tail,
             head=paths.head,
@@ -27,6 +32,7 @@ class Pricer:
             unreachable=cases.unreachable,
             priced=np.zeros(topologies, bool),
             of_link=np.zeros((topologies, links)),
+            of_part=np.zeros((_PARTS if by_parts else 1, topologies, links)),
             of_cell=np.zeros((topologies, links * cases.count * (cases.count > 1))),
             of_start=np.zeros(size),
             of_row=np.zeros(rows, np.float32),
@@ -44,6 +50,8 @@ class Pricer:
         """About how long it takes to weigh one move."""
         self.search_seconds = 2 * self.move_seconds + per_search + per_target
         """About how long it takes to find one flow's route."""
+        self.parts_seconds = by_parts * (1e-8 * rows * topologies + 2e-7 * cases.steps * links)
+        """About how much longer that takes if links are priced for each part of the flow."""
         target = problem.demands.target
         self.survey_seconds = sum(
             5e-5
@@ -55,7 +63,7 @@ class Pricer:
         """About how long it takes to find them all."""
 
     def set_prices(self, kind: Kind, price: Floats, first: int) -> None:
-        """`price[step, link, case]` is for a link's whole capacity, in the steps from `first` on."""
+        """`price[step, link, case]` is for a link's whole capacity, from the step `first` on."""
         cases, prices = self._problem.cases, self.prices
         topologies, opposite = cases.topology[first : first + len(price)], cases.paths.opposite
         prices.priced[:], prices.of_start[:] = False, 0.0

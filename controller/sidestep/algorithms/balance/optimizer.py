@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from sidestep.algorithms.balance.fewer_moves import undo_moves
 from sidestep.algorithms.balance.level import level
 from sidestep.algorithms.balance.peak import GAP, lower_peak
 from sidestep.algorithms.balance.problem import Problem
+from sidestep.algorithms.balance.rolling import roll
 from sidestep.algorithms.balance.routing import Routing
 from sidestep.algorithms.balance.splitting import cut, joined, reweighted
 from sidestep.algorithms.view import SLACK
 from sidestep.segments.shortest_paths import Floats
 
-_SHARE_FOR_THE_PEAK = 0.75
+_SHARE_FOR_THE_PEAK, _SHARE_IF_LEVELLING = 0.75, 0.3
+_ENOUGH_SWEEPS = 100
 _MOST_LEVELS = 20
 _CHOICES_OF_SPLITS = 3
 
@@ -54,23 +57,42 @@ def optimize(problem: Problem, clock: Clock, random: np.random.Generator, goal: 
     goal = replace(goal, patience=min(goal.patience, 3 * len(problem.owner) * problem.cases.steps))
     if goal.split:
         problem = _choose_splits(problem, clock.part(0.4), random, goal)
+    if problem.cases.steps > 2:
+        problem = roll(problem, clock.part(0.5), random, partial(_improve, goal=goal))
+    started = clock.now
     routing = Routing(problem, random)
+    bound = _improve(routing, clock.since(started), goal)
+    flows = replace(problem, routes=routing.routes)
+    if goal.split:
+        flows = _with_best_shares(joined(problem, routing.routes), routing, goal)
+    return Outcome(
+        flows,
+        min(
+            bound,
+            flows.utilization(flows.routes).max().item()
+            if goal.split
+            else routing.utilization.max().item(),
+        ),
+    )
+
+
+def _improve(routing: Routing, clock: Clock, goal: Goal) -> float:
+    """Leave `routing` at the best that is found, and return a bound on its peak."""
+    problem = routing.problem
+    # The peak comes first, and gets nearly all of a time that is too short for it.
+    short = min(_ENOUGH_SWEEPS * routing.pricer.survey_seconds / max(clock.left, 1e-9), 0.95)
+    lowering = clock.part(max(_SHARE_IF_LEVELLING if goal.level else _SHARE_FOR_THE_PEAK, short))
     if goal.target is not None:
-        bound, ceiling = _reach(routing, goal.target, clock.part(_SHARE_FOR_THE_PEAK), goal)
+        bound, ceiling = _reach(routing, goal.target, lowering, goal)
     else:
-        bound, ceiling = _lower(
-            routing, clock.part(0.3 if goal.level else _SHARE_FOR_THE_PEAK), goal
-        )
+        bound, ceiling = _lower(routing, lowering, goal)
     if goal.level:
         routing.ceiling[:] = ceiling * SLACK if problem.cases.count > 1 else np.inf
         level(routing, clock, 4 * goal.patience)
         routing.prune(np.where(routing.intact, routing.utilization, ceiling) * SLACK)
     else:
         undo_moves(routing, ceiling * SLACK, clock, max(goal.patience // 6, 3))  # Longer descents.
-    flows = replace(problem, routes=routing.routes)
-    if goal.split:
-        flows = _with_best_shares(joined(problem, routing.routes), routing, goal)
-    return Outcome(flows, min(bound, routing.utilization.max().item()))
+    return bound
 
 
 def fit(problem: Problem, clock: Clock, random: np.random.Generator) -> Rows | None:

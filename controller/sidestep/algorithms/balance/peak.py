@@ -1,7 +1,8 @@
 """The first half of the search: lowering the peak."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from itertools import count, islice
 
 import numpy as np
@@ -31,28 +32,33 @@ def lower_peak(routing: Routing, clock: Clock, patience: int, enough: float = 0.
     """
     bound = Bound(routing)
     best, rounds, fruitless = _Best(routing, enough), _rounds(routing, clock), 0
+    beside: Future[None] | None = None
+    ended = False
     with ThreadPoolExecutor(1, "bound") as second_core:
         while best.peak > enough and fruitless <= patience and not clock.expired:
-            # The two meet after fixed amounts of work, so the outcome does not depend on timing.
-            beside = None
-            if not bound.final:
+            # Without a time limit the two meet after fixed amounts of work, so that the outcome
+            # does not depend on timing. With one, the search does not wait.
+            if beside and (beside.done() or not clock.real):
+                beside = beside.result()
+            if not beside:
+                if enough < bound.value and best.peak <= bound.value * (1 + GAP):
+                    break
+                if ended:
+                    bound.refocus(best.saved.utilization)
+                    ended = False
+            if not beside and not bound.final:
                 clock.spend(bound.step_seconds)
-                if bound.step_seconds > _WORTH_A_THREAD:
-                    beside = second_core.submit(
-                        bound.refine, best.saved.utilization, clock.frozen()
-                    )
-                else:
-                    bound.refine(best.saved.utilization, clock)
-            descents = 0
+                step = partial(
+                    bound.refine, best.saved.utilization, clock.frozen(), routing.prices()
+                )
+                beside = (
+                    second_core.submit(step) if bound.step_seconds > _WORTH_A_THREAD else step()
+                )
             for descent_ended in islice(rounds, 2):
                 fruitless = 0 if best.update() else fruitless + descent_ended
-                descents += descent_ended
-            if beside:
-                beside.result()
-            if descents:
-                bound.refocus(best.saved.utilization)
-            if enough < bound.value and best.peak <= bound.value * (1 + GAP):
-                break
+                ended |= descent_ended
+        if beside:
+            beside.result()
     routing.restore(best.saved)
     return bound.value
 
@@ -102,7 +108,7 @@ def _rounds(routing: Routing, clock: Clock) -> Iterator[bool]:
             routing.aim(tilt + steepness / peak * (utilization - level), steepness / peak)
             routing.sweep(clock)
             # However short the time, the descent has to get steep before it is up.
-            rounds_left = max((clock.deadline - clock.now) / max(clock.now - started, 1e-9), 1.0)
+            rounds_left = max(clock.left / max(clock.now - started, 1e-9), 1.0)
             hurried = (_STEEP_ENOUGH / steepness) ** (1 / rounds_left)
             if routing.settled and hurried < _SLOWLY:
                 routing.shake(clock)

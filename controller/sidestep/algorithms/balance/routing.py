@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.algorithms.balance.clock import Clock
-from sidestep.algorithms.balance.compiled.arrays import FLOWS, NO_ROW, SEGMENTS, Placement, Rows
+from sidestep.algorithms.balance.compiled.arrays import (
+    FLOWS,
+    NO_ROW,
+    SEGMENTS,
+    UNLIMITED,
+    Placement,
+    Rows,
+    Search,
+)
 from sidestep.algorithms.balance.compiled.moves import NOISE, try_moves
 from sidestep.algorithms.balance.compiled.reinsertion import LEAST_PRICE, reinsert
 from sidestep.algorithms.balance.link_prices import Pricer
@@ -13,10 +21,12 @@ from sidestep.algorithms.balance.problem import Kind, Problem
 from sidestep.segments.shortest_paths import Floats, Ints, Mask
 
 _MOVES_PER_SWEEP = 1000  # After that many, the prices no longer hold.
+_REFUSALS = 40  # After that many in a row, no more flows are sent back.
 _LARGEST_GROUP = 5
 _POOL = 30  # The flows from which one shake draws its groups.
 _DOUBTS_PER_SWEEP, _SWEEPS_PER_SHAKE = 0.5, 2.0  # Time for single searches, in sweeps.
 _SETTLED = 0.98
+_SMOOTHING = 0.2
 _FORGIVENESS, _DISAPPOINTMENT = 1.2, 0.4
 
 Window = tuple[int, int]
@@ -52,12 +62,17 @@ class Routing:
         self.toll = np.zeros(problem.budget.shape)
         self._placement = _placement(problem, self.routes, self.toll)
         self.spare = self._placement.spare
-        self.arrays = (
-            *(self.pricer.prices, cases.shares(), cases.detours, self._loads),
-            *(problem.demands, problem.constraints, self._placement),
+        self.search = Search(
+            self.pricer.prices,
+            cases.shares(),
+            cases.detours,
+            self._loads,
+            problem.demands,
+            problem.constraints,
+            self._placement,
         )
-        """The first arguments of the compiled loops that move flows."""
         self._earlier = np.zeros((_LARGEST_GROUP, cases.steps, self.routes.shape[2]), np.int32)
+        self._smoothed = np.zeros_like(self._heat)
         self._steepness = 1.0
         self._floor = 0.0
         self.paying = np.zeros(flows)
@@ -98,8 +113,13 @@ class Routing:
         scale = float(top + np.log(total))
         self._steepness = steepness
         self._heat /= total
+        self._smoothed += _SMOOTHING * (self._heat - self._smoothed)
         self._loads.reference.ravel()[:] = self.utilization - (exponent - scale) / steepness
         return scale
+
+    def prices(self) -> Floats:
+        """The cells' heat, smoothed over the last sweeps."""
+        return self._smoothed.copy()
 
     def flatten(self) -> None:
         """Make the potential constant, so that only ceilings and tolls judge a move."""
@@ -131,10 +151,11 @@ class Routing:
         # The least of exponential draws, each over its weight, are a sample without replacement.
         pool = _least(random.exponential(size=flows) / weight, _POOL)
         size = min(int(random.integers(2, _LARGEST_GROUP + 1)), flows)
-        count = -(-self._searches(_SWEEPS_PER_SHAKE) // size)
+        by_parts = self.pricer.parts_seconds > 0 and random.uniform() < 0.5
+        count = -(-self._searches(_SWEEPS_PER_SHAKE, by_parts) // size)
         draws = random.exponential(size=(count, len(pool))) / weight[pool]
         groups = random.permuted(pool[np.argsort(draws)[:, :size]], axis=1)
-        self._reinsert(np.ascontiguousarray(groups), window, clock)
+        self._reinsert(np.ascontiguousarray(groups), window, clock, by_parts)
 
     def prune(self, ceiling: Floats) -> None:
         """Undo changes, those of the smallest flows first, wherever the ceilings allow."""
@@ -191,8 +212,10 @@ class Routing:
         # The potential is convex, so no move gains more than the prices say.
         away = self._away(first, flows)
         idle = np.flatnonzero(away & (before < now + toll))
-        idle = idle[np.argsort(before[idle] - now[idle])]
-        away[idle[self._try(kind.start + idle, window, True, 0.0)]] = False
+        # It gains less by about the square of the flow's rate, so the likeliest come first.
+        gain = (now[idle] + toll - before[idle]) / np.maximum(weight[flows][idle] ** 2, 1e-200)
+        idle = idle[np.argsort(-gain)]
+        away[idle[self._try(kind.start + idle, window, True, 0.0, _REFUSALS)]] = False
         paying, promise, trust = self.paying[flows], self._promise[flows], self._trust[flows]
         np.maximum(np.where(away, now, before - toll), 0.0, out=paying)
         np.maximum((paying * (1 - 1e-5) - best - NOISE) * trust, 0.0, out=promise)
@@ -207,23 +230,26 @@ class Routing:
         clock.spend(self.pricer.move_seconds * len(chosen))
         return kind.start + failed
 
-    def _try(self, flows: Ints, window: Window, back: bool, most: float) -> Mask:
+    def _try(
+        self, flows: Ints, window: Window, back: bool, most: float, patience: int = UNLIMITED
+    ) -> Mask:
         moved = np.zeros(len(flows), dtype=bool)
         if len(flows):
-            try_moves(*self.arrays, flows, *window, back, self._steepness, most, moved)
+            try_moves(self.search, flows, window, back, self._steepness, most, patience, moved)
         return moved
 
-    def _searches(self, rounds: float) -> int:
+    def _searches(self, rounds: float, by_parts: bool = False) -> int:
         """How many flows can be routed one by one in the time of so many sweeps."""
         pricer = self.pricer
-        return int(
-            min(max(rounds * (pricer.survey_seconds + 2e-4) / pricer.search_seconds, 2), 300)
-        )
+        each = pricer.search_seconds + by_parts * pricer.parts_seconds
+        return int(min(max(rounds * (pricer.survey_seconds + 2e-4) / each, 2), 300))
 
-    def _reinsert(self, groups: Ints, window: Window, clock: Clock) -> None:
+    def _reinsert(self, groups: Ints, window: Window, clock: Clock, by_parts: bool = False) -> None:
+        pricer = self.pricer
+        parts = len(pricer.prices.of_part) if by_parts else 1
         if groups.size:
-            reinsert(*self.arrays, groups, *window, self._steepness, self._earlier)
-        clock.spend(groups.size * self.pricer.search_seconds + 5e-5)
+            reinsert(self.search, groups, window, parts, self._steepness, self._earlier)
+        clock.spend(groups.size * (pricer.search_seconds + by_parts * pricer.parts_seconds) + 5e-5)
 
 
 def _placement(problem: Problem, routes: Rows, toll: Floats) -> Placement:

@@ -82,6 +82,8 @@ class Prices(NamedTuple):
     """The topologies that count."""
     of_link: Floats
     """`[topology, link]`, summed over the cases."""
+    of_part: Floats
+    """`[k, topology, link]`: the same for a part of one flow."""
     of_cell: Floats
     """`[topology, link * cases + case]`. Empty without failures."""
     of_start: Floats
@@ -156,3 +158,15 @@ class Placement(NamedTuple):
     toll: Floats
     """`[measure, step]`: by how much each unit of change has to lower the potential."""
     owner: Ints
+
+
+class Search(NamedTuple):
+    """All that the loops need to move flows. It belongs to one thread."""
+
+    prices: Prices
+    shares: Shares
+    detours: Detours
+    loads: Loads
+    demands: Demands
+    constraints: Constraints
+    placement: Placement

@@ -7,33 +7,30 @@ than at its start. Only the intact network is compared, and failures keep their 
 
 from math import inf
 
-import numpy as np
-
 from sidestep.algorithms.balance.compiled.arrays import (
     FLOWS,
     NO_ROW,
     SEGMENTS,
     UNLIMITED,
-    Constraints,
-    Demands,
-    Detours,
     Loads,
     Placement,
-    Prices,
     Rows,
-    Shares,
+    Search,
 )
-from sidestep.algorithms.balance.compiled.changes import differ
+from sidestep.algorithms.balance.compiled.changes import charge, differ
 from sidestep.algorithms.balance.compiled.compiler import entry, inner
-from sidestep.algorithms.balance.compiled.loads import carry, heat, settle
-from sidestep.algorithms.balance.compiled.moves import allowed, move
-from sidestep.algorithms.balance.compiled.reinsertion import find_route, open_prices
+from sidestep.algorithms.balance.compiled.constraints import allowed
+from sidestep.algorithms.balance.compiled.loads import heat
+from sidestep.algorithms.balance.compiled.moves import force, shift
+from sidestep.algorithms.balance.compiled.references import by_reference
+from sidestep.algorithms.balance.compiled.routes import find_route, open_prices
 from sidestep.algorithms.balance.compiled.shares import learn
 from sidestep.segments.shortest_paths import Floats, Ints
 
 SAME = 1e-9
 """Utilisations that differ by less, relatively, are equal."""
 _CANDIDATES = 64
+_MOST_EJECTIONS = 6
 _BETTER, _NOWHERE = -1, -2
 
 
@@ -45,25 +42,16 @@ def _draw(seed: Ints) -> float:
 
 
 @inner
-def _flow_on(
-    shares: Shares,
-    loads: Loads,
-    demands: Demands,
-    routes: Rows,
-    step: int,
-    link: int,
-    taken: Ints,
-    seed: Ints,
-) -> int:
+def _flow_on(search: Search, step: int, link: int, taken: Ints, seed: Ints) -> int:
     """A random flow that crosses a link and is not `taken`, more likely a large one; or -1."""
+    shares, demands, routes = search.shares, search.demands, search.placement.routes
     topology, flows = shares.topology[step], len(demands.source)
     flow, chosen, total, found = int(_draw(seed) * flows), -1, 0.0, 0
     power = 1.5 * _draw(seed)
     for _ in range(flows):
         flow, share = flow + 1 if flow + 1 < flows else 0, 0.0
-        back = loads.opposite[link] if demands.symmetric[flow] else link
-        for k in range(routes.shape[2]):
-            row = np.intp(routes[step + 1, flow, k])
+        back = search.loads.opposite[link] if demands.symmetric[flow] else link
+        for row in routes[step + 1, flow]:
             if row == NO_ROW:
                 break
             if not shares.spans[topology, row, 1]:
@@ -141,180 +129,151 @@ def _above_a_ceiling(loads: Loads) -> bool:
 
 
 @inner
+def _overspent(placement: Placement) -> int:
+    """A step whose budget is broken, or -1."""
+    for step in range(placement.spare.shape[1]):
+        if min(placement.spare[FLOWS, step], placement.spare[SEGMENTS, step]) < 0:
+            return step
+    return -1
+
+
+@inner
 def _price_level(
-    of_link: Floats,
-    loads: Loads,
-    before: Floats,
-    step: int,
-    mbps: float,
-    symmetric: bool,
-    level: float,
-    steepness: float,
+    search: Search, flow: int, step: int, parts: int, before: Floats, level: float, steepness: float
 ) -> None:
-    """Add what the lifted flow would do to each link in a step, as seen from `level`.
+    """Add to each link's price what the lifted flow would do to it in a step, seen from `level`.
 
     A link that was busier at the chain's start is judged against that.
     """
-    links = len(of_link)
-    for link in range(links if mbps else 0):
-        way = link
-        for _ in range(1 + symmetric if of_link[link] < inf else 0):
-            place, added = step * links + way, mbps / loads.capacity[way]
-            top = max(level, before[place])
-            above = (loads.utilization[place, 0] + added - top) / level
-            cost = heat(steepness * min(above, 0.0)) * min(steepness * added / level, 1.0)
-            cost += 1e-7 * added / level + (2.0 + 20.0 * above if above > SAME else 0.0)
-            for case in range(1, loads.ceiling.shape[1]):
-                if loads.utilization[place, case] + added > loads.ceiling[place, case]:
-                    cost += 1.0
-                    break
-            of_link[link] += cost
-            way = loads.opposite[way]
+    loads, rate, links = search.loads, search.demands.rate[step, flow], len(search.loads.capacity)
+    for part in range(parts if rate else 0):
+        of_link = search.prices.of_part[part, search.shares.topology[step]]
+        for link in range(links):
+            way = link
+            for _ in range(1 + search.demands.symmetric[flow] if of_link[link] < inf else 0):
+                place, added = step * links + way, rate * (part + 1) / parts / loads.capacity[way]
+                above = (loads.utilization[place, 0] + added - max(level, before[place])) / level
+                cost = heat(steepness * min(above, 0.0)) * min(steepness * added / level, 1.0)
+                cost += 1e-7 * added / level + (2.0 + 20.0 * above if above > SAME else 0.0)
+                for case in range(1, loads.ceiling.shape[1]):
+                    if loads.utilization[place, case] + added > loads.ceiling[place, case]:
+                        cost += 1.0
+                        break
+                of_link[link] += cost
+                way = loads.opposite[way]
+
+
+@inner
+def _reroute(
+    search: Search,
+    flow: int,
+    window: tuple[int, int],
+    shunned: int,
+    before: Floats,
+    level: float,
+    seed: Ints,
+) -> None:
+    """Move a flow to its cheapest route at randomly shaped prices, off the `shunned` link if any."""
+    prices, placement, (first, last) = search.prices, search.placement, window
+    routes, links, steps = placement.routes, len(prices.tail), len(placement.routes) - 1
+    shift(search, flow, first, last, False, prices.route[:0], 0.0, inf)
+    parts = len(prices.of_part) if _draw(seed) < 0.25 else 1
+    open_prices(search, flow, first, last, parts)
+    steepness, penalty = 3.0 * 40.0 ** _draw(seed), 3.0 * 100.0 ** _draw(seed)
+    for step in range(first, last):
+        _price_level(search, flow, step, parts, before, level, steepness)
+    for part in range(parts if shunned >= 0 else 0):
+        topology = search.shares.topology[shunned // links]
+        prices.of_part[part, topology, shunned % links] += penalty * (part + 1) / parts
+    # Where segments are rationed, stay near the route on the other side of the window's edge.
+    edge = first if first else min(last, steps - 1)
+    rationed = last - first < steps and placement.spare[SEGMENTS, edge] < UNLIMITED // 2
+    per_segment, near = 1e-4 ** _draw(seed) if rationed else 1e-8, routes[first or edge + 1, flow]
+    limit = search.demands.limit[flow]
+    if _draw(seed) < 0.3:
+        limit = min(limit, 2 + int(_draw(seed) * limit))
+    if find_route(search, flow, first, last, parts, limit, near, per_segment):
+        charge(placement, flow, first, last, prices.route, True)
+    for step in range(first, last):
+        shift(search, flow, step, step + 1, True, routes[step + 1, flow], 0.0, inf)
+
+
+@inner
+def _window(routes: Rows, flow: int, step: int, merge: bool, seed: Ints) -> tuple[int, int]:
+    """The run of a flow's route at a step, or a part of that. To `merge`, the run before it too."""
+    (first, last), choice = _run(routes, flow, step), _draw(seed)
+    if merge:
+        return _run(routes, flow, step - 1)[0] if step else first, last
+    if choice < 0.5:
+        return step if choice < 0.35 else first, step + 1 if choice > 0.15 else last
+    return (0, len(routes) - 1) if choice < 0.6 else (first, last)
+
+
+@inner
+def _parts_of(owner: Ints, flow: int) -> tuple[int, int]:
+    """The range of flows that are parts of the same demand."""
+    low, high = flow, flow + 1
+    while low > 0 and owner[low - 1] == owner[flow]:
+        low -= 1
+    while high < len(owner) and owner[high] == owner[flow]:
+        high += 1
+    return low, high
 
 
 @entry
 def run_chains(
-    prices: Prices,
-    shares: Shares,
-    detours: Detours,
-    loads: Loads,
-    demands: Demands,
-    constraints: Constraints,
-    placement: Placement,
-    starts: Ints,
-    forced: bool,
-    seed: Ints,
-    room: tuple[Floats, Ints, Rows],
+    search: Search, starts: Ints, forced: bool, seed: Ints, room: tuple[Floats, Ints, Rows]
 ) -> tuple[int, int]:
     """Start a chain at each `step * links + link`. A `forced` one is kept even if it is worse.
 
     Returns the number of chains kept, and of searches. `room` has three lines as long as the links
     of all steps, and for each flow of a chain its number and its routes.
     """
-    routes, spare, links = placement.routes, placement.spare, len(loads.capacity)
-    before, taken, earlier, steps = room[0][2], room[1], room[2], len(routes) - 1
+    search = by_reference(search)
+    placement, loads, route = search.placement, search.loads, search.prices.route
+    routes, links, steps = placement.routes, len(loads.capacity), len(placement.routes) - 1
+    before, taken, earlier = room[0][2], room[1], room[2]
     kept = searches = 0
     for place in starts:
         for at in range(len(before)):
             before[at] = loads.utilization[at, 0]
-        level, length, done, tries = before[place], 0, False, 1 + int(6 * _draw(seed))
-        steepness = 3.0 * 40.0 ** _draw(seed)
-        while not done and length < len(taken) and level > 0.0:
-            step, link, overspent = place // links, place % links, -1
-            for at in range(steps):
-                overspent = at if min(spare[FLOWS, at], spare[SEGMENTS, at]) < 0 else overspent
-            if overspent >= 0:
-                flow = _changed_flow(placement, overspent, taken[:length], seed)
+        level, length, done, overspent = before[place], 0, False, -1
+        ejections = 1 + int(_MOST_EJECTIONS * _draw(seed))
+        while not done and level > 0.0 and (ejections or overspent >= 0):
+            merge, choice = overspent >= 0, _draw(seed)
+            if merge:  # A flow gives up its change, on the earlier route, the later or a new one.
+                step, flow = overspent, _changed_flow(placement, overspent, taken[:length], seed)
             else:
-                flow = _flow_on(shares, loads, demands, routes, step, link, taken[:length], seed)
-                tries -= 1
-            if flow < 0 or tries < 0:
+                step, ejections = place // links, ejections - 1
+                flow = _flow_on(search, step, place % links, taken[:length], seed)
+            if flow < 0:
                 break
-            first, last = _run(routes, flow, step if overspent < 0 else overspent)
-            route, search, choice = routes[first, flow], overspent < 0, _draw(seed)
-            if (
-                overspent > 0 and choice < 0.7
-            ):  # Make one run of the two, on either's route or anew.
-                route, search = routes[first + (choice < 0.2), flow], choice > 0.45
-                first = _run(routes, flow, overspent - 1)[0]
-            elif overspent < 0 and choice < 0.5:
-                first = step if choice < 0.35 else first
-                last = step + 1 if choice > 0.15 else last
-            elif overspent < 0 and choice < 0.6:
-                first, last = 0, steps
-            # The parts of a split demand give up their change together, and may move together.
-            low, high, owner = flow, flow + 1, placement.owner
-            if (overspent >= 0 and not search) or _draw(seed) < 0.2:
-                while low > 0 and owner[low - 1] == owner[flow]:
-                    low -= 1
-                while high < len(owner) and owner[high] == owner[flow]:
-                    high += 1
+            anew = not merge or (step > 0 and choice < 0.25)
+            together = not anew or _draw(seed) < 0.2
+            low, high = _parts_of(placement.owner, flow) if together else (flow, flow + 1)
             if length + high - low > len(taken):
                 break
+            first, last = _window(routes, flow, step, merge, seed)
             for part in range(low, high):
-                taken[length] = part
                 for at in range(steps):
                     for k in range(len(route)):
                         earlier[length, at, k] = routes[at + 1, part, k]
-                length += 1
-                if search:
-                    for at in range(first, last):
-                        carry(
-                            shares, detours, loads, demands, part, at, earlier[length - 1, at], -1.0
-                        )
-                    settle(loads, 0.0, inf)
-                    open_prices(prices, shares, loads, demands, constraints, part, first, last)
-                    # Under ECMP, a link that is too narrow for all of a flow may take half of it.
-                    scale = 0.5 if shares.graph.ecmp and _draw(seed) < 0.1 else 1.0
-                    for at in range(first, last):
-                        of_link, mbps = prices.of_link[shares.topology[at]], demands.rate[at, part]
-                        both = demands.symmetric[part]
-                        _price_level(
-                            of_link, loads, before, at, scale * mbps, both, level, steepness
-                        )
-                    if overspent < 0 and part == flow:
-                        prices.of_link[shares.topology[step], link] += 100.0 ** _draw(seed) * 3
-                    edge = first if first else min(last, steps - 1)
-                    rationed = (first or last < steps) and spare[SEGMENTS, edge] < UNLIMITED // 2
-                    per_segment = 1e-4 ** _draw(seed) if rationed else 1e-8
-                    near = routes[first if first else edge + 1, part]
-                    limit = demands.limit[part]
-                    if _draw(seed) < 0.3:
-                        limit = min(limit, 2 + int(_draw(seed) * limit))
+                taken[length], length = part, length + 1
+                if anew:
+                    shunned = place if part == flow and not merge else -1
+                    _reroute(search, part, (first, last), shunned, before, level, seed)
                     searches += 1
-                    found = find_route(
-                        prices, shares, detours, loads, demands, constraints, part, first, last,
-                        limit, near, per_segment,
-                    )  # fmt: skip
-                    for at in range(first, last):
-                        carry(
-                            shares, detours, loads, demands, part, at, earlier[length - 1, at], 1.0
-                        )
-                    settle(loads, 0.0, inf)
-                    route = prices.route
-                else:
-                    at = overspent + (overspent > 0 and choice < 0.2)
-                    for k in range(len(route)):
-                        prices.route[k] = routes[at, part, k]
-                    route = prices.route
-                    found = allowed(shares, loads, demands, constraints, part, first, last, route)
-                if found:
-                    move(
-                        shares,
-                        detours,
-                        loads,
-                        demands,
-                        placement,
-                        part,
-                        first,
-                        last,
-                        route,
-                        0.0,
-                        inf,
-                    )
-            within = True
-            for at in range(steps):
-                within &= min(spare[FLOWS, at], spare[SEGMENTS, at]) >= 0
-            worst = _compare(loads, before, room[0])
-            done = within and (worst == _BETTER or forced) and not _above_a_ceiling(loads)
+                    continue
+                for k in range(len(route)):
+                    route[k] = routes[step + (step > 0 and choice > 0.8), part, k]
+                if allowed(search, part, first, last, route):
+                    force(search, part, first, last, route, 0.0)
+            overspent, worst = _overspent(placement), _compare(loads, before, room[0])
+            done = overspent < 0 and (worst == _BETTER or forced) and not _above_a_ceiling(loads)
             place = worst if worst >= 0 else place
         kept += done
-        for at in range(0 if done else length):
-            back = length - 1 - at
+        for at in range(-1 if done else length - 1, -1, -1):
             for step in range(steps):
-                flow, route = taken[back], earlier[back, step]
-                if differ(route, routes[step + 1, flow]):
-                    move(
-                        shares,
-                        detours,
-                        loads,
-                        demands,
-                        placement,
-                        flow,
-                        step,
-                        step + 1,
-                        route,
-                        0.0,
-                        inf,
-                    )
+                if differ(earlier[at, step], routes[step + 1, taken[at]]):
+                    force(search, taken[at], step, step + 1, earlier[at, step], 0.0)
     return kept, searches

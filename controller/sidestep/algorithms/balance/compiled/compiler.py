@@ -6,7 +6,7 @@ from typing import ParamSpec, TypeVar, cast
 from zlib import crc32
 
 from numba import njit
-from numba.core.types import unliteral
+from numba.core.types.misc import unliteral
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")

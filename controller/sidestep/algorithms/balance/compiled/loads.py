@@ -13,6 +13,7 @@ from sidestep.algorithms.balance.compiled.arrays import (
     Shares,
 )
 from sidestep.algorithms.balance.compiled.compiler import entry, inner
+from sidestep.algorithms.balance.compiled.references import by_reference
 from sidestep.algorithms.balance.compiled.shares import learn
 
 _ROUNDING = 1e-13
@@ -91,7 +92,7 @@ def carry(
     nodes_fail = len(detours.case_of_node) > 0
     behind = here = source
     for k in range(len(route)):
-        row = np.intp(route[k])
+        row: int = np.intp(route[k])  # type: ignore[assignment]
         if row == NO_ROW:
             break
         stop = row % size if row < size * size else shares.graph.head[row - size * size]
@@ -114,6 +115,7 @@ def settle(loads: Loads, steepness: float, most: float) -> float:
     The rise is infinite if a cell would break its ceiling.
     """
     utilization, extra, reference = loads.utilization, loads.extra, loads.reference
+    heats, ceiling = loads.heat, loads.ceiling
     places, cases, rise = loads.touched[1 : 1 + loads.touched[0]], extra.shape[1], 0.0
     for happens in range(2):
         for place in places:
@@ -121,7 +123,7 @@ def settle(loads: Loads, steepness: float, most: float) -> float:
             # One factor serves all the cases in which the link changes alike.
             factor = exp(steepness * change) if cases > 1 and leap < 10.0 else 0.0
             for case in range(cases if rise <= most or not happens else 0):
-                added, before = change + extra[place, case], loads.heat[place, case]
+                added, before = change + extra[place, case], heats[place, case]
                 if added == 0.0:
                     continue
                 after = utilization[place, case] + added
@@ -130,8 +132,8 @@ def settle(loads: Loads, steepness: float, most: float) -> float:
                 else:
                     now = heat(steepness * (after - reference[place, case]))
                 if happens:
-                    utilization[place, case], loads.heat[place, case] = after, now
-                elif after > loads.ceiling[place, case] and added > _ROUNDING * after:
+                    utilization[place, case], heats[place, case] = after, now
+                elif after > ceiling[place, case] and added > _ROUNDING * after:
                     rise = inf
                 else:
                     rise += now - before
@@ -148,6 +150,8 @@ def add_flows(
     shares: Shares, detours: Detours, loads: Loads, demands: Demands, routes: Rows
 ) -> None:
     """Add the flows on `routes[step]` to the utilisation."""
+    shares, detours = by_reference(shares), by_reference(detours)
+    loads, demands = by_reference(loads), by_reference(demands)
     for step in range(len(routes)):
         for flow in range(routes.shape[1]):
             carry(shares, detours, loads, demands, flow, step, routes[step, flow], 1.0)

@@ -13,6 +13,7 @@ from sidestep.algorithms.balance.compiled.arrays import (
     Rows,
 )
 from sidestep.algorithms.balance.compiled.compiler import entry, inner
+from sidestep.algorithms.balance.compiled.references import by_reference
 from sidestep.segments.shortest_paths import Floats
 
 _INFINITE_BITS = 0x7F800000
@@ -26,6 +27,7 @@ def price_segments(prices: Prices, detours: Detours) -> None:
     Nearer targets come first among the steps, so each rest is already priced.
     """
     of_row, steps, pairs, into = prices.of_row, prices.steps, prices.of_pair.size, prices.of_row
+    step_shares, cells, amounts = prices.step_shares, detours.cells, detours.amounts
     for topology in range(len(prices.priced)):
         if not prices.priced[topology]:
             continue
@@ -35,14 +37,14 @@ def price_segments(prices: Prices, detours: Detours) -> None:
         start, end = prices.step_starts[topology], prices.step_starts[topology + 1]
         for at in range(np.uint64(start), np.uint64(end)):
             onward = np.float32(of_link[steps[at, 1]]) + into[steps[at, 2]]
-            into[steps[at, 0]] += prices.step_shares[at] * onward
+            into[steps[at, 0]] += step_shares[at] * onward
         for link in range(len(of_link)):
             into[pairs + link] = of_link[link]
         of_cell, starts = prices.of_cell[topology], detours.starts[topology * len(of_row) :]
         for row in range(len(of_row) if len(of_cell) else 0):
             total = float(into[row])
             for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-                total += detours.amounts[at] * of_cell[detours.cells[at]]
+                total += amounts[at] * of_cell[cells[at]]
             into[row] = total if total > 0.0 else 0.0
         for row in range(len(of_row) if into is not of_row else 0):
             of_row[row] += into[row]
@@ -145,6 +147,7 @@ def appraise(
     on the first. Unless `by_row` is empty, it gains the `weight` of the cheapest lists on each
     segment.
     """
+    prices, detours = by_reference(prices), by_reference(detours)
     price_segments(prices, detours)
     price_pairs(prices)
     filled = -1

@@ -4,6 +4,7 @@ from math import inf
 
 from sidestep.algorithms.balance.compiled.arrays import Graph, Indices, Shares
 from sidestep.algorithms.balance.compiled.compiler import entry, inner
+from sidestep.algorithms.balance.compiled.references import by_reference
 from sidestep.segments.shortest_paths import TIE, Floats, Ints
 
 
@@ -121,6 +122,7 @@ def detours_toward(
     `left[case]` has the weights of a case. `found` gets the node, the cell and the change in share
     of each entry. Returns their number, or -1 if they do not fit.
     """
+    graph = by_reference(graph)
     after, nodes, change, links, amounts = room
     count = 0
     for case in cases:
