@@ -118,7 +118,7 @@ class Algorithm:
         dataclass(kw_only=True, eq=False)(cls)
 
     def route(self, request: FlowRequest, view: NetworkView) -> Answer:
-        """Choose the route of one request. This may be a dry run: `view.flows` tells what held."""
+        """Choose the route of one request. It may not be kept: `view.flows` tells what held."""
         raise NotImplementedError(f"{type(self).__name__} must define route(request, view)")
 
     def plan(
@@ -126,6 +126,10 @@ class Algorithm:
     ) -> Plan | None:
         """Route a whole matrix on top of `view.load`. None has `route` take them one by one."""
         return None
+
+    def overbooks(self) -> bool:
+        """Whether this algorithm's flows are admitted without room on their links."""
+        return self.elastic
 
     def observe(self, view: NetworkView) -> None:
         """Learn from the network as it is at `view.now`. Called whenever time has passed."""

@@ -1,6 +1,7 @@
 """The algorithms that one engine has in use."""
 
 import copy
+import logging
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -9,6 +10,9 @@ import numpy as np
 from sidestep.algorithms.base import Algorithm
 from sidestep.algorithms.parameters import afresh
 from sidestep.algorithms.registry import find_algorithm
+from sidestep.segments.shortest_paths import ShortestPaths
+
+log = logging.getLogger(__name__)
 
 
 class AlgorithmPool:
@@ -35,6 +39,22 @@ class AlgorithmPool:
             kind = find_algorithm(name)
             return self._instances.setdefault(kind.name, kind())
         return self._instances[name]
+
+    def understudy(self, name: str | None, paths: ShortestPaths) -> "AlgorithmPool":
+        """A pool with a copy of one algorithm, of all that it has learnt, and of its stream."""
+        twin = copy.copy(self)
+        twin._instances, twin.random = dict(self._instances), copy.copy(self.random)
+        original = twin.named(name)
+        held = [x for x in vars(original).values() if isinstance(x, ShortestPaths)]
+        # Algorithms tell a change of topology by its identity.
+        unchanging = {id(x): x for one in (paths, *held) for x in (one, one.network)}
+        try:
+            twin.use(copy.deepcopy(original, unchanging))
+        except Exception:  # It holds something like a lock or an open file.
+            log.debug("%s cannot be copied, so it sees a dry run", original.name, exc_info=True)
+            twin.use(original)
+        twin.random[original.name] = copy.deepcopy(twin.random[original.name])
+        return twin
 
     def copy(self) -> "AlgorithmPool":
         """The same parameters and random streams, and nothing of what was learnt."""

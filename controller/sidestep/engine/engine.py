@@ -155,7 +155,7 @@ class Engine:
         )
 
     def decide(self, request: FlowRequest, own_mbps: Floats | None = None) -> Flow:
-        """What `admit` would do, without doing it. A flow with the same id gives way."""
+        """What `admit` would do. The algorithm may learn from it. A flow with its id gives way."""
         request, table = self.complete(request), self._table
         source, destination = table.paths.ends(request.source, request.destination)
         if source == destination:
@@ -169,6 +169,12 @@ class Engine:
             yielding = set(own).union(*table.elastic.values())
             return self._decide_without(yielding, request, own_mbps)
         return flow
+
+    def preview(self, request: FlowRequest) -> Flow:
+        """A dry run: what `decide` would answer, with nothing learnt and no random number spent."""
+        twin = copy.copy(self)
+        twin._algorithms = self._algorithms.understudy(request.algorithm, self.paths)
+        return twin.decide(request)
 
     def accept(self, request: FlowRequest, answer: Answer, view: NetworkView) -> Flow:
         """Check an answer to a completed request."""
@@ -322,7 +328,7 @@ class Engine:
                 view = self.view(algorithm)
         else:
             view = self.view(algorithm)
-        if algorithm.elastic:
+        if algorithm.overbooks():
             view = replace(view, admission=False)
         if own_mbps is not None:
             view = replace(view, load=np.maximum(view.load - own_mbps, 0.0))

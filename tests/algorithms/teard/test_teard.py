@@ -1,6 +1,7 @@
 import pytest
 
 from sidestep import FlowRequest, load_demands, load_topology, simulate
+from sidestep.algorithms.teard import path_counts
 from tests.networks import network_of, public_data
 from tests.scenarios import engine_with, path_of
 
@@ -41,8 +42,38 @@ def test_a_path_that_was_chosen_before_is_avoided_even_after_its_flow_has_left()
 def test_a_dry_run_leaves_no_mark_on_the_history():
     fresh, tried = engine_with(DIAMOND, "teard"), engine_with(DIAMOND, "teard")
     tried.decide(FlowRequest("B", "C", 5))
+    tried.preview(FlowRequest("B", "C", 10**6))
     request = FlowRequest("A", "D", 5)
     assert weights_for(tried, request) == weights_for(fresh, request)
+
+
+def taught(network):
+    """Its pairs have asked for more than there is, so it knows them and has set up no path."""
+    engine = engine_with(network, "teard")
+    for ends in ("AB", "CD", "AB", "BC"):
+        engine.admit(FlowRequest(*ends, 10**6))
+    return engine
+
+
+def test_after_a_change_of_topology_the_weights_are_as_if_it_had_always_been_so():
+    changed, request = network_of("C-D B-C A-B A-C"), FlowRequest("A", "D", 1)
+    engine = taught(DIAMOND)
+    engine.set_network(changed)
+    assert weights_for(engine, request) == pytest.approx(weights_for(taught(changed), request))
+
+
+def test_pairs_that_wait_to_be_counted_again_keep_their_say(monkeypatch):
+    engine, request = taught(DIAMOND), FlowRequest("A", "D", 1)
+    expected = weights_for(taught(DIAMOND), request)
+    monkeypatch.setattr(path_counts, "STEP_BUDGET", 50)
+    engine.set_network(network_of("C-D A-C B-D A-B"))
+    assert weights_for(engine, request) == pytest.approx(expected)
+
+
+def test_a_pair_whose_node_is_gone_no_longer_weighs_on_any_link():
+    engine = taught(DIAMOND)
+    engine.set_network(network_of("A-C C-D"))
+    assert weights_for(engine, FlowRequest("A", "C", 1))["C-D"] == pytest.approx(0.3 * 100 / 5)
 
 
 @pytest.mark.parametrize(

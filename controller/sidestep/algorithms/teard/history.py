@@ -14,7 +14,7 @@ class Remembering(Algorithm):
     """An algorithm that keeps the history of its requests. Subclasses write `choose`.
 
     History is kept by name, so it outlives a change of topology. A route enters it only once the
-    flow shows in the network, so a dry run that finds one leaves no mark.
+    flow shows in the network, because the engine also asks about moves that it does not make.
     """
 
     def __post_init__(self) -> None:
@@ -32,7 +32,7 @@ class Remembering(Algorithm):
         self.paths_on.update(route.links)
 
     def withdrawn(self, pair: Pair) -> None:
-        """Take back the count of a request that turned out to be a dry run."""
+        """Take back the count of a request that turned out to be only a question."""
         self.requested[pair] -= 1
         if not self.requested[pair]:
             del self.requested[pair]

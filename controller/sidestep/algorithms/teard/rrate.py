@@ -14,6 +14,13 @@ from sidestep.segments.shortest_paths import ShortestPaths
 _LEAST_LEFT_MBPS = 1e-9
 
 
+class _Runners(dict[object, list[tuple[list[int], Route]]]):
+    """Each pair's paths. They follow from the topology alone, so a dry run's copy shares them."""
+
+    def __deepcopy__(self, _: object) -> "_Runners":
+        return self
+
+
 class Rrate(InterferenceAware):
     """A pair's paths race for rewards; once one has won, their ranking routes without any costs.
 
@@ -29,7 +36,7 @@ class Rrate(InterferenceAware):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._paths: ShortestPaths | None = None
-        self._runners: dict[object, list[tuple[list[int], Route]]] = {}
+        self._runners = _Runners()
         self._rewards: dict[Pair, Counter[tuple[str, ...]]] = defaultdict(Counter)
 
     def choose(self, request: FlowRequest, view: NetworkView) -> Route | None:
@@ -67,7 +74,7 @@ class Rrate(InterferenceAware):
         if view.paths is not self._paths:
             # Another topology has other runners, so every race starts again.
             self._paths = view.paths
-            self._runners.clear()
+            self._runners = _Runners()
             self._rewards.clear()
         key = pair_of(request), request.max_segments
         # Only plain requests share a list: constraints vary without end, and measured delays move.

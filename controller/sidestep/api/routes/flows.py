@@ -56,7 +56,7 @@ async def preview_flow(controller: Reading, flow: NewFlow) -> resources.Flow:
         await controller.lead(lambda leader: leader.requests.find_hosts(asked))
     engine, endpoints = controller.replica.engine, controller.replica.endpoints
     endpoints.known("exclude", asked.exclude)
-    outcome = engine.decide(replace(endpoints.resolve(asked)[0], id=asked.id or "preview"))
+    outcome = engine.preview(replace(endpoints.resolve(asked)[0], id=asked.id or "preview"))
     if outcome.status == "rejected":
         raise ConflictError(outcome.reason)
     return reports.outcome(asked, outcome)
