@@ -109,3 +109,23 @@ def test_ip_only_nodes_cost_the_second_path():
 def test_a_plan_that_runs_out_of_time_still_routes_every_flow():
     result = plan(DIAMOND, [FlowRequest("A", "D", 10)] * 4, "utility", time_limit=1e-9)
     assert [flow.granted_mbps for flow in result.flows] == pytest.approx([2.5] * 4)
+
+
+def test_the_papers_iteration_follows_equations_8_and_9():
+    algorithm = Utility(iteration="paper", learning_rate=0.01, rounds=2)
+    view = idle_view(network_of("A-B", capacity_mbps=10))
+    first, second = algorithm.solve([FlowRequest("A", "B", 100, utility_weight=4)], view).rounds
+    rate = 4 / (0.1 * math.log(10)) - 1
+    assert first.rates[0] == pytest.approx(rate)  # More than the link has.
+    assert second.rates[0] == pytest.approx(4 / ((0.1 + 0.01 * (rate - 10)) * math.log(10)) - 1)
+
+
+def test_flows_that_are_torn_between_paths_swap_for_ever_in_the_papers_iteration_and_not_in_ours():
+    requests = [FlowRequest("A", "D", 30, utility_weight=5)] * 3
+
+    def last_routings(**settings):
+        rounds = Utility(**settings).solve(requests, idle_view(DIAMOND)).rounds
+        return {one.choice.tobytes() for one in rounds[-50:]}
+
+    assert len(last_routings(iteration="paper")) > 1
+    assert len(last_routings()) == 1

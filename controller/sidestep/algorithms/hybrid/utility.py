@@ -1,7 +1,7 @@
 """`utility`: one path and a rate for each flow, for the largest sum of a log10(1 + rate).
 
-In the paper's symbols: `utility_weight` is a, `extra_hops` is mu, `step` is r, and a link's price
-is its multiplier (epsilon in equation 5, phi in equation 9).
+In the paper's symbols: `utility_weight` is a, `extra_hops` is mu, `step` or `learning_rate` is r,
+and a link's price is its multiplier (epsilon in equation 5, phi in equation 9).
 """
 
 import math
@@ -9,14 +9,14 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 
 from sidestep.algorithms.added_load import loaded_links
 from sidestep.algorithms.base import About, Algorithm, Answer, Plan, PlanOptions
 from sidestep.algorithms.hybrid.allowable import ExtraHops, MostPaths, allowable_paths
-from sidestep.algorithms.hybrid.pricing import Round, best_routings, price_rounds
+from sidestep.algorithms.hybrid.pricing import Round, best_routings, price_rounds, published_rounds
 from sidestep.algorithms.hybrid.refinement import refine
 from sidestep.algorithms.hybrid.utility_problem import UtilityProblem
 from sidestep.algorithms.view import NetworkView
@@ -52,6 +52,12 @@ class Utility(Algorithm):
     rounds: Annotated[int, About("price updates in a plan", least=1, most=100_000)] = 200
     step: Annotated[float, About("first step of the prices (r)", least=0.001, most=1)] = 0.5
     trials: Annotated[int, About("moves tried after the price rounds", least=0, most=100_000)] = 60
+    iteration: Annotated[
+        Literal["damped", "paper"], About("damped, or paper for Algorithm 2 as it is published")
+    ] = "damped"
+    learning_rate: Annotated[
+        float, About("the paper's fixed step of the prices (r)", least=1e-12, most=1)
+    ] = 1e-4
 
     def route(self, request: FlowRequest, view: NetworkView) -> Answer:
         """The path that adds the most utility. Other flows keep their paths, not their rates."""
@@ -112,13 +118,20 @@ class Utility(Algorithm):
         problem = UtilityProblem(
             view.paths, view.free, [requests[n] for n in routable], [allowable[n] for n in routable]
         )
+        if self.iteration == "paper":
+            endless = published_rounds(problem, view.capacity, self.learning_rate)
+        else:
+            endless = price_rounds(problem, self.step, view.random)
         rounds = []
-        for one in islice(price_rounds(problem, self.step, view.random), self.rounds):
+        for one in islice(endless, self.rounds):
             rounds.append(one)
             if past(0.8):
                 break
-        starts = [problem.first, *best_routings(rounds, _ROUTINGS_SETTLED)]
-        best = refine(problem, starts, self.trials, started + seconds)
+        if self.iteration == "paper":
+            best = problem.settle(rounds[-1].choice)
+        else:
+            starts = [problem.first, *best_routings(rounds, _ROUTINGS_SETTLED)]
+            best = refine(problem, starts, self.trials, started + seconds)
         for number, option in zip(routable, best.choice.tolist(), strict=True):
             paths[number] = problem.options[option]
         bound = problem.bound(best.prices, problem.offers(best.prices)[1])

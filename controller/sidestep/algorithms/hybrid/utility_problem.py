@@ -53,13 +53,20 @@ class UtilityProblem:
         self._usage = csr_array((np.ones(len(links)), links, starts), (len(loaded), len(room)))
         self._usage_by_link = self._usage.T
         self.weight: Floats = np.array([one.utility_weight for one in requests])[self.owner]
-        demand = np.array([one.rate_mbps for one in requests])[self.owner]
-        self.ceiling: Floats = np.minimum(demand, np.minimum.reduceat(room[links], starts[:-1]))
+        self.demand: Floats = np.array([one.rate_mbps for one in requests])[self.owner]
+        self.ceiling: Floats = np.minimum(
+            self.demand, np.minimum.reduceat(room[links], starts[:-1])
+        )
         """The most that each option could carry with the network to itself."""
+
+    def path_prices(self, prices: Floats) -> Floats:
+        """For each option, the sum of its links' prices."""
+        sums: Floats = self._usage @ prices
+        return sums
 
     def offers(self, prices: Floats) -> tuple[Floats, Floats]:
         """For each option, the rate its flow would buy, and the utility left after paying."""
-        path_price = self._usage @ prices
+        path_price = self.path_prices(prices)
         rate = rate_at(path_price, self.weight, self.ceiling)
         return rate, utility_of(self.weight, rate) - path_price * rate
 
