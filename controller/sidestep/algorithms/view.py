@@ -59,6 +59,11 @@ class NetworkView:
     admission: bool = True
     """Whether a request has to fit. A plan may overload links."""
     live: bool = False
+    loss: Floats | None = None
+    """The part of its packets that each link drops, only where queues are simulated through time.
+
+    `delay_ms` then includes the wait in them.
+    """
 
     @property
     def network(self) -> Network:

@@ -157,3 +157,28 @@ def test_a_bound_that_only_the_fastest_allowed_path_meets_is_met(seconds_of_lear
         )
         engine = run(Engine(network, AntLbr(), seed=seed), seconds_of_learning)
         assert (engine.decide(request).status == "active") == bool(delays)
+
+
+@pytest.mark.parametrize(("overbook", "accepted"), [(False, 1), (True, 2)])
+def test_by_delay_alone_a_flow_is_admitted_until_the_queue_shows(overbook, accepted):
+    requests = [FlowRequest("A", "Z", 60, max_delay_ms=50)] * 3
+    result = simulate(network_of("A-Z", capacity_mbps=100), requests, AntLbr(overbook=overbook))
+    assert result.accepted == accepted
+
+
+def queued(loss):
+    """One link, on which ants wait 2 s and are lost with this chance."""
+    algorithm = AntLbr(scouts=0)
+    view = Engine(network_of("A-Z", delay_ms=1), algorithm).view()
+    view = replace(view, delay_ms=view.delay_ms + 2000, loss=view.load + loss)
+    known = []
+    for tenth in range(30):
+        algorithm.observe(view := replace(view, now=tenth / 10))
+        known.append(algorithm.route(FlowRequest("A", "Z", 1), view) is not None)
+    return known
+
+
+def test_ants_report_only_once_they_are_through_the_queue_and_never_if_it_drops_them():
+    known = queued(loss=0)
+    assert (any(known[:20]), known[-1]) == (False, True)
+    assert not any(queued(loss=1))

@@ -66,3 +66,23 @@ def test_a_flow_request_never_loads_numba():
         "sys.exit(r.accepted != 1 or 'numba' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+def test_in_simulation_a_queue_counts_against_a_delay_bound():
+    network = network_of("A-B", capacity_mbps=100, delay_ms=1)
+    requests = [FlowRequest("A", "B", 99)]
+    requests += [FlowRequest("A", "B", 0.1, max_delay_ms=bound) for bound in (3, 13)]
+    _, tight, loose = simulate(network, requests).flows
+    assert "takes 12.88" in tight.reason  # 99 packets of 0.12 ms are ahead.
+    assert loose.status == "active"
+
+
+def test_a_bounded_flow_avoids_a_link_that_its_own_rate_would_make_too_slow():
+    cables = [("A", "B", {"capacity_mbps": 1}), ("A", "C", {}), ("C", "B", {})]
+    network = network_of(cables, capacity_mbps=100, delay_ms=1)
+    busy = [FlowRequest(*ends, 90, can_divert=False) for ends in ("AC", "CB")]
+    paths = [
+        simulate(network, [*busy, FlowRequest("A", "B", 0.3, max_delay_ms=ms)]).flows[-1].routes
+        for ms in (7, 5)
+    ]
+    assert [routes[0].path for routes in paths] == [("A", "B"), ("A", "C", "B")]

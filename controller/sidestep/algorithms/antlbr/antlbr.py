@@ -1,8 +1,11 @@
 """AntLBR: when ants leave, and how a flow follows their trails (section III.2)."""
 
+from bisect import insort
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice, repeat
+from operator import itemgetter
 from typing import Annotated
 
 from sidestep.algorithms.antlbr.ants import Ants
@@ -55,10 +58,19 @@ class AntLbr(DelayAware):
         self._asked_at: float | None = None
         self._ants_due = 0.0
         self._next_source = 0
+        self.sent: Counter[str] = Counter()
+        """How many `periodic` ants and `scouts` have left."""
+        self._on_their_way: list[tuple[float, Ants, list[int]]] = []
 
     def observe(self, view: NetworkView) -> None:
-        """Send the ants that are due, from each node in turn. Those beyond `effort` stay home."""
+        """Send the ants that are due, from each node in turn. Those beyond `effort` stay home.
+
+        Where queues are simulated, an ant reports only once it is back, and may be lost.
+        """
         tables, nodes = self._tables_for(view), view.paths.size
+        while self._on_their_way and self._on_their_way[0][0] <= view.now:
+            _, senders, trip = self._on_their_way.pop(0)
+            senders.backward(trip)
         elapsed = 0.0 if self._observed_at is None else max(view.now - self._observed_at, 0.0)
         self._observed_at = view.now
         due = min(self._ants_due + nodes * elapsed * 1000 / self.interval_ms, self.effort)
@@ -68,7 +80,12 @@ class AntLbr(DelayAware):
         ants = Ants(Walker(view, self.link_delays(view).tolist()), tables, self.exploration)
         for offset in view.random.integers(1, nodes, size=int(due)).tolist():
             source = self._next_source = (self._next_source + 1) % nodes
-            ants.backward(ants.forward(source, (source + offset) % nodes) or [])
+            trip = ants.forward(source, (source + offset) % nodes) or []
+            self.sent["periodic"] += 1
+            if view.loss is None:
+                ants.backward(trip)
+            elif (seconds := ants.round_trip_s(trip, view.loss)) is not None:
+                insort(self._on_their_way, (view.now + seconds, ants, trip), key=itemgetter(0))
             if ants.steps >= self.effort:
                 break
 
@@ -98,6 +115,7 @@ class AntLbr(DelayAware):
         request, view = walker.request, walker.view
         known = [*fixed_routes(request, view, count=1), view.shortest(request)]
         trips = []
+        self.sent["scouts"] += self.scouts
         for route in islice(chain(known, repeat(None)), self.scouts):
             trip = walker.along(route) if route else ants.forward(walker.source, walker.target)
             if trip:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from sidestep.algorithms.antlbr.colonies import Tables
 from sidestep.algorithms.antlbr.delay import by_propagation
 from sidestep.algorithms.antlbr.walk import Walker
+from sidestep.segments.shortest_paths import Floats
 
 
 class Ants:
@@ -40,6 +41,12 @@ class Ants:
             yield from sorted(links, key=lambda x: delay[x] + self._distance.item(head[x], target))
 
         return self._walker.walk(source, target, choices)
+
+    def round_trip_s(self, links: list[int], loss: Floats) -> float | None:
+        """Out through the queues, and back past them. None if a queue drops the ant."""
+        if any(loss.item(link) and self._draw() < loss.item(link) for link in links):
+            return None
+        return sum(self._walker.delay[link] + self._paths.delay.item(link) for link in links) / 1000
 
     def backward(self, links: list[int], *, subpaths: bool = True) -> None:
         """Fig. 3: tell each node its delay to every later one, or only to the last."""

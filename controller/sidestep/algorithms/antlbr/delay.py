@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from sidestep.algorithms.base import About, Algorithm
+from sidestep.algorithms.queueing import BUFFER_PACKETS, PACKET_BYTES, mean_wait_ms
 from sidestep.algorithms.view import NetworkView
 from sidestep.segments.shortest_paths import Floats, ShortestPaths
 
@@ -21,19 +22,24 @@ class DelayAware(Algorithm):
 
     packet_bytes: Annotated[
         int, About("mean packet size in simulated queues", least=1, most=10**6)
-    ] = 1500
-    buffer_packets: Annotated[int, About("the longest simulated queue", least=0, most=10**9)] = 1000
+    ] = PACKET_BYTES
+    buffer_packets: Annotated[int, About("the longest simulated queue", least=0, most=10**9)] = (
+        BUFFER_PACKETS
+    )
+    overbook: Annotated[bool, About("admit by delay alone, even a rate that does not fit")] = False
+
+    def overbooks(self) -> bool:
+        return self.overbook
 
     def link_delays(self, view: NetworkView) -> Floats:
         """Live, what probes measured. Simulated, propagation plus the mean wait in an M/M/1 queue.
 
-        That wait is u / (1 - u) packet times at utilisation u, and ends at a full buffer.
         Probes cannot tell a short wait from jitter, nor feel a flow that was admitted just now. So
         where they only confirm a link's stated delay, the model says how short the wait is.
         """
-        busy = np.minimum(view.utilization, self.buffer_packets / (self.buffer_packets + 1))
-        packet_ms = self.packet_bytes * 8 / (view.capacity * 1000)
-        wait: Floats = packet_ms * busy / (1 - busy)
+        if view.loss is not None:
+            return np.maximum(view.delay_ms, _LEAST_MS)
+        wait = mean_wait_ms(view.load, view.capacity, self.packet_bytes, self.buffer_packets)
         if not view.live:
             return np.maximum(view.delay_ms + wait, _LEAST_MS)
         stated = view.paths.delay

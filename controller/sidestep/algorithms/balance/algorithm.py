@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
+from sidestep.algorithms.balance.in_time import cheapest_in_time
 from sidestep.algorithms.base import About, Algorithm, Answer, Plan, PlanOptions
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest
@@ -43,7 +44,9 @@ class Balance(Algorithm):
         rise = np.exp(slope * before) * np.expm1(np.minimum(slope * added, _LARGEST_EXPONENT))
         if not self.adjacency:  # Node segments reach only the links that are a shortest path.
             rise[paths.next_link[paths.tail, paths.head] != np.arange(len(rise))] = np.inf
-        return view.cheapest(request, rise)
+        if request.max_delay_ms is None or view.live or not view.admission:
+            return view.cheapest(request, rise)
+        return cheapest_in_time(request, view, rise)
 
     def plan(
         self, requests: Sequence[FlowRequest], view: NetworkView, options: PlanOptions
