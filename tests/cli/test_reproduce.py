@@ -1,16 +1,17 @@
 import pytest
 
-from sidestep.experiments.findings import Claim, Figure, Note, Panel, Table
+from sidestep.experiments.findings import Figure, Note, Panel, Table
 from sidestep.experiments.papers import teard
 from sidestep.experiments.reproduction import PAPERS, Paper, find_paper
 from sidestep.experiments.statistics import estimate
+from sidestep.experiments.verdicts import Claim, Verdict
 from tests.cli.invoke import sidestep
 
 
 def squares(bench):
     seeds = bench.seeds(full=9, quick=3)
     mean = estimate(bench.workers.run("Squares", pow, [(seed, 2) for seed in seeds]).values())
-    yield Claim("Squares are negative", "-1", f"{mean:.0f}", False)
+    yield Claim("Squares are negative", "-1", f"{mean:.0f}", Verdict("does not hold"))
     yield Note(f"Data: {bench.find('trace.csv').name}")
     yield Table("squares", "Squares", {"Name": "", "Mean": ".1f"}, [("=1+1", mean)])
     yield Figure("squares", "Squares", [Panel("x", "y", {"one": {1: mean, 2: 9}})])

@@ -1,7 +1,12 @@
 import pytest
 
-from sidestep.experiments.findings import above, all_hold
-from sidestep.experiments.statistics import Estimate, difference, estimate, reduction
+from sidestep.experiments.statistics import (
+    Estimate,
+    difference,
+    estimate,
+    rank_correlation,
+    reduction,
+)
 
 
 def test_the_interval_is_students():
@@ -20,6 +25,9 @@ def test_pairing_removes_what_the_runs_of_one_seed_have_in_common():
     assert reduction([3, 30], [4, 40]) == Estimate(0.25, 0)
 
 
-def test_a_claim_is_undecided_while_its_interval_reaches_both_sides():
-    assert [above(Estimate(mean, 1)) for mean in (1.5, 0.5, -1.5)] == [True, None, False]
-    assert [all_hold(x) for x in ([True, True], [True, None], [None, False])] == [True, None, False]
+def test_a_rank_correlation_of_eleven_points_needs_about_0_62_to_differ_from_none():
+    # Squared differences of rank add up to 70 and to 110, of 220 for no correlation.
+    strong, weak = [5, 4, 3, 2, 1, 0, 6, 7, 8, 9, 10], [5, 4, 3, 2, 1, 0, 10, 9, 8, 7, 6]
+    (one, clear), (other, unclear) = (rank_correlation(range(11), x) for x in (strong, weak))
+    assert (one, other) == pytest.approx((1 - 70 / 220, 1 - 110 / 220))
+    assert unclear.low < 0 < clear.low

@@ -1,6 +1,6 @@
-"""What an experiment finds, as plain values: tables, figures, notes and verdicts on claims."""
+"""What an experiment finds, as plain values: tables, figures and notes."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -69,48 +69,10 @@ class Figure:
 
 
 @dataclass(frozen=True, slots=True)
-class Claim:
-    """Something that a paper states, beside what we measured. `holds` is None if undecided."""
-
-    statement: str
-    paper: str
-    ours: str
-    holds: bool | None
-
-
-@dataclass(frozen=True, slots=True)
 class Note:
     """A sentence that the reader needs beside the numbers, such as which data was used."""
 
     text: str
-
-
-Findings = Iterator[Table | Figure | Claim | Note]
-
-
-def claims_table(claims: Sequence[Claim]) -> Table:
-    verdicts = {True: "holds", False: "does not hold", None: "undecided"}
-    return Table(
-        "claims",
-        "The paper's claims",
-        dict.fromkeys(["Claim", "Paper", "Ours", "Verdict"], ""),
-        [(one.statement, one.paper, one.ours, verdicts[one.holds]) for one in claims],
-    )
-
-
-def above(measured: Estimate, threshold: float = 0.0) -> bool | None:
-    """Whether the whole interval lies above the threshold; None if it reaches to both sides."""
-    if measured.low > threshold:
-        return True
-    return False if measured.high <= threshold else None
-
-
-def all_hold(verdicts: Iterable[bool | None]) -> bool | None:
-    """False if any is, and otherwise undecided if any is."""
-    seen = set(verdicts)
-    if False in seen:
-        return False
-    return None if None in seen else True
 
 
 def _text(cell: Cell, spec: str) -> str:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 
-from sidestep.experiments.findings import Claim, Figure, Findings, Note, Table, claims_table
+from sidestep.experiments.findings import Figure, Note, Table
+from sidestep.experiments.verdicts import Claim, claims_table
 from sidestep.experiments.workers import Workers
 from sidestep.model import InputError
 from sidestep.model.errors import no_such
@@ -36,6 +37,7 @@ class Bench:
         return next(matches, None)
 
 
+Findings = Iterator[Table | Figure | Claim | Note]
 Experiment = Callable[[Bench], Findings]
 
 

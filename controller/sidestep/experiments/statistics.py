@@ -1,7 +1,7 @@
 """Means over seeds, with their confidence intervals."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +41,15 @@ def estimate(samples: Iterable[float]) -> Estimate:
 def difference(ones: Iterable[float], others: Iterable[float]) -> Estimate:
     """One minus the other, paired by seed. That takes the luck of the draw out of the interval."""
     return estimate(one - other for one, other in zip(ones, others, strict=True))
+
+
+def rank_correlation(ones: Sequence[float], others: Sequence[float]) -> tuple[float, Estimate]:
+    """Spearman's coefficient, and its Fisher transform with the interval of Fieller and others."""
+    from scipy.stats import spearmanr  # Slow to import.
+
+    coefficient = float(spearmanr(ones, others).statistic)
+    margin = 1.96 * math.sqrt(1.06 / (len(ones) - 3))
+    return coefficient, Estimate(math.atanh(coefficient * (1 - 1e-12)), margin)
 
 
 def reduction(ones: Iterable[float], baselines: Iterable[float]) -> Estimate:

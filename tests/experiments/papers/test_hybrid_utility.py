@@ -7,19 +7,19 @@ from sidestep.experiments.workers import Workers
 
 
 class Canned(Workers):
-    """Utility grows ever faster, srlb is above it, and the other methods are below."""
+    """Utility grows ever faster, and only foresight and the paper's iteration beat their rivals."""
 
     def run(self, label, function, jobs):
         factors = {"utility": 1, "bound": 1.2, "srlb": 1.1, "balance": 0.9, "shortest": 0.8}
-        factors |= {runs.LIMITED: 1, runs.RANDOM: 0.9}
+        factors |= {runs.LIMITED: 1, runs.RANDOM: 1.05, runs.FORESEEN: 1.1, runs.PUBLISHED: 1.15}
         curve = {3: 0.8, 5: 0.82, 10: 1.0}
         one = {key: {size: x * k for size, x in curve.items()} for key, k in factors.items()}
         return dict.fromkeys(jobs, one)
 
 
 def test_the_verdicts_follow_the_measurements():
-    _, _, *claims = hybrid_utility.deployment(Bench(quick=True, workers=Canned()))
-    assert [claim.holds for claim in claims] == [True, False, True, True, False]
+    _, _, _, *claims = hybrid_utility.deployment(Bench(quick=True, workers=Canned()))
+    assert [x.verdict.overall == "holds" for x in claims] == [False, True, False, True, True, False]
 
 
 def test_on_atlanta_no_method_passes_the_bound_and_steering_gains(monkeypatch):

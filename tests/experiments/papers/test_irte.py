@@ -1,3 +1,5 @@
+from collections import Counter
+
 import pytest
 
 from sidestep import simulate
@@ -49,7 +51,12 @@ def test_every_experiment_runs_on_the_users_files(tmp_path, monkeypatch):
     direct = simulate(ring, uniform(ring, 25, (3, 8)), "shortest")
     assert peaks["shortest"] == pytest.approx(direct.max_utilization)
     assert tables["flows"][3]["shortest"] == pytest.approx(peaks["shortest"])
-    assert len(tables["claims"]) == 14
+    assert len(tables["claims"]) == 21
+    # With shared capacity, a cable's load is that of both its directions.
+    cables = Counter()
+    for link in direct.links:
+        cables[frozenset(link.id.split("-"))] += link.utilization
+    assert tables["peaks-shared"][-6]["Peak"] == pytest.approx(max(cables.values()))
     figures = {one.name: one for one in found if isinstance(one, Figure)}
     draw(figures["flows"], tmp_path / "flows.png")
     assert (tmp_path / "flows.png").read_bytes().startswith(b"\x89PNG")

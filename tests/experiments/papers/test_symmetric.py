@@ -20,6 +20,16 @@ def test_the_margins_claimed_for_cost239_are_met_on_the_papers_setting():
     assert (mean("rbps") - ours, mean("round-robin") - ours) == pytest.approx((0.2, 0.44), abs=0.1)
 
 
+def test_balance_splits_its_way_to_the_peak_of_the_papers_lp():
+    ours, least = (symmetric._peak("nsfnet", 10, 0, x) for x in (symmetric._BALANCE, "symmetric"))
+    assert ours == pytest.approx(least, rel=0.01)
+
+
 def test_the_verdicts_follow_the_measurements():
     *_, claims = reproduce(symmetric.PAPER, Bench(quick=True, workers=Canned()))
-    assert [row[-1] == "holds" for row in claims.rows] == [True, True, True, False, True, True]
+    assert [row[-1] == "holds" for row in claims.rows] == [
+        *[True, True],
+        *[True, False] * 2,
+        True,
+        True,
+    ]

@@ -6,6 +6,7 @@ from sidestep.experiments.papers import teard
 from sidestep.experiments.papers.teard_runs import SCENARIOS, Run, play
 from sidestep.experiments.reproduction import Bench, reproduce
 from sidestep.experiments.workers import Workers
+from tests.networks import public_data
 
 STATIC_MIRA = SCENARIOS[0]
 
@@ -32,8 +33,17 @@ def test_drawn_traces_come_near_table_4():
 def test_the_verdicts_follow_the_measurements():
     found = reproduce(teard.PAPER, Bench(quick=True, workers=Canned()))
     claims = [one for one in found if isinstance(one, Table)][-1]
-    verdicts = [row[-1] == "holds" for row in claims.rows]
-    assert verdicts == [True] * 4 + [False] * 4 + [True] * 4 + [True, False, True, True]
+    rows = claims.plain_rows()
+    directions = [row["Direction"] == "holds" for row in rows[:-2]]
+    assert directions == [True] * 4 + [False] * 4 + [True] * 4 + [True, True, False, False]
+    assert (rows[12]["Ours"], rows[12]["Size"]) == ("4.0 ± 0.0", "does not hold")
+    assert [row["Direction"] for row in rows[-2:]] == ["no effect found"] * 2
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda scenario: scenario.name)
+def test_the_mira_that_is_run_is_the_one_of_table_4(scenario):
+    run = play(scenario, "mira", 0, public_data("teard", scenario.file_name))
+    assert 100 * run.acceptance[-1] == pytest.approx(scenario.published[1], abs=0.6)
 
 
 def test_a_trace_of_another_length_is_refused(tmp_path):

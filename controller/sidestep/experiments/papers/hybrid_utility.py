@@ -1,18 +1,21 @@
 """The experiments of "Bandwidth Allocation With Utility Maximization in the Hybrid SR Network"."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from statistics import fmean
 
-from sidestep.experiments.findings import Claim, Figure, Findings, Note, Panel, Table, above
+from sidestep.algorithms.hybrid.utility import Solution
+from sidestep.experiments.findings import Figure, Note, Panel, Table
 from sidestep.experiments.papers import hybrid_utility_runs as runs
-from sidestep.experiments.reproduction import Bench, Paper
+from sidestep.experiments.reproduction import Bench, Findings, Paper
 from sidestep.experiments.statistics import Estimate, difference, estimate
+from sidestep.experiments.verdicts import Claim, by_construction, effect
 
 Deployment = dict[str, dict[int, float]]
 
-_COMPARED = ("utility", *runs.RIVALS)
+_COMPARED = ("utility", runs.PUBLISHED, *runs.RIVALS)
 _MATRICES = 15
 _SETTLED = 0.01
+_ROUNDING = 1e-6
 _X_LABEL, _Y_LABEL = "SR nodes", "Utility, of that with SR everywhere"
 
 
@@ -22,11 +25,26 @@ def convergence(bench: Bench) -> Findings:
     yield Note(
         f"The paper gives no range for capacities and demands; both are {low:g} to {high:g} Mb/s "
         "here. IDNS and srlb are our reading. Labels are not limited unless a column says so. "
-        "srlb, balance and shortest get the best possible rates for their routes."
+        "Every method gets the best possible rates for its routes."
     )
     jobs = [(seed,) for seed in bench.seeds(full=20, quick=4)]
-    solutions = list(bench.workers.run("Convergence", runs.case_study, jobs).values())
-    rounds = dict(enumerate(solutions[0].rounds, start=1))
+    studies = list(bench.workers.run("Convergence", runs.case_study, jobs).values())
+    panels = [panel for found in studies[0].items() for panel in _course(*found)]
+    yield Figure("convergence", "Five flows on Atlanta with 8 SR nodes (figures 5 and 6)", panels)
+    for method, name in ((runs.PUBLISHED, "The paper's"), ("utility", "Our")):
+        swings = [_swing(study[method]) for study in studies]
+        settled = [swing < _SETTLED for swing in swings]
+        yield Claim(
+            f"{name} price iteration reaches a stable utility",
+            "figure 6",
+            f"the last quarter of the rounds stays within {_SETTLED:.0%} in {sum(settled)} of "
+            f"{len(swings)} runs, and swings by up to {max(swings):.1%}",
+            effect(estimate(settled), size=1),
+        )
+
+
+def _course(method: str, solution: Solution) -> list[Panel]:
+    rounds = dict(enumerate(solution.rounds, start=1))
     rates = {
         f"f{flow + 1} (a = {weight})": {at: float(one.rates[flow]) for at, one in rounds.items()}
         for flow, (_, _, weight) in enumerate(runs.CASE_FLOWS)
@@ -35,18 +53,12 @@ def convergence(bench: Bench) -> Findings:
         "utility": {at: one.utility for at, one in rounds.items()},
         "dual bound": {at: one.bound for at, one in rounds.items()},
     }
-    panels = [Panel("Round", "Mb/s, cut to fit", rates), Panel("Round", "Total utility", utility)]
-    yield Figure("convergence", "Five flows on Atlanta with 8 SR nodes (figures 5 and 6)", panels)
-    last = [solution.rounds[-len(rounds) // 4 :] for solution in solutions]
-    ranges = [1 - min(x.utility for x in tail) / max(x.utility for x in tail) for tail in last]
-    settled = sum(spread < _SETTLED for spread in ranges)
-    yield Claim(
-        "The price iteration reaches a stable utility",
-        "figure 6",
-        f"the last {len(last[0])} rounds stay within {_SETTLED:.0%} in {settled} of {len(ranges)} "
-        f"runs, and swing by up to {max(ranges):.1%}",
-        settled == len(ranges),
-    )
+    return [Panel("Round", "Mb/s", rates, method), Panel("Round", "Total utility", utility, method)]
+
+
+def _swing(solution: Solution) -> float:
+    last = [one.utility for one in solution.rounds[-len(solution.rounds) // 4 :]]
+    return 1 - min(last) / max(last)
 
 
 def deployment(bench: Bench) -> Findings:
@@ -56,7 +68,7 @@ def deployment(bench: Bench) -> Findings:
     jobs = [(name, stride, seed) for name in reversed(runs.FLOWS) for seed in seeds]
     done = bench.workers.run("Upgrading node by node", runs.deployment, jobs)
     by_network = {name: [done[name, stride, seed] for seed in seeds] for name in runs.FLOWS}
-    methods = ["bound", "utility", runs.LIMITED, runs.RANDOM, *runs.RIVALS]
+    methods = ["bound", "utility", runs.LIMITED, runs.RANDOM, runs.FORESEEN, *_COMPARED[1:]]
     curves = {
         name: {method: _curve(samples, method) for method in methods}
         for name, samples in by_network.items()
@@ -92,37 +104,42 @@ def against_ospf(bench: Bench) -> Findings:
     rows = [(at, *[series[method][at] for method in _COMPARED]) for at in series["utility"]]
     yield Table("ospf", title, {"Matrix": "d", **dict.fromkeys(_COMPARED, ".3f")}, rows)
     yield Figure("ospf", title, [Panel("Matrix", "Utility, of the highest", series)])
-    gains = [one["utility"] / one["shortest"] - 1 for one in matrices]
-    wins = sum(gain > 1e-6 for gain in gains)
-    yield Claim(
-        "utility beats OSPF",
-        f"on all {_MATRICES} matrices",
-        f"on {wins} of {_MATRICES}, by {estimate(gains):.1%}",
-        wins == _MATRICES,
-    )
+    for method in ("utility", runs.PUBLISHED):
+        gains = [one[method] / one["shortest"] - 1 for one in matrices]
+        gain = estimate(gains)
+        yield Claim(
+            f"{method} beats OSPF",
+            f"on all {_MATRICES} matrices",
+            f"on {sum(x > _ROUNDING for x in gains)} of {_MATRICES}, by {gain:.1%}",
+            # utility tries the OSPF routing among others, and keeps the best.
+            by_construction(min(gains) > -_ROUNDING) if method == "utility" else effect(gain),
+        )
 
 
 def _curve(samples: Sequence[Deployment], method: str) -> dict[int, Estimate]:
     return {size: estimate(one[method][size] for one in samples) for size in samples[0][method]}
 
 
-def _deployment_claims(samples: Sequence[Deployment]) -> Iterator[Claim]:
+def _deployment_claims(samples: Sequence[Deployment]) -> Findings:
     """Each network and seed is one sample, averaged over the sizes of the domain."""
 
-    def lead_over(method: str) -> Estimate:
+    def lead(ours: str, rival: str) -> Estimate:
         return estimate(
-            fmean(one["utility"][size] / x - 1 for size, x in one[method].items())
-            for one in samples
+            fmean(one[ours][size] / x - 1 for size, x in one[rival].items()) for one in samples
         )
 
-    for statement, paper, method in (
-        ("Chosen nodes beat random ones", "figure 7", runs.RANDOM),
-        ("utility beats srlb", "figures 8 to 10", "srlb"),
+    yield Note(
+        f"utility leads balance by {lead('utility', 'balance'):.1%}, and the paper's iteration by "
+        f"{lead('utility', runs.PUBLISHED):.1%}."
+    )
+    for statement, paper, ours, rival in (
+        ("Chosen nodes beat random ones on fresh demands", "figure 7", "utility", runs.RANDOM),
+        ("They do on the demands that chose them", "figure 7", runs.FORESEEN, runs.RANDOM),
+        ("utility beats srlb", "figures 8 to 10", "utility", "srlb"),
+        (f"{runs.PUBLISHED} beats srlb", "figures 8 to 10", runs.PUBLISHED, "srlb"),
     ):
-        lead = lead_over(method)
-        yield Claim(statement, paper, f"by {lead:.1%}", above(lead))
-    lead = lead_over("balance")
-    yield Claim("utility beats balance on utility", "not in it", f"by {lead:.1%}", above(lead))
+        found = lead(ours, rival)
+        yield Claim(statement, paper, f"by {found:.1%}", effect(found))
     fewest = [one["utility"][runs.SMALLEST_DOMAIN] for one in samples]
     half = [one["utility"][max(one["utility"]) // 2] for one in samples]
     early, late = difference(half, fewest), estimate(1 - x for x in half)
@@ -131,13 +148,13 @@ def _deployment_claims(samples: Sequence[Deployment]) -> Iterator[Claim]:
         "Utility grows with the SR domain",
         "figures 8 to 10",
         f"by {growth:.1%} from {runs.SMALLEST_DOMAIN} nodes to all",
-        above(growth),
+        effect(growth),
     )
     yield Claim(
         "Growth slows beyond half the nodes",
         "figures 8 to 10",
         f"{early:.1%} up to half, {late:.1%} after",
-        above(estimate((x - start) - (1 - x) for start, x in zip(fewest, half, strict=True))),
+        effect(estimate((x - start) - (1 - x) for start, x in zip(fewest, half, strict=True))),
     )
 
 

@@ -33,11 +33,15 @@ CASE_FLOWS = ((10, 13, 4), (4, 12, 6), (6, 10, 3), (4, 14, 4), (7, 5, 2))
 
 LIMITED = f"utility, {DEFAULT_MAX_SEGMENTS} segments"
 RANDOM = "utility, random nodes"
+PUBLISHED = "paper's iteration"
+FORESEEN = "utility, nodes chosen for these demands"
 RIVALS = ("srlb", "balance", "shortest")
 
+_EARLIER = 2**32  # Added to a seed, for demands that no other seed draws.
 
-def case_study(seed: int) -> Solution:
-    """Table 3's five flows on Atlanta, with about half the nodes upgraded."""
+
+def case_study(seed: int) -> dict[str, Solution]:
+    """Table 3's five flows on Atlanta with about half the nodes upgraded, by each iteration."""
     network = _network("atlanta", seed)
     requests = [
         FlowRequest(f"N{one}", f"N{other}", RATES_MBPS[1], utility_weight=weight)
@@ -45,14 +49,21 @@ def case_study(seed: int) -> Solution:
     ]
     requests = _limited(requests, MOST_SEGMENTS)
     domain = list(islice(greedy_upgrades(network, (), requests, seed), CASE_DOMAIN))
-    return solve_with(network, domain, requests, Utility(), seed)
+    return {
+        method: solve_with(network, domain, requests, algorithm, seed)
+        for method, algorithm in ((PUBLISHED, _published()), ("utility", Utility()))
+    }
 
 
 def deployment(name: str, stride: int, seed: int) -> dict[str, dict[int, float]]:
-    """Each method's utility by the number of SR nodes, over `utility`'s with SR everywhere."""
+    """Each method's utility by the number of SR nodes, over `utility`'s with SR everywhere.
+
+    Upgrades come ahead of the traffic, so nodes are chosen for one matrix and judged on another.
+    """
     network = _network(name, seed)
     requests = _requests(network, FLOWS[name], seed)
-    greedy = list(greedy_upgrades(network, (), requests, seed))
+    earlier = _requests(network, FLOWS[name], seed + _EARLIER)
+    greedy, foreseen = (list(greedy_upgrades(network, (), x, seed)) for x in (earlier, requests))
     at_random = list(random_upgrades(network, (), seed))
     found: dict[str, dict[int, float]] = {}
     nodes = len(greedy)
@@ -61,7 +72,8 @@ def deployment(name: str, stride: int, seed: int) -> dict[str, dict[int, float]]
         # balance searches for longer than all the others together.
         rivals = [rival for rival in RIVALS if rival != "balance" or size in landmarks]
         utilities = _utilities(network, greedy[:size], requests, rivals, seed)
-        utilities[RANDOM] = solve_with(network, at_random[:size], requests, Utility(), seed).utility
+        for method, order in ((RANDOM, at_random), (FORESEEN, foreseen)):
+            utilities[method] = solve_with(network, order[:size], requests, Utility(), seed).utility
         for method, utility in utilities.items():
             found.setdefault(method, {})[size] = utility
     most = found["utility"][nodes]
@@ -90,6 +102,7 @@ def _utilities(
     solution = solve_with(network, domain, requests, Utility(), seed)
     limited = solve_with(network, domain, _limited(requests, DEFAULT_MAX_SEGMENTS), Utility(), seed)
     found = {"utility": solution.utility, "bound": solution.bound, LIMITED: limited.utility}
+    found[PUBLISHED] = solve_with(network, domain, requests, _published(), seed).utility
     hybrid = with_domain(network, domain)
     for rival in rivals:
         flows = plan(hybrid, requests, rival, seed=seed).flows
@@ -98,6 +111,11 @@ def _utilities(
             sum(x.request.utility_weight * np.log10(1 + rates[x.id]) for x in flows)
         )
     return found
+
+
+def _published() -> Utility:
+    """The paper gives neither its learning rate nor its number of rounds."""
+    return Utility(iteration="paper", rounds=1000)
 
 
 def _network(name: str, seed: int) -> Network:

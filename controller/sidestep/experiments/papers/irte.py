@@ -2,39 +2,38 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import product
+from math import tanh
 from pathlib import Path
 from statistics import fmean
 
-from scipy.stats import spearmanr
-
-from sidestep.experiments.findings import (
-    Cell,
-    Claim,
-    Figure,
-    Findings,
-    Note,
-    Panel,
-    Table,
-    above,
-    all_hold,
-)
+from sidestep.experiments.findings import Cell, Figure, Note, Panel, Table
 from sidestep.experiments.papers.irte_runs import (
     OPTIMAL_SECONDS,
     TABLE_2,
     Run,
     Setup,
+    assignments,
     available,
     network_from,
     run_all,
     source_of,
 )
-from sidestep.experiments.reproduction import Bench, Paper
-from sidestep.experiments.statistics import Estimate, difference, estimate, reduction
+from sidestep.experiments.reproduction import Bench, Findings, Paper
+from sidestep.experiments.statistics import (
+    Estimate,
+    difference,
+    estimate,
+    rank_correlation,
+    reduction,
+)
+from sidestep.experiments.verdicts import Claim, by_construction, effect, no_effect
 
 _BASELINES = ("shortest", "ofload", "d-lbah")
 _PROPOSED = ("lba-dr", "iaco")
 _ONE_BY_ONE = (*_BASELINES, *_PROPOSED, "balance")
 _ALL = (*_ONE_BY_ONE, "optimal")
+_NETWORKS = ("Abvt", "Aconet", "Ans", "Bellcanada", "Bellsouth", "Ion")
+_MOST_ASSIGNMENTS_PER_MS = 1e6
 _PEAK = "Peak utilization"
 _GAIN = "Peak below shortest paths"
 
@@ -55,7 +54,7 @@ def networks(bench: Bench) -> Findings:
 
 def six_networks(bench: Bench) -> Findings:
     """Figures 3 and 4."""
-    names = available(bench, ["Abvt", "Aconet", "Ans", "Bellcanada", "Bellsouth", "Ion"])
+    names = available(bench, _NETWORKS)
     runs = run_all(bench, "Figure 3", (Setup(*pair) for pair in product(names, _ALL)))
     peaks = {(setup.network, setup.algorithm): _peaks(some) for setup, some in runs.items()}
     rows = [
@@ -78,10 +77,28 @@ def six_networks(bench: Bench) -> Findings:
     bars = {one: {name: estimate(peaks[name, one]) for name in names} for one in _ALL}
     panel = Panel("Network", _PEAK, bars, percent=True)
     yield Figure("peaks", "Peak utilization with 25 flows (Figure 3)", [panel])
-    yield from _peak_claims(names, peaks)
+    yield from _peak_claims(names, peaks, "Full duplex")
     yield from _cpu(
-        {one: runs[Setup("Bellsouth", one)] for one in (*_PROPOSED, "balance", "optimal")}
+        bench, {one: runs[Setup("Bellsouth", one)] for one in (*_PROPOSED, "balance", "optimal")}
     )
+
+
+def shared_capacity(bench: Bench) -> Findings:
+    """Figure 3 again, on undirected links as the paper has them."""
+    names = available(bench, _NETWORKS)
+    setups = (Setup(*pair, shared=True) for pair in product(names, _ONE_BY_ONE))
+    runs = run_all(bench, "Figure 3, shared capacity", setups)
+    peaks = {(setup.network, setup.algorithm): _peaks(some) for setup, some in runs.items()}
+    yield Table(
+        "peaks-shared",
+        "Figure 3 with capacity shared between directions",
+        {"Network": "", "Algorithm": "", "Peak": ".1%", "Below shortest": ".1%"},
+        [
+            (name, one, estimate(found), reduction(found, peaks[name, "shortest"]))
+            for (name, one), found in peaks.items()
+        ],
+    )
+    yield from _peak_claims(names, peaks, "Shared")
 
 
 def _proofs(runs: Sequence[Run]) -> Note:
@@ -92,11 +109,13 @@ def _proofs(runs: Sequence[Run]) -> Note:
     )
 
 
-def _peak_claims(names: Sequence[str], peaks: Mapping[tuple[str, str], list[float]]) -> Findings:
+def _peak_claims(
+    names: Sequence[str], peaks: Mapping[tuple[str, str], list[float]], links: str
+) -> Findings:
     for rival in _BASELINES:
         gain = reduction(peaks["Bellcanada", "iaco"], peaks["Bellcanada", rival])
-        statement = f"IACO's peak on Bellcanada is below that of {rival} by"
-        yield Claim(statement, "24.6%", f"{gain:.1%}", above(gain, 0.246))
+        statement = f"{links}: IACO's peak on Bellcanada is below that of {rival} by"
+        yield Claim(statement, "24.6%", f"{gain:.1%}", effect(gain, size=0.246))
     others = [name for name in names if name != "Bellcanada"]
     for one, where, rivals, least, most in (
         ("iaco", others, _BASELINES, 0.0245, 0.116),
@@ -108,14 +127,15 @@ def _peak_claims(names: Sequence[str], peaks: Mapping[tuple[str, str], list[floa
             reduction(peaks[name, one], peaks[name, rival]) for name in where for rival in rivals
         ]
         yield Claim(
-            f"{one.upper()} leads {', '.join(rivals)} on {len(where)} networks by at least",
+            f"{links}: {one.upper()} leads {', '.join(rivals)} on {len(where)} networks "
+            "by at least",
             f"{100 * least:g}% (up to {100 * most:g}%)",
             _span(gains),
-            all_hold(above(gain, least) for gain in gains),
+            effect(*gains, size=least),
         )
 
 
-def _cpu(runs: Mapping[str, list[Run]]) -> Findings:
+def _cpu(bench: Bench, runs: Mapping[str, list[Run]]) -> Findings:
     spent = {one: [1000 * run.cpu_seconds for run in some] for one, some in runs.items()}
     panel = Panel(
         "Algorithm",
@@ -123,11 +143,16 @@ def _cpu(runs: Mapping[str, list[Run]]) -> Findings:
         {"CPU": {one: estimate(ms) for one, ms in spent.items()}},
     )
     yield Figure("cpu", "CPU time on Bellsouth (Figure 4)", [panel])
+    # The paper's optimum tries every assignment of paths. Ours is a MILP, and far cheaper.
+    fewest = min(assignments(bench, Setup("Bellsouth", "optimal")))
+    slowest_ms = max(max(spent[one]) for one in _PROPOSED)
     yield Claim(
-        "LBA-DR and IACO need less CPU than the optimum on Bellsouth",
+        "LBA-DR and IACO need less CPU than enumeration on Bellsouth",
         "about 16%, 16% and 24% of a CPU",
-        ", ".join(f"{fmean(spent[one]):.0f}" for one in (*_PROPOSED, "optimal")) + " ms",
-        all_hold(above(difference(spent["optimal"], spent[one])) for one in _PROPOSED),
+        " and ".join(f"{fmean(spent[one]):.0f}" for one in _PROPOSED)
+        + f" ms, against {fewest:.0e} assignments or more; the MILP takes "
+        + f"{fmean(spent['optimal']):.0f} ms",
+        by_construction(fewest > slowest_ms * _MOST_ASSIGNMENTS_PER_MS),
     )
 
 
@@ -167,13 +192,14 @@ def more_flows(bench: Bench) -> Findings:
         for name, one, rival in product(names, _PROPOSED, _BASELINES)
     ]
     statement = "From 10 to 30 flows, the peak of both rises less than every baseline's"
-    yield Claim(statement, "flatter", f"by {_span(leads)} of capacity", all_hold(map(above, leads)))
-    apart = max(
-        abs(difference(peaks[name, "iaco", count], peaks[name, "lba-dr", count]).mean)
+    yield Claim(statement, "flatter", f"by {_span(leads)} of capacity", effect(*leads))
+    gaps = [
+        difference(peaks[name, "iaco", count], peaks[name, "lba-dr", count])
         for name, count in product(["Aconet", "Bellsouth"], counts)
-    )
+    ]
     statement = "On Aconet and Bellsouth, the peaks of the two differ by at most"
-    yield Claim(statement, "1.85% of capacity", f"{apart:.2%}", apart <= 0.0185)
+    apart = max(abs(gap.mean) for gap in gaps)
+    yield Claim(statement, "1.85% of capacity", f"{apart:.2%}", no_effect(*gaps, size=0.0185))
 
 
 def size_and_degree(bench: Bench) -> Findings:
@@ -207,27 +233,29 @@ def size_and_degree(bench: Bench) -> Findings:
             for one in steering
         }
         panels.append(Panel(f"Network ({label})", _GAIN, bars, percent=True))
-        ranks.append(spearmanr([*values.values()], [gains[name, "iaco"].mean for name in values]))
+        means = [gains[name, "iaco"].mean for name in values]
+        ranks.append(rank_correlation([*values.values()], means))
     yield Figure("shape", "Gain by size and by degree (Figures 8 and 9)", panels)
-    by_size, by_degree = (
-        f"rank correlation {one.statistic:.2f}, p = {one.pvalue:.2f}" for one in ranks
-    )
-    yield Claim(
-        "IACO's gain does not follow the number of nodes",
-        "no regularity",
-        by_size,
-        bool(ranks[0].pvalue > 0.05),
-    )
-    rises = bool(ranks[1].statistic > 0) if ranks[1].pvalue <= 0.05 else None
-    yield Claim("IACO's gain rises with the degree", "in general", by_degree, rises)
+    for statement, paper, rule, (coefficient, measured) in (
+        ("does not follow the number of nodes", "no regularity", no_effect, ranks[0]),
+        ("rises with the degree", "in general", effect, ranks[1]),
+    ):
+        ours = (
+            f"rank correlation {coefficient:.2f} "
+            f"({tanh(measured.low):.2f} to {tanh(measured.high):.2f})"
+        )
+        yield Claim(f"IACO's gain {statement}", paper, ours, rule(measured))
 
 
 def alpha_and_beta(bench: Bench) -> Findings:
-    """Figures 10 and 11, on Bellcanada, because the paper's Ai3 is a tree."""
+    """Figures 10 and 11, on Bellcanada, because the paper's Ai3 is a tree.
+
+    With alpha 0 the ants ignore pheromone, which shows how much alpha can matter at all.
+    """
     counts, values = range(5, 51, 5), (1, 3, 5)
     setups = {
         (name, value): Setup("Bellcanada", "iaco", counts[-1], settings=((name, value),))
-        for name, value in product(["alpha", "beta"], values)
+        for name, value in [("alpha", 0), *product(["alpha", "beta"], values)]
     }
     shortest = Setup("Bellcanada", "shortest", counts[-1])
     runs = run_all(bench, "Figures 10 and 11", [shortest, *setups.values()])
@@ -251,9 +279,7 @@ def alpha_and_beta(bench: Bench) -> Findings:
             str(best),
             "gains of "
             + ", ".join(f"{gains[name, value][counts[-1]].mean:.1%}" for value in values),
-            all_hold(
-                above(difference(final[value], final[best])) for value in values if value != best
-            ),
+            effect(*(difference(final[x], final[best]) for x in values if x != best)),
         )
     yield Figure("exponents", "IACO's exponents on Bellcanada (Figures 10 and 11)", panels)
 
@@ -270,5 +296,5 @@ def _span(estimates: Sequence[Estimate]) -> str:
 PAPER = Paper(
     'Yang, Chen, Cui and Chang, "Intelligent Segment Routing: Toward Load Balancing with Limited '
     'Control Overheads"',
-    [networks, six_networks, more_flows, size_and_degree, alpha_and_beta],
+    [networks, six_networks, shared_capacity, more_flows, size_and_degree, alpha_and_beta],
 )

@@ -1,10 +1,13 @@
 """The IRTE paper's protocol: its networks, its flows, and one run of one algorithm."""
 
+import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from sidestep.algorithms.registry import create_algorithm
+from sidestep.algorithms.trails import Trails
+from sidestep.algorithms.view import idle_view
 from sidestep.engine.engine import Engine
 from sidestep.experiments.generators import uniform
 from sidestep.experiments.measures import Measures, measure
@@ -35,6 +38,7 @@ TABLE_2 = {
 OPTIMAL_SECONDS = 3.0
 _CAPACITY_MBPS = 100.0
 _RATES_MBPS = 3.0, 8.0
+_PATHS_COUNTED = 32
 _LABEL_LIMITED = ("ofload", "d-lbah", "lba-dr", "iaco")
 
 
@@ -47,6 +51,8 @@ class Setup:
     flows: int = 25
     delta: int = 7
     settings: tuple[tuple[str, float], ...] = ()
+    shared: bool = False
+    """Whether a cable's two directions share its capacity, as on the paper's undirected links."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,7 +91,7 @@ def network_from(source: str) -> Network:
 
 def run_all(bench: Bench, label: str, setups: Iterable[Setup]) -> Mapping[Setup, list[Run]]:
     """Each setup's runs, by seed. With the same seed, all algorithms get the same flows."""
-    setups, seeds = list(setups), bench.seeds(full=30, quick=4)
+    setups, seeds = list(setups), _seeds(bench)
     sources = {name: source_of(bench, name) for name in {setup.network for setup in setups}}
     jobs = [(setup, sources[setup.network], seed) for setup in setups for seed in seeds]
     runs: dict[Setup, list[Run]] = {setup: [] for setup in setups}
@@ -94,9 +100,25 @@ def run_all(bench: Bench, label: str, setups: Iterable[Setup]) -> Mapping[Setup,
     return runs
 
 
+def assignments(bench: Bench, setup: Setup) -> Iterator[float]:
+    """For each seed, at least how many ways there are to give each flow a path within delta."""
+    view = idle_view(network_from(source_of(bench, setup.network) or setup.network))
+    for seed in _seeds(bench):
+        drawn = uniform(view.network, setup.flows, _RATES_MBPS, seed)
+        requests = [replace(request, max_segments=MOST_SEGMENTS) for request in drawn]
+        trails = (Trails(view, x, view.permitted(x), setup.delta) for x in requests)
+        yield float(math.prod(len(one.lightest(_PATHS_COUNTED)) for one in trails))
+
+
+def _seeds(bench: Bench) -> range:
+    return bench.seeds(full=30, quick=4)
+
+
 def _run(setup: Setup, source: str, seed: int) -> Run:
     network = network_from(source)
     requests = requests_for(network, uniform(network, setup.flows, _RATES_MBPS, seed))
+    if setup.shared:  # If each flow loads both directions, each direction shows their sum.
+        requests = [replace(request, symmetric=True) for request in requests]
     settings: dict[str, object] = dict(setup.settings)
     if setup.algorithm in _LABEL_LIMITED:
         settings["delta"] = setup.delta

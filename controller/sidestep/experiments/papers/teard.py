@@ -4,23 +4,21 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 from statistics import fmean
 
-from sidestep.experiments.findings import (
-    Claim,
-    Figure,
-    Findings,
-    Note,
-    Panel,
-    Table,
-    above,
-    all_hold,
-)
+from sidestep.experiments.findings import Figure, Note, Panel, Table
 from sidestep.experiments.papers.teard_runs import SCENARIOS, Run, Scenario, play
-from sidestep.experiments.reproduction import Bench, Paper
-from sidestep.experiments.statistics import difference, estimate
+from sidestep.experiments.reproduction import Bench, Findings, Paper
+from sidestep.experiments.statistics import Estimate, difference, estimate
+from sidestep.experiments.verdicts import Claim, effect, no_effect
 
 _ALGORITHMS = ("mha", "mira", "rrate", "bglc", "teard", "balance")
 _IN_THE_PAPER = ("mha", "mira", "rrate", "teard")
 _STEP = 50
+_SPEED_UPS = {
+    ("mira", SCENARIOS[0]): 9,
+    ("mira", SCENARIOS[3]): 18,
+    ("rrate", SCENARIOS[0]): 3,
+    ("rrate", SCENARIOS[3]): 10,
+}
 
 
 Runs = Mapping[tuple[Scenario, str], list[Run]]
@@ -100,25 +98,23 @@ def _final(runs: list[Run]) -> list[float]:
 def _claims(runs: Runs) -> Iterator[Claim]:
     for (at, rival), scenario in product(enumerate(_IN_THE_PAPER[:-1]), SCENARIOS):
         lead = difference(_final(runs[scenario, "teard"]), _final(runs[scenario, rival]))
+        published = scenario.published[-1] - scenario.published[at]
         yield Claim(
             f"TEARD accepts more than {rival.upper()}: {scenario.name}",
-            f"{scenario.published[-1] - scenario.published[at]:+.1f} points",
-            f"{lead:+.1f}",
-            above(lead),
+            f"{published:+.2f} points",
+            f"{lead:+.2f}",
+            effect(lead, size=published),
         )
-    for rival, published in (("mira", "9 and 18 times"), ("rrate", "3 and 10 times")):
-        ratios = [
-            estimate(
-                slow.decision_ms[-1] / fast.decision_ms[-1]
-                for slow, fast in zip(runs[scenario, rival], runs[scenario, "teard"], strict=True)
-            )
-            for scenario in (SCENARIOS[0], SCENARIOS[3])
-        ]
+    for (rival, scenario), times in _SPEED_UPS.items():
+        ratio = estimate(
+            slow.decision_ms[-1] / fast.decision_ms[-1]
+            for slow, fast in zip(runs[scenario, rival], runs[scenario, "teard"], strict=True)
+        )
         yield Claim(
-            f"TEARD is faster than {rival.upper()}: MIRA static, CESNET dynamic",
-            published,
-            " and ".join(f"{ratio:.1f}" for ratio in ratios),
-            all_hold(above(ratio, 1) for ratio in ratios),
+            f"TEARD is faster than {rival.upper()}: {scenario.name}",
+            f"{times} times",
+            f"{ratio:.1f}",
+            effect(Estimate(ratio.mean - 1, ratio.margin), size=times - 1),
         )
 
 
@@ -126,10 +122,7 @@ def moderation_parameters(bench: Bench) -> Iterator[Table | Claim]:
     """Table 5: every k1, k2 and k3 in tenths that add up to 1."""
     tenths = range(1, 9, 2 if bench.quick else 1)
     grid = [(a / 10, b / 10, (10 - a - b) / 10) for a in tenths for b in tenths if a + b < 10]
-    for scenario, published in (
-        (SCENARIOS[2], "65.45% to 67.2%"),
-        (SCENARIOS[1], "49.4% to 50.1%"),
-    ):
+    for scenario, least, most in ((SCENARIOS[2], 0.6545, 0.672), (SCENARIOS[1], 0.494, 0.501)):
         trace = bench.find(scenario.file_name)
         seeds = bench.seeds(full=1 if trace else 3, quick=1)
         jobs = [(scenario, "teard", seed, trace, weights) for weights in grid for seed in seeds]
@@ -147,12 +140,15 @@ def moderation_parameters(bench: Bench) -> Iterator[Table | Claim]:
             {"k1": ".1f", "k2": ".1f", "k3": ".1f", "Accepted": ".2%"},
             [(*weights, accepted[weights]) for weights in ranked],
         )
-        worst, best = accepted[ranked[-1]], accepted[ranked[0]]
+        best, worst = (
+            [runs[scenario, "teard", seed, trace, weights].acceptance[-1] for seed in seeds]
+            for weights in (ranked[0], ranked[-1])
+        )
         yield Claim(
-            f"k1, k2 and k3 matter little (under 2 points): {scenario.name}",
-            published,
-            f"{worst:.1%} to {best:.1%}",
-            best - worst < 0.02,
+            f"k1, k2 and k3 matter little: {scenario.name}",
+            f"{least:.2%} to {most:.2%}",
+            f"{fmean(worst):.2%} to {fmean(best):.2%}",
+            no_effect(difference(best, worst), size=most - least),
         )
 
 

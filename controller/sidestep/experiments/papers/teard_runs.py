@@ -15,6 +15,7 @@ from sidestep.formats.topology import load_topology
 from sidestep.model import FlowRequest, InputError, Network
 
 _MAX_SEGMENTS = 10  # The paper has no limit, and no route on its networks needs more.
+_TABLE_4_MIRA = {"base_weight": 1.0}
 _PAIRS = {
     "mira": {(0, 12): 10, (4, 8): 20, (3, 1): 30, (4, 14): 40},
     "cesnet": {
@@ -98,7 +99,8 @@ def play(
 ) -> Run:
     """Offer the scenario's requests, from `trace` or else drawn. `weights` are k1, k2 and k3."""
     network = load_topology(scenario.network)
-    chosen = create_algorithm(algorithm, dict(zip(("k1", "k2", "k3"), weights, strict=False)))
+    settings = dict(zip(("k1", "k2", "k3"), weights, strict=False))
+    chosen = create_algorithm(algorithm, _TABLE_4_MIRA if algorithm == "mira" else settings)
     simulation = Simulation(Engine(network, chosen, max_segments=_MAX_SEGMENTS, seed=seed))
     accepted, seconds = [], []
     for request in requests_for(network, scenario.demands(network, seed, trace)):
