@@ -64,7 +64,7 @@ def test_the_saved_topology_reads_back_as_it_was_wired(tmp_path):
 @pytest.mark.parametrize(
     ("hosts", "complaint"),
     [
-        ([Host("a", "10.0.0.1; id", "A")], "no IPv4 address"),
+        ([Host("a", "10.0.0.1; id", "A")], "no IP address"),
         ([Host("a", "10.0.0.1", "A", mac="zz")], "no MAC address"),
         ([Host("a", "10.0.0.1", "A"), Host("b", "10.0.0.1", "B")], "same address"),
         ([Host("a", "10.0.0.1", "A", port=2), Host("b", "10.0.0.2", "A", port=2)], "used twice"),

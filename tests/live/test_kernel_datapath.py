@@ -86,6 +86,20 @@ class TestDiamond:
             assert packets_sent(guest, "s3-eth2") > before + 60
             assert "serve --prepare" in " ".join(controller.client.health().warnings)
 
+    def test_floods_arrive_once_within_their_rate_and_a_ttl_of_one_arrives(self, guest, mn):
+        def warnings():
+            return " ".join(controller.client.health().warnings)
+
+        with guest.controller("--capacity", "2M") as controller:
+            controller.wait_until_ready(4, 8, PATIENCE_SECONDS)
+            assert " 1 received" in guest.run("ping -c1 -w20 -t1 10.0.0.3", "h1")
+            replies = guest.run("ping -n -L -w3 -i9 ff02::1%h1-eth0", "h1")
+            senders = re.findall(r"bytes from (\S+):", replies)
+            assert len(senders) == len(set(senders)) == 3, replies
+            guest.run("ping -b -c100 -i0.002 -W0.1 -s1400 10.255.255.255", "h1")
+            soon(lambda: "send more broadcast" in warnings())
+        assert not refused_by_the_kernel(guest)
+
     def test_two_connections_between_the_same_switches_end_on_different_paths(self, guest, mn):
         def paths():
             flows = [x for x in controller.client.flows() if x.destination_port == 5001]
@@ -167,6 +181,8 @@ def test_without_a_controller_no_cut_loses_a_packet_once_its_bypass_is_in_use(gu
     with guest.controller() as controller, guest.mn("--topo fan"), ExitStack() as stack:
         controller.wait_until_ready(6, 18, PATIENCE_SECONDS)
         client, links = controller.client, controller.client.topology().links
+        for number in (1, 2):
+            guest.run(f"ip address add fd00::{number}/64 nodad dev h{number}-eth0", f"h{number}")
         for link in links:
             client.update_link(link.id, weight=1 if "s6" in link.id else 9)
         for port, path in ROUTES.items():
@@ -174,21 +190,31 @@ def test_without_a_controller_no_cut_loses_a_packet_once_its_bypass_is_in_use(gu
             others = [x.id for x in links if (x.source, x.destination) not in steps]
             terms = {"exclude": others, "max_segments": 4, "destination_port": port}
             client.add_flow("10.0.0.1", "10.0.0.2", 0, id=f"f{port}", **terms)
+            client.add_flow("fd00::1", "fd00::2", 0, id=f"v6-{port}", **terms)
         serve_echo(guest, stack, "h2", *ROUTES)
         for mtu, depths in ((1500, [0, 0, 0, 0]), (1600, [1, 2, 3, 3])):
             set_core_mtu(guest, client, mtu)
-            soon(lambda x=depths: [len(flow.routes[0].labels) for flow in client.flows()] == x)
+            soon(lambda x=depths: label_depths(client) == [x, x])
             controller.wait_until_ready(6, 18, PATIENCE_SECONDS)
             assert echoes(guest, "10.0.0.2", "udp", 1, 1472, *ROUTES) == [1] * 4
+            assert echoes(guest, "fd00::2", "tcp", 1, 3000, *ROUTES) == [1] * 4
             controller.stop(signal.SIGKILL)
             for link in (x for x in links if x.source < x.destination):
                 ends = [(link.source, link.source_port), (link.destination, link.destination_port)]
                 set_cable(guest, ends, "down")
                 assert echoes(guest, "10.0.0.2", "udp", 10, 1472, *ROUTES) == [10] * 4, link.id
+                if link.id in ("s2-s3", "s5-s6"):  # Under three labels, and under the last.
+                    assert echoes(guest, "fd00::2", "tcp", 3, 3000, *ROUTES) == [3] * 4, link.id
                 set_cable(guest, ends, "up")
             controller.start()
             controller.wait_until_ready(6, 18, PATIENCE_SECONDS)
     assert not refused_by_the_kernel(guest)
+
+
+def label_depths(client):
+    """Of the IPv4 flows, and of the IPv6 flows."""
+    depths = [len(flow.routes[0].labels) for flow in client.flows()]
+    return [depths[::2], depths[1::2]]
 
 
 def set_cable(guest, ends, state):

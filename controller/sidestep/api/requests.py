@@ -70,7 +70,7 @@ class _FlowTerms(Body):
 
 
 class NewFlow(_FlowTerms):
-    """Each end is a host name, an IPv4 address, a prefix or a switch name."""
+    """Each end is a host name, an IPv4 or IPv6 address or prefix, or a switch name."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [_FLOW]})
 

@@ -31,7 +31,7 @@ def _option(panel: str, text: str, *names: str, metavar: str | None = None) -> A
 @command.command("add")
 def add(
     source: Annotated[
-        str | None, typer.Argument(help="A host, an IPv4 address, a prefix or a switch.")
+        str | None, typer.Argument(help="A host, an IP address, a prefix or a switch.")
     ] = None,
     destination: Annotated[str | None, typer.Argument(help="The same for the other end.")] = None,
     rate_text: Annotated[
@@ -178,12 +178,14 @@ def _print_flow(flow: Flow, as_json: bool) -> None:
     if as_json:
         print_json(flow.model_dump())
         return
-    apart = {"id", "source", "destination", "rate_mbps", "status", "routes"}
+    apart = {"id", "source", "destination", "rate_mbps", "status", "routes", "labelled"}
     facts = list(flow.model_dump(exclude=apart, exclude_defaults=True, exclude_none=True).items())
     for route in flow.routes:
         stops = [segment.node or f"link {segment.link}" for segment in route.segments]
         facts += [("path", path_of(route)), ("segments", stops)]
         facts += [("labels", _stack(route.labels))] if route.labels else []
+    if not flow.labelled:
+        facts.append(("labelled", "no: labels do not fit, so each switch has a rule for it"))
     ends = f"{flow.source} to {flow.destination}"
     print(printable(f"{flow.id}: {ends}, {rate(flow.rate_mbps)} Mb/s, {flow.status}"))
     for name, value in facts:

@@ -83,8 +83,10 @@ def command(
 
 
 def _print_names(lab: "Lab") -> None:
+    from sidestep.lab.layout import host_addresses
+
     rows = [
-        (x.switch, lab.bridge(x.switch), lab.mininet_host(x.name), x.address)
+        (x.switch, lab.bridge(x.switch), lab.mininet_host(x.name), "  ".join(host_addresses(x)))
         for x in lab.network.hosts
     ]
     print_table(["Switch", "At the prompt", "Host", "Address"], rows)

@@ -76,7 +76,7 @@ def _rows(flow: Flow, measured: bool) -> Iterator[list[str]]:
     asked = rate(flow.rate_mbps)
     if flow.granted_mbps is not None:
         asked = f"{rate(flow.granted_mbps)} of {asked}"
-    status = f"{flow.status}, late" if flow.late else flow.status
+    status = ", ".join([flow.status, *["late"] * flow.late, *["no labels"] * (not flow.labelled)])
     cells = [flow.id, flow.source, flow.destination, asked]
     cells += [*[rate(flow.measured_mbps)] * measured, status]
     first, *others = [path_of(route) for route in flow.routes] or [flow.reason or ""]

@@ -1,7 +1,7 @@
 """Finds what a demand's ends and exclusions mean in a network."""
 
 from collections import defaultdict
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import ip_address, ip_network
 
 from sidestep.formats.commas import CommaNames
 from sidestep.formats.source import Entry
@@ -44,12 +44,12 @@ class Endpoints:
     def _prefix(self, name: str) -> _Place:
         hosts = self._network.hosts
         try:
-            prefix = IPv4Network(name, strict=False)
+            prefix = ip_network(name, strict=False)
         except ValueError:
             kind = "node or host" if hosts else "node"
             known = [*self._network.node_index, *(host.name for host in hosts)]
             raise InputError(no_such(kind, name, known)) from None
-        inside = [host for host in hosts if IPv4Address(host.address) in prefix]
+        inside = [host for host in hosts if ip_address(host.address) in prefix]
         switches = {host.switch for host in inside}
         if not switches:
             raise InputError(f"the topology has no host at {name}")

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from ipaddress import IPv4Interface
+from ipaddress import ip_interface
 from typing import Any
 
 from sidestep.model import InputError
@@ -86,9 +86,9 @@ def dpid(value: Any) -> int:
 def address(value: Any) -> str:
     text = text_of(value)
     try:
-        return str(IPv4Interface(text).ip)
+        return str(ip_interface(text).ip)
     except ValueError:
-        raise InputError(f'"{text}" is not an IPv4 address') from None
+        raise InputError(f'"{text}" is not an IP address') from None
 
 
 def mac(value: Any) -> str:

@@ -5,13 +5,15 @@ import socket
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from ipaddress import ip_address
 from typing import Any
 
 from sidestep.model import SidestepError
 from sidestep.model.flow import PROTOCOLS
 
-_ALL_PROTOCOLS, _IPV4, _VLAN, _MPLS = 0x0003, 0x0800, (0x8100, 0x88A8), (0x8847, 0x8848)
+_ALL_PROTOCOLS, _IP, _VLAN, _MPLS = 0x0003, (0x0800, 0x86DD), (0x8100, 0x88A8), (0x8847, 0x8848)
 _SOL_PACKET, _PACKET_STATISTICS, _PACKET_AUXDATA, _PACKET_IGNORE_OUTGOING = 263, 6, 8, 23
+_ICMPV6 = 58
 _SO_RCVBUFFORCE = 33
 _VLAN_VALID = 1 << 4
 _BUFFER_BYTES = 256 << 20
@@ -22,7 +24,7 @@ _PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 class Frame:
     """One Ethernet frame. `vlans` and `labels` run from the outermost in.
 
-    `ethertype` is the one after any VLAN tags. The addresses are None unless it carries IPv4.
+    `ethertype` is the one after any VLAN tags. The addresses are None unless it carries IP.
     """
 
     data: bytes = field(repr=False)
@@ -50,7 +52,7 @@ def decode(data: bytes) -> Frame:
         at += 4
         if entry & 0x100:
             break
-    inner = _ipv4_fields(data[at:]) if ethertype in (_IPV4, *_MPLS) else {}
+    inner = _ip_fields(data[at:]) if ethertype in (*_IP, *_MPLS) else {}
     return Frame(data, ethertype, tuple(vlans), tuple(labels), **inner)
 
 
@@ -84,16 +86,19 @@ def read_capture(tap: socket.socket) -> Iterator[Frame]:
         yield decode(data)
 
 
-def _ipv4_fields(packet: bytes) -> dict[str, Any]:
-    if len(packet) < 20 or packet[0] >> 4 != 4:
+def _ip_fields(packet: bytes) -> dict[str, Any]:
+    version = _number(packet, 0, 1) >> 4
+    if version == 4 and len(packet) >= 20:
+        ends, protocol = (packet[12:16], packet[16:20]), _PROTOCOL_NAMES.get(packet[9])
+        ports = packet[(packet[0] & 0xF) * 4 :][:4]
+        first_fragment = not _number(packet, 6, 2) & 0x1FFF
+    elif version == 6 and len(packet) >= 40:
+        ends, ports, first_fragment = (packet[8:24], packet[24:40]), packet[40:44], True
+        protocol = "icmp" if packet[6] == _ICMPV6 else _PROTOCOL_NAMES.get(packet[6])
+    else:
         return {}
-    fields: dict[str, Any] = {
-        "source": socket.inet_ntoa(packet[12:16]),
-        "destination": socket.inet_ntoa(packet[16:20]),
-        "protocol": _PROTOCOL_NAMES.get(packet[9]),
-    }
-    ports = packet[(packet[0] & 0xF) * 4 :][:4]
-    first_fragment = not _number(packet, 6, 2) & 0x1FFF
+    source, destination = (str(ip_address(end)) for end in ends)
+    fields: dict[str, Any] = {"source": source, "destination": destination, "protocol": protocol}
     if fields["protocol"] in ("tcp", "udp") and first_fragment and len(ports) == 4:
         fields["source_port"], fields["destination_port"] = struct.unpack("!HH", ports)
     return fields

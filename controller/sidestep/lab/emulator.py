@@ -7,8 +7,10 @@ import resource
 import signal
 import subprocess
 import sys
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 from mininet.link import Link
@@ -17,7 +19,7 @@ from mininet.node import OVSSwitch, RemoteController
 
 from sidestep.lab.delay_line import start_delay_line
 from sidestep.lab.devices import CORE_MTU
-from sidestep.lab.layout import Layout
+from sidestep.lab.layout import Layout, host_addresses
 from sidestep.lab.programs import run_batch
 from sidestep.lab.prompt import Prompt
 from sidestep.lab.shaping import set_netem, shape
@@ -127,14 +129,7 @@ class Emulator:
         for host in hosts:
             port = self._shell(host).defaultIntf()
             port.ip, port.prefixLen, port.mac = host.address, 32, host.mac
-            # Every address is on the link, whatever its subnet. The userspace datapath does not
-            # fill in the checksums that a host leaves to its hardware.
-            self._shell(host).sendCmd(
-                "echo 1 2>/dev/null >/proc/sys/net/ipv6/conf/all/disable_ipv6;"
-                f"ip link set lo up; ip link set {port} up;"
-                f"ip address add {host.address}/32 dev {port}; ip route add default dev {port};"
-                f"ethtool -K {port} tx off >/dev/null"
-            )
+            self._shell(host).sendCmd(";".join(_host_commands(port.name, host_addresses(host))))
         for host in hosts:
             if complaint := self._shell(host).waitOutput().strip():
                 raise SidestepError(f'cannot set up host "{host.name}": {complaint}')
@@ -156,6 +151,21 @@ class Emulator:
 
     def _shell(self, host: Host) -> Any:
         return self._net[self._layout.shells[host.name]]
+
+
+def _host_commands(port: str, addresses: list[str]) -> Iterator[str]:
+    ipv6 = Path("/proc/sys/net/ipv6/conf")
+    if ipv6.exists():  # Its addresses work at once, and an idle host is silent.
+        for setting in ("disable_ipv6", "accept_dad", "router_solicitations"):
+            yield f"echo 0 2>/dev/null >{ipv6}/{port}/{setting}"
+    elif ":" not in addresses[0]:
+        addresses = addresses[:1]
+    yield f"ip link set lo up; ip link set {port} up"
+    for address in addresses:  # Every address is on the link, whatever its subnet.
+        ip = "ip -6" if ":" in address else "ip"
+        yield f"{ip} address add {address} dev {port}; {ip} route add default dev {port}"
+    # The userspace datapath does not fill in the checksums that a host leaves to its hardware.
+    yield f"ethtool -K {port} tx off >/dev/null"
 
 
 def _fit_file_limit(network: Network) -> None:

@@ -7,6 +7,7 @@ import subprocess
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from ipaddress import ip_network
 from itertools import count
 from typing import Any, Literal, Self
 
@@ -16,7 +17,7 @@ from sidestep.lab.capture import Frame, open_capture, read_capture
 from sidestep.lab.controller import OPENFLOW_PORT, ControllerProcess
 from sidestep.lab.counters import Counters, read_counters
 from sidestep.lab.emulation import Emulation
-from sidestep.lab.layout import lay_out
+from sidestep.lab.layout import host_addresses, lay_out
 from sidestep.lab.relay import Relay, parse_address
 from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.lab.traffic import DEFAULT_FRAME_BYTES, Sendable, Stream, Traffic, Transfer
@@ -34,6 +35,7 @@ class Lab:
 
     `network` is the topology as it was wired, with its hosts and ports, and `scale` is the factor
     on its capacities. Where a method takes a host, the name of a switch stands for its first host.
+    The host at 10.0.0.1 is also at fd00::10:0:0:1, and traffic is IPv6 if either end is named so.
 
     Args:
         topology: A `Network`, or whatever `load_topology` takes.
@@ -144,7 +146,7 @@ class Lab:
     def host(self, name: str) -> Host:
         """The host with this name or address, or the first one on the switch with this name."""
         hosts = self.network.hosts
-        found = [host for host in hosts if name in (host.name, host.address, f"{host.address}/32")]
+        found = [x for x in hosts if name == x.name or _as_address(name) in host_addresses(x)]
         if found := found or [host for host in hosts if host.switch == name]:
             return found[0]
         if name in self.network.node_index:
@@ -183,7 +185,7 @@ class Lab:
     ) -> list[float]:
         """The round-trip time in ms of each reply."""
         options = "-n", "-c", count, "-i", interval, "-s", size, "-W", 1
-        address, timeout = self.host(destination).address, count * interval + 30
+        address, timeout = self._address(source, destination), count * interval + 30
         output = self.run("ping", *options, address, host=source, check=False, timeout=timeout)
         return [float(ms) for ms in re.findall(r"time=([\d.]+) ms$", output, re.MULTILINE)]
 
@@ -272,6 +274,11 @@ class Lab:
     def _shell(self, host: str) -> int:
         return self._emulation.shell(self.host(host).name)
 
+    def _address(self, source: str, destination: str) -> str:
+        """The one to send to."""
+        names = _as_address(source), _as_address(destination), self.host(source).address
+        return host_addresses(self.host(destination))[-1 if ":" in "".join(names) else 0]
+
     def _stream(self, flow: Sendable, connections: int) -> Stream:
         request = FlowRequest(
             flow.source,
@@ -283,4 +290,13 @@ class Lab:
             symmetric=flow.symmetric,
         )
         ends = self._shell(flow.source), self._shell(flow.destination)
-        return Stream(request, *ends, self.host(flow.destination).address, connections)
+        return Stream(request, *ends, self._address(flow.source, flow.destination), connections)
+
+
+def _as_address(name: str) -> str:
+    """In its usual spelling, or empty if the name is not that of one address."""
+    try:
+        prefix = ip_network(name)
+    except ValueError:
+        return ""
+    return str(prefix.network_address) if prefix.num_addresses == 1 else ""

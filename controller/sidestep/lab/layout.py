@@ -4,7 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from ipaddress import IPv4Address
+from hashlib import sha256
+from ipaddress import IPv4Address, IPv6Address, ip_address
 from itertools import count
 
 from sidestep.model import Host, InputError, Link, Network
@@ -44,6 +45,13 @@ class Layout:
             back = network.opposite[link.id]
             if position < network.link_index[back]:
                 yield link, network.link(back)
+
+
+def host_addresses(host: Host) -> list[str]:
+    """A host with an IPv4 address also gets an IPv6 one: fd00::10:0:0:1 for 10.0.0.1."""
+    if ":" in host.address:
+        return [host.address]
+    return [host.address, str(IPv6Address("fd00::" + host.address.replace(".", ":")))]
 
 
 def lay_out(network: Network, widest_mbps: float | None) -> Layout:
@@ -112,7 +120,8 @@ def _with_hosts(network: Network) -> Network:
     hosts = network.hosts or tuple(_one_host_per_switch(network))
     for host in hosts:
         _check_host(host)
-    if len({host.address for host in hosts}) < len(hosts):
+    addresses = [ip_address(address) for host in hosts for address in host_addresses(host)]
+    if len(set(addresses)) < len(addresses):
         raise InputError("two hosts have the same address; give each its own")
     return replace(network, hosts=tuple(replace(h, mac=h.mac or _mac_for(h)) for h in hosts))
 
@@ -128,15 +137,16 @@ def _one_host_per_switch(network: Network) -> Iterator[Host]:
 
 def _check_host(host: Host) -> None:
     try:
-        IPv4Address(host.address)
+        ip_address(host.address.replace("%", " "))  # An IPv6 zone may be any text.
     except ValueError:
-        raise InputError(f'host "{host.name}": "{host.address}" is no IPv4 address') from None
+        raise InputError(f'host "{host.name}": "{host.address}" is no IP address') from None
     if host.mac and not re.fullmatch(r"[0-9a-fA-F]{2}(:[0-9a-fA-F]{2}){5}", host.mac):
         raise InputError(f'host "{host.name}": "{host.mac}" is no MAC address')
 
 
 def _mac_for(host: Host) -> str:
-    return "02:00:" + IPv4Address(host.address).packed.hex(":")
+    packed = ip_address(host.address).packed
+    return (b"\2\0" + packed if len(packed) == 4 else b"\6" + sha256(packed).digest()[:5]).hex(":")
 
 
 def _with_ports(network: Network) -> Network:

@@ -21,8 +21,8 @@ from sidestep.model import FlowRequest, InputError, SidestepError
 
 DEFAULT_FRAME_BYTES = 1442
 _UDP_HEADERS = 14 + 20 + 8
-_TCP_PAYLOAD_BYTES = 1448
-_TCP_PAYLOAD_SHARE = _TCP_PAYLOAD_BYTES / 1514
+_TCP_PAYLOAD_BYTES, _FULL_FRAME_BYTES = 1448, 1514
+_IPV6_EXTRA_BYTES = 20
 _SOCKET_BUFFER_BYTES = 2**21
 _GRACE_SECONDS = 25
 _IN_FLIGHT_SECONDS = 0.25
@@ -70,6 +70,11 @@ class Stream:
     receiver: int
     address: str
     connections: int
+
+    @property
+    def extra_bytes(self) -> int:
+        """By how much its headers are longer than IPv4's."""
+        return _IPV6_EXTRA_BYTES if ":" in self.address else 0
 
 
 class Traffic:
@@ -154,8 +159,8 @@ class Traffic:
         if "error" in report:
             raise _failure(stream, report["error"])
         if stream.request.protocol == "tcp":
-            return tcp_transfer(report["end"])
-        return udp_transfer(report["end"], self._frame_bytes)
+            return tcp_transfer(report["end"], stream.extra_bytes)
+        return udp_transfer(report["end"], self._frame_bytes, stream.extra_bytes)
 
 
 def spins_when_paced(version_text: str) -> bool:
@@ -166,24 +171,26 @@ def spins_when_paced(version_text: str) -> bool:
     return re.match(r"iperf 3\.1[67]\b", version_text) is not None
 
 
-def udp_transfer(summary: dict[str, Any], frame_bytes: int) -> Transfer:
+def udp_transfer(summary: dict[str, Any], frame_bytes: int, extra_bytes: int = 0) -> Transfer:
     # Before version 3.11, iperf3 gives one sum for both ends.
     sent, received = (summary.get(end) or summary["sum"] for end in ("sum_sent", "sum_received"))
     packets, lost = sent["packets"], received["lost_packets"]
     # iperf3 sees loss only as gaps, and stops counting while the last packets are on their way.
     # More of those than any queue holds were lost as well.
-    unseen = packets - lost - received["bytes"] // (frame_bytes - _UDP_HEADERS)
+    unseen = packets - lost - received["bytes"] // (frame_bytes - _UDP_HEADERS - extra_bytes)
     if unseen > max(packets / sent["seconds"] * _IN_FLIGHT_SECONDS, 2):
         lost += unseen
     mbps_per_packet = frame_bytes * 8 / sent["seconds"] / 1e6
     return Transfer(packets * mbps_per_packet, (packets - lost) * mbps_per_packet, packets, lost)
 
 
-def tcp_transfer(summary: dict[str, Any]) -> Transfer:
+def tcp_transfer(summary: dict[str, Any], extra_bytes: int = 0) -> Transfer:
     sent, received = summary["sum_sent"], summary["sum_received"]
-    offered, delivered = (x["bits_per_second"] / _TCP_PAYLOAD_SHARE / 1e6 for x in (sent, received))
-    repeated = sent.get("retransmits", 0)
-    return Transfer(offered, delivered, sent["bytes"] // _TCP_PAYLOAD_BYTES + repeated, repeated)
+    payload, repeated = _TCP_PAYLOAD_BYTES - extra_bytes, sent.get("retransmits", 0)
+    offered, delivered = (
+        x["bits_per_second"] * _FULL_FRAME_BYTES / payload / 1e6 for x in (sent, received)
+    )
+    return Transfer(offered, delivered, sent["bytes"] // payload + repeated, repeated)
 
 
 def _client_options(stream: Stream, seconds: int, frame_bytes: int) -> list[Word]:
@@ -198,9 +205,10 @@ def _client_options(stream: Stream, seconds: int, frame_bytes: int) -> list[Word
     bits = request.rate_mbps * 1e6 / connections
     if request.protocol == "tcp":
         # The default block of 128 kB would leave as one burst, a tenth of a second long.
-        block = 4 * _TCP_PAYLOAD_BYTES
-        return [*options, "--bitrate", round(bits * _TCP_PAYLOAD_SHARE), "--length", block]
-    payload = frame_bytes - _UDP_HEADERS
+        payload = _TCP_PAYLOAD_BYTES - stream.extra_bytes
+        rate = round(bits * payload / _FULL_FRAME_BYTES)
+        return [*options, "--bitrate", rate, "--length", 4 * payload]
+    payload = frame_bytes - _UDP_HEADERS - stream.extra_bytes
     # iperf3 would wake every millisecond, which for many slow flows costs more than sending.
     gap_us = min(max(round(frame_bytes * 8e6 / bits), 1000), 20_000)
     rate = max(round(bits * payload / frame_bytes), 1)
@@ -220,8 +228,9 @@ def _socket_buffer_bytes() -> int:
 def _check(streams: Sequence[Stream], seconds: int, frame_bytes: int) -> None:
     if not 1 <= seconds <= 86_400 or seconds != int(seconds):
         raise InputError(f"iperf3 runs for 1 to 86400 whole seconds, not {seconds}")
-    if not 64 <= frame_bytes <= 1514:
-        raise InputError(f"frame_bytes must be between 64 and 1514, not {frame_bytes}")
+    least = 64 + max((stream.extra_bytes for stream in streams), default=0)
+    if not least <= frame_bytes <= _FULL_FRAME_BYTES:
+        raise InputError(f"frame_bytes must be between {least} and 1514, not {frame_bytes}")
     for request, connections in ((x.request, x.connections) for x in streams):
         if not 1 <= connections <= 128:
             raise InputError(f"iperf3 opens 1 to 128 connections, not {connections}")

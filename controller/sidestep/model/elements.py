@@ -76,11 +76,11 @@ class Link:
 
 @dataclass(frozen=True, slots=True)
 class Host:
-    """An IPv4 host. The cable to its switch has no `Link`, so no request reserves room on it.
+    """A host. The cable to its switch has no `Link`, so no request reserves room on it.
 
     Args:
         name: What requests may call it. No switch may have the same name.
-        address: Its IPv4 address.
+        address: Its IPv4 or IPv6 address.
         switch: The name of the node that it is plugged into.
         mac, port: Its MAC address and its switch's port, where they are known.
         can_divert: False keeps its flows on the shortest path.

@@ -9,7 +9,7 @@ class Survey:
     """A port is its bridge's name and its OpenFlow number. Its figures are of what it sends."""
 
     host_names: Mapping[str, str] = field(default_factory=dict)
-    """The Mininet name of the host that has each IPv4 address."""
+    """The Mininet name of the host that has each address."""
     capacities_mbps: Mapping[tuple[str, int], float] = field(default_factory=dict)
     delays_ms: Mapping[tuple[str, int], float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()

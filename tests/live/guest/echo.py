@@ -12,9 +12,10 @@ from contextlib import suppress
 def serve(*ports):
     waiting = selectors.DefaultSelector()
     for port in map(int, ports):
-        datagrams = socket.socket(type=socket.SOCK_DGRAM)
+        datagrams = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)  # It takes IPv4 too.
         datagrams.bind(("", port))
-        for end in (datagrams, socket.create_server(("", port))):
+        streams = socket.create_server(("", port), family=socket.AF_INET6, dualstack_ipv6=True)
+        for end in (datagrams, streams):
             waiting.register(end, selectors.EVENT_READ)
     print("serving", flush=True)
     while ready := waiting.select(600):
@@ -29,7 +30,8 @@ def serve(*ports):
 def ask(address, protocol, count, size, *ports):
     def answered(port):
         kind = socket.SOCK_DGRAM if protocol == "udp" else socket.SOCK_STREAM
-        with suppress(OSError), socket.socket(type=kind) as end:
+        family = socket.AF_INET6 if ":" in address else socket.AF_INET
+        with suppress(OSError), socket.socket(family, kind) as end:
             end.settimeout(5)
             end.connect((address, int(port)))
             end.send(bytes(int(size)))

@@ -1,0 +1,136 @@
+"""What hosts and cables can do to a network, on real switches."""
+
+import signal
+import sys
+import time
+
+import pytest
+
+from sidestep import Lab
+from tests.live.wheel import RIM
+from tests.networks import network_of
+from tests.waiting import eventually
+
+TRIANGLE = network_of("A-B B-C A-C", capacity_mbps=10)
+FLOODER = """
+import socket, sys, time
+wire, end = socket.socket(type=socket.SOCK_DGRAM), time.monotonic() + 5
+wire.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+while time.monotonic() < end:
+    for _ in range(20):
+        wire.sendto(bytes(1400), (sys.argv[1], 9))
+    time.sleep(0.01)
+"""
+"""Twice what a link carries."""
+
+
+@pytest.fixture(scope="module")
+def triangle():
+    with Lab(TRIANGLE) as lab:
+        yield lab
+
+
+@pytest.fixture
+def lab(triangle):
+    yield triangle
+    for flow in triangle.client.flows():
+        triangle.client.remove_flow(flow.id)
+    triangle.wait_until_ready()
+
+
+def warning(lab, words):
+    return eventually(lambda: next((x for x in lab.client.health().warnings if words in x), None))
+
+
+@pytest.mark.parametrize(
+    ("to", "kind", "mbps"), [("255.255.255.255", "broadcast", 9.5), ("239.1.1.1", "multicast", 8.5)]
+)
+def test_a_host_that_floods_costs_a_steered_flow_under_one_percent(lab, to, kind, mbps):
+    flow = lab.client.add_flow("A", "C", mbps, exclude=["A-C"], destination_port=5001)
+    assert lab.ping("A", "C")
+    with lab.popen(sys.executable, "-ISc", FLOODER, to, host="A"), lab.capture("A-B") as frames:
+        (sent,) = lab.iperf([flow], seconds=4)
+    assert sent.loss < 0.01
+    assert any(frame.destination == to for frame in frames)
+    assert "Hosts at A" in warning(lab, f"send more {kind}")
+
+
+def test_fragments_follow_a_flow_without_ports_and_are_counted_against_one_with(lab):
+    send = "import socket; socket.socket(type=2).sendto(bytes(4000), ('10.0.0.3', 9))"
+    assert lab.ping("A", "C")
+    for terms, steered in (({}, 3), ({"destination_port": 9}, 0)):
+        flow = lab.client.add_flow("h1", "h3", 1, exclude=["A-C"], police=True, **terms)
+        with lab.capture("B-C") as frames:
+            lab.run(sys.executable, "-ISc", send, host="A")
+            assert lab.ping("A", "C", count=1)
+        assert sum(frame.protocol == "udp" for frame in frames) == steered
+        if not steered:
+            assert f"({flow.id})" in warning(lab, "as IP fragments")
+        lab.client.remove_flow(flow.id)
+
+
+def test_an_address_on_the_bridges_own_port_is_reachable(lab):
+    bridge = lab.bridge("B")
+    commands = f"address add 10.0.0.99/24 dev {bridge}\nlink set {bridge} up\n"
+    lab.run("ip", "-batch", "-", input=commands)
+    assert "bytes from" in lab.run("ping", "-c1", "-w10", "10.0.0.99", host="A", check=False)
+    lab.run("ip", "link", "set", bridge, "down")
+
+
+def test_a_bridge_between_two_switches_moves_no_host_and_nothing_circles(lab):
+    commands = ["link add hub up type bridge"]
+    for switch in "AB":
+        commands.append(f"link add to{switch} up master hub type veth peer name from{switch}")
+        commands.append(f"link set from{switch} up")
+    lab.run("ip", "-batch", "-", input="\n".join(commands))
+    try:
+        for switch in "AB":
+            lab.run("ovs-vsctl", "add-port", lab.bridge(switch), f"from{switch}")
+        with lab.capture("A-B") as frames:
+            lab.run(
+                "ping", "-b", "-c20", "-i0.05", "-W0.1", "255.255.255.255", host="C", check=False
+            )
+            named = warning(lab, "ordinary bridge")
+        assert "A port 4" in named and "B port 4" in named
+        assert sum(frame.destination == "255.255.255.255" for frame in frames) <= 20
+        assert {x.address: x.switch for x in lab.client.hosts()}["10.0.0.3"] == "C"
+        assert len(lab.ping("A", "C")) == 3
+    finally:
+        lab.run("ip", "-batch", "-", input="link del toA\nlink del toB\nlink del hub")
+
+
+def test_a_cable_that_keeps_going_silent_is_held_down_and_named(lab):
+    def status():
+        return next(x.status for x in lab.client.topology().links if x.id == "A-C")
+
+    def silence(action):
+        rule = "root pfifo limit 0" if action == "replace" else "root"
+        for link in ("A-C", "C-A"):
+            lab.run("tc", "qdisc", action, "dev", lab.interface(link), *rule.split())
+
+    silence("replace")
+    eventually(lambda: status() == "down")
+    silence("del")
+    eventually(lambda: status() == "up")
+    silence("replace")
+    eventually(lambda: status() == "down")
+    silence("del")
+    assert "from A port 3 to C port 3" in warning(lab, "keeps failing")
+    assert status() == "down" and len(lab.ping("A", "C")) == 3
+
+
+def test_ipv6_tcp_follows_three_labels_and_survives_a_cut_without_a_controller(wheel):
+    ends = "fd00::10:0:0:1", "fd00::10:0:0:8"
+    flow = wheel.client.add_flow(*ends, 2, protocol="tcp", **RIM)
+    assert flow.routes[0].path == list("ABCDEFGH")
+    wheel.stop_controller(signal.SIGKILL)
+    with wheel.capture("B-C") as before, wheel.capture("C-hub") as bypassed:
+        traffic = wheel.start_iperf([flow], seconds=3)
+        time.sleep(1)
+        wheel.cut("C-D")
+        (sent,) = traffic.results()
+    assert sent.delivered_mbps > 1.5
+    for frames in (before, bypassed):
+        ours = [x for x in frames if (x.source, x.destination) == ends and x.protocol == "tcp"]
+        assert {len(frame.labels) for frame in ours} == {3}
+        assert max(len(frame.data) for frame in ours) >= 1514 + 12
