@@ -11,7 +11,10 @@ from tests.live.wheel import RIM
 from tests.networks import network_of
 from tests.waiting import eventually
 
-TRIANGLE = network_of("A-B B-C A-C", capacity_mbps=10)
+TRIANGLE = network_of(
+    [("A", "B", {"weight": 1.5}), ("B", "C", {}), ("A", "C", {})], capacity_mbps=10
+)
+"""Floods go from A to C to B."""
 FLOODER = """
 import socket, sys, time
 wire, end = socket.socket(type=socket.SOCK_DGRAM), time.monotonic() + 5
@@ -46,9 +49,9 @@ def warning(lab, words):
     ("to", "kind", "mbps"), [("255.255.255.255", "broadcast", 9.5), ("239.1.1.1", "multicast", 8.5)]
 )
 def test_a_host_that_floods_costs_a_steered_flow_under_one_percent(lab, to, kind, mbps):
-    flow = lab.client.add_flow("A", "C", mbps, exclude=["A-C"], destination_port=5001)
-    assert lab.ping("A", "C")
-    with lab.popen(sys.executable, "-ISc", FLOODER, to, host="A"), lab.capture("A-B") as frames:
+    flow = lab.client.add_flow("A", "B", mbps, exclude=["A-B"], destination_port=5001)
+    assert lab.ping("A", "B")
+    with lab.popen(sys.executable, "-ISc", FLOODER, to, host="A"), lab.capture("A-C") as frames:
         (sent,) = lab.iperf([flow], seconds=4)
     assert sent.loss < 0.01
     assert any(frame.destination == to for frame in frames)
@@ -86,7 +89,7 @@ def test_a_bridge_between_two_switches_moves_no_host_and_nothing_circles(lab):
     try:
         for switch in "AB":
             lab.run("ovs-vsctl", "add-port", lab.bridge(switch), f"from{switch}")
-        with lab.capture("A-B") as frames:
+        with lab.capture("C-A") as frames:
             lab.run(
                 "ping", "-b", "-c20", "-i0.05", "-W0.1", "255.255.255.255", host="C", check=False
             )
@@ -97,6 +100,17 @@ def test_a_bridge_between_two_switches_moves_no_host_and_nothing_circles(lab):
         assert len(lab.ping("A", "C")) == 3
     finally:
         lab.run("ip", "-batch", "-", input="link del toA\nlink del toB\nlink del hub")
+
+
+def test_a_stray_frame_does_not_move_a_host_that_has_only_a_link_local_address(lab):
+    guest = "link add guest link h2-eth0 address 02:00:00:00:00:60 up type macvlan"
+    lab.run("ip", *guest.split(), host="h2")
+    lab.run("ping", "-c1", "-w10", "fe80::ff:fe00:60%h1-eth0", host="h1")
+    frame = bytes.fromhex("ff" * 6 + "020000000060" + "88b5" * 9)
+    send = f"from socket import *; socket(AF_PACKET, SOCK_RAW).sendto({frame}, ('h3-eth0', 0))"
+    lab.run(sys.executable, "-ISc", send, host="h3")
+    assert "at B port 1 also come in at C port 1" in warning(lab, "02:00:00:00:00:60")
+    lab.run("ip", "link", "del", "guest", host="h2")
 
 
 def test_a_cable_that_keeps_going_silent_is_held_down_and_named(lab):
@@ -124,7 +138,7 @@ def test_ipv6_tcp_follows_three_labels_and_survives_a_cut_without_a_controller(w
     flow = wheel.client.add_flow(*ends, 2, protocol="tcp", **RIM)
     assert flow.routes[0].path == list("ABCDEFGH")
     wheel.stop_controller(signal.SIGKILL)
-    with wheel.capture("B-C") as before, wheel.capture("C-hub") as bypassed:
+    with wheel.capture("C-D") as before, wheel.capture("C-hub") as bypassed:
         traffic = wheel.start_iperf([flow], seconds=3)
         time.sleep(1)
         wheel.cut("C-D")

@@ -64,12 +64,16 @@ def test_the_hold_grows_with_each_failure_and_a_quiet_minute_forgives():
     assert holds(Damping(), 6, silently=True, up_seconds=61) == [0] * 6
 
 
-@pytest.mark.parametrize(("network", "status"), [("A-B B-C A-C", "down"), ("A-B B-C", "up")])
+@pytest.mark.parametrize(
+    ("network", "drain", "status"),
+    [("A-B B-C A-C", False, "down"), ("A-B B-C", False, "up"), ("A-B B-C A-C", True, "up")],
+)
 def test_a_flapping_cable_is_named_and_held_down_unless_it_is_the_only_way(
-    tmp_path, monkeypatch, network, status
+    tmp_path, monkeypatch, network, drain, status
 ):
     monkeypatch.setattr("sidestep.openflow.discovery.damping.FREE_FAILURES", -2)
     with FakeNetwork(network_of(network), tmp_path) as net:
+        net.client.update_link("B-C", drain=drain)
         net.cut("A-B")
         net.wait_until_ready()
         net.restore("A-B")

@@ -168,12 +168,21 @@ def test_an_address_on_the_bridges_own_port_is_reachable(net):
 
 
 @pytest.mark.parametrize(
-    ("headers", "words"), [({"vlans": (7,)}, "a VLAN tag"), ({"labels": (16002,)}, "an MPLS label")]
+    ("headers", "words"),
+    [
+        ({"vlans": (7,)}, "a VLAN tag"),
+        ({"vlans": (4094,)}, "a VLAN tag"),
+        ({"labels": (16002,)}, "an MPLS label"),
+    ],
 )
 def test_what_hosts_may_not_send_is_counted_in_health(net, headers, words):
     for _ in range(3):
         assert not net.send("h1", "h2", **headers).delivered_to
     assert warning(net, f"Hosts at s1 sent 3 packets with {words}")
+    net.stop_controller()
+    net.start_controller()
+    eventually(lambda: net.send("h2", "h1", **headers) and "at s2" in str(net.client.health()))
+    assert "at s1" not in str(net.client.health())
 
 
 def test_fragments_that_escape_a_flow_are_counted_with_its_name(net):

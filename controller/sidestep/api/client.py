@@ -144,7 +144,7 @@ class Client:
         self._connection.send("DELETE", f"flows/{_escaped(flow_id)}")
 
     def remove_host(self, address: str) -> None:
-        """Forget the host with this address or name, until it is heard again."""
+        """Forget where this address, or that of this name, was heard, until it is heard again."""
         self._connection.send("DELETE", f"hosts/{_escaped(address)}")
 
     def update_link(self, link_id: str, **fields: Any) -> resources.Link:

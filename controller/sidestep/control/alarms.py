@@ -43,7 +43,7 @@ def alarms(ted: TeDatabase, engine: Engine, *, reactive: bool) -> Iterator[str]:
     full = load.measured > _FULL * paths.capacity
     if (congested := full & (load.unrequested > _UNREQUESTED * paths.capacity)).any():
         cure = (
-            "--reactive takes only TCP and UDP connections between known hosts, so request it"
+            "--reactive takes only TCP and UDP connections, so request it"
             if reactive
             else "start the controller with --reactive, or request it"
         )

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Literal
 
+from scipy.cluster.hierarchy import DisjointSet
+
 from sidestep.dataplane import Topology
 from sidestep.model import Network
 from sidestep.model.documents import Document
@@ -47,11 +49,23 @@ class TeDatabase:
         network, up = self.topology.network, self.topology.links_up
         links = {link.id: link for link in network.links}
         status: dict[str, LinkStatus] = {name: "up" if name in up else "down" for name in links}
-        if not (changed := overrides.keys() & links.keys()):
-            return network, status
+        changed = overrides.keys() & links.keys()
         for link_id in changed:
             fields = dict(overrides[link_id])
             if fields.pop("drain", False) and status[link_id] == "up":
                 status[link_id] = "drained"
             links[link_id] = replace(links[link_id], **fields)
-        return replace(network, links=tuple(links.values())), status
+        if held := [x for x in self.topology.held_down if not overrides.get(x, {}).get("drain")]:
+            status |= dict.fromkeys(_needed(network, status, held), "up")
+        return replace(network, links=tuple(links.values())) if changed else network, status
+
+
+def _needed(network: Network, status: Mapping[str, LinkStatus], held: list[str]) -> Iterator[str]:
+    """Those of the `held` links without which the network would be in parts."""
+    parts = DisjointSet(network.node_index)
+    for link in network.links:
+        if status[link.id] == status.get(network.opposite.get(link.id, "")) == "up":
+            parts.merge(link.source, link.destination)
+    for link in map(network.link, held):
+        if parts.merge(link.source, link.destination):
+            yield from {link.id, network.opposite.get(link.id, link.id)}.intersection(held)

@@ -36,6 +36,8 @@ class Topology:
     """Other names by which users may know nodes and links."""
     guessed_capacities: Sequence[str] = ()
     """The links whose capacity is only their port's speed."""
+    held_down: Sequence[str] = ()
+    """Links that work now but keep failing, the steadiest first. They are the last resort."""
 
 
 @dataclass(frozen=True, slots=True)

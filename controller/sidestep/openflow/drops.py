@@ -31,6 +31,8 @@ class Drops:
     def __init__(
         self, channels: Mapping[int, Channel], flows: FlowEntries, fabric: Callable[[], Fabric]
     ) -> None:
+        self._inherited = set(fabric().names)
+        """The switches of an earlier term, whose first counts are old news."""
         self._channels, self._flows, self._fabric = channels, flows, fabric
         self._totals: dict[int, dict[str | int, int]] = {}
         self._lately: dict[str | int, dict[int, tuple[int, float]]] = {}
@@ -53,10 +55,11 @@ class Drops:
                 yield self._warning(kind, counted(sum(recent.values()), "packet"), where, [*recent])
 
     def _note(self, dpid: int, totals: dict[str | int, int]) -> None:
-        earlier, self._totals[dpid], now = self._totals.get(dpid, {}), totals, time.monotonic()
+        earlier = self._totals.get(dpid, totals if dpid in self._inherited else {})
+        self._totals[dpid], now = totals, time.monotonic()
         for kind, total in totals.items():
             more = total - earlier.get(kind, 0)
-            if more > 0 and (kind != "fragments" or self._flows.naming_ports(dpid)):
+            if more > 0 and (kind != "fragments" or self._flows.missing_fragments(dpid)):
                 packets, at = self._lately.setdefault(kind, {}).get(dpid, (0, now))
                 self._lately[kind][dpid] = more + packets * (now < at + _WARNING_SECONDS), now
 
@@ -69,11 +72,11 @@ class Drops:
                 "narrowest link's capacity."
             )
         if kind == "fragments":
-            flows = some_of([x for dpid in dpids for x in self._flows.naming_ports(dpid)])
+            flows = some_of([x for dpid in dpids for x in self._flows.missing_fragments(dpid)])
             return (
-                f"Hosts at {where} sent {packets} as IP fragments, whose ports no switch sees. So "
-                f"flows that name a port ({flows}) neither steer nor police them. Request the "
-                "traffic without ports, or send smaller datagrams."
+                f"Hosts at {where} sent {packets} as IP fragments, which show no port, and in IPv6 "
+                f"no protocol. So flows that name one ({flows}) neither steer nor police them. "
+                "Request the traffic by its addresses alone, or send smaller datagrams."
             )
         what = "a VLAN tag" if kind == "tags" else "an MPLS label"
         return (

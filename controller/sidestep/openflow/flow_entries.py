@@ -60,10 +60,10 @@ class FlowEntries:
         self._encoded.pop(flow_id, None)
         self.naming_hosts.pop(flow_id, None)
 
-    def naming_ports(self, dpid: int) -> list[str]:
-        """The flows that enter at a switch, and match by port."""
+    def missing_fragments(self, dpid: int) -> list[str]:
+        """The flows that enter at a switch, and match by what fragments do not show."""
         entering = (x for x, ways in self.counters.items() if any(way[0] == dpid for way in ways))
-        return [flow_id for flow_id in entering if self._encoded[flow_id][0].names_ports]
+        return [flow_id for flow_id in entering if self._encoded[flow_id][0].misses_fragments]
 
     def wanted(self, flow_ids: Iterable[str]) -> dict[Owner, Wanted]:
         encoded = self._encoded

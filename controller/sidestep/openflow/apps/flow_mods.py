@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from os_ken.lib.mac import BROADCAST_STR
 from os_ken.lib.packet.lldp import LLDP_MAC_NEAREST_BRIDGE
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
@@ -20,6 +21,12 @@ from sidestep.openflow.rules.pipeline import (
     Table,
 )
 from sidestep.openflow.wire.messages import PROTOCOL
+
+_PROBE: dict[str, list[object]] = {
+    "eth_type": [LLDP],
+    "eth_src": [CONTROLLER_MAC],
+    "eth_dst": [LLDP_MAC_NEAREST_BRIDGE, BROADCAST_STR],
+}
 
 OUR_TOP_PRIORITY = 40
 """Of Sidestep's rules in table 0."""
@@ -80,9 +87,8 @@ class _FlowMod:
 
     @property
     def catches_probes(self) -> bool:
-        probe = {"eth_type": LLDP, "eth_src": CONTROLLER_MAC, "eth_dst": LLDP_MAC_NEAREST_BRIDGE}
-        tests = [(x, probe[name]) for name, x in self.fields.items() if name in probe]
-        fits = all(isinstance(x, tuple) or x == value for x, value in tests)  # A mask might.
+        tests = [(x, _PROBE[name]) for name, x in self.fields.items() if name in _PROBE]
+        fits = all(isinstance(x, tuple) or x in values for x, values in tests)  # A mask might.
         return fits and self.table == Table.ADMIT and self.priority >= OUR_TOP_PRIORITY
 
 

@@ -7,7 +7,7 @@ import asyncio
 import time
 from collections.abc import Iterable, Mapping
 
-from sidestep.openflow.discovery.host_frames import who_has
+from sidestep.openflow.discovery.host_frames import link_local, who_has
 from sidestep.openflow.discovery.hosts import HostTable, Station
 from sidestep.openflow.discovery.links import LinkDiscovery
 from sidestep.openflow.rules.fabric import Port
@@ -62,7 +62,9 @@ class HostFinder:
         """Whether a station is heard where it was. With an `address`, whether it claims that."""
         since, key = time.monotonic(), address or station.mac
         for _ in range(_TRIES if station.port.dpid in self._channels else 0):
-            for asked in [address] if address else station.addresses[:2]:
+            for asked in (
+                [address] if address else station.addresses[:2] or [link_local(station.mac)]
+            ):
                 self.ask(station, asked)
             await asyncio.sleep(_TRY_SECONDS)
             if self._hosts.heard_at.get(key, 0.0) > since:

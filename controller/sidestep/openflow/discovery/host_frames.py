@@ -84,6 +84,13 @@ def who_has(address: str, mac: str | None = None, asker: str = CONTROLLER_MAC) -
     return ethernet_header(mac or f"33:33:{to[12:].hex(':')}", asker, IPV6) + packet
 
 
+def link_local(mac: str) -> str:
+    """The IPv6 address that an interface makes from its MAC address (RFC 4291, appendix A)."""
+    own = _bytes_of(mac)
+    interface = bytes([own[0] ^ 2]) + own[1:3] + b"\xff\xfe" + own[3:]
+    return str(ip_address(b"\xfe\x80" + bytes(6) + interface))
+
+
 def ethernet_header(destination: str, source: str, kind: int) -> bytes:
     return _bytes_of(destination) + _bytes_of(source) + kind.to_bytes(2)
 

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
-from scipy.cluster.hierarchy import DisjointSet
-
 from sidestep.dataplane import Topology
 from sidestep.model import Link, Network, Node
 from sidestep.model.network import DEFAULT_CAPACITY_MBPS, LinkIds
@@ -54,8 +52,9 @@ def map_switches(
     links = {link.id: link for link in declared.links}
     origins, up, undeclared, guessed = {}, set(), [], []
     cables = [x for x in discovery.all_cables() if all(end.dpid in names for end in x.ends)]
-    in_use, warnings = _damp(cables, names)
-    usable = {cable.number for cable in in_use}
+    in_use = [cable for cable in cables if cable.up and not cable.damping.held_until]
+    warnings = [_keeps_failing(cable, names) for cable in cables if cable.damping.held_until]
+    held: dict[str, float] = {}
     for cable, near, far, link in _pair_links(declared, cables, places, names):
         if isinstance(link, str):
             ends = names[near.dpid], names[far.dpid]
@@ -69,7 +68,9 @@ def map_switches(
         elif (link.source_port, link.destination_port) != (near.number, far.number):
             link = replace(link, source_port=near.number, destination_port=far.number)
         links[link.id], origins[link.id] = link, near
-        if cable.number in usable:
+        if cable.up and cable.damping.held_until:
+            held[link.id] = cable.damping.held_until
+        elif cable.up:
             up.add(link.id)
 
     if undeclared and declared.nodes:
@@ -79,26 +80,19 @@ def map_switches(
         )
     network = Network(tuple(nodes.values()), tuple(links.values()), name=declared.name)
     others = aliases(network, names, discovery.switches)
-    topology = Topology(network, set(names.values()), up, origins.keys(), others, guessed)
+    held_down = sorted(held, key=held.__getitem__)
+    topology = Topology(
+        network, set(names.values()), up, origins.keys(), others, guessed, held_down
+    )
     return SwitchMap(topology, names, origins, in_use, tuple(warnings))
 
 
-def _damp(cables: list[Cable], names: Mapping[int, str]) -> tuple[list[Cable], list[str]]:
-    """The cables that carry traffic. One that is held down does so only if it is the only way."""
-    in_use, warnings, parts = [], [], DisjointSet(names)
-    for cable in sorted(cables, key=lambda x: x.damping.held_until or 0.0):
-        one, other = cable.ends
-        is_needed = cable.up and parts.merge(one.dpid, other.dpid)
-        if is_needed or (cable.up and not cable.damping.held_until):
-            in_use.append(cable)
-        if cable.damping.held_until:
-            fate = "It is used only since nothing else joins them" if is_needed else ""
-            warnings.append(
-                f"The cable from {names[one.dpid]} port {one.number} to {names[other.dpid]} port "
-                f"{other.number} keeps failing. {fate or 'It is held down, for longer each time'}. "
-                "Mend it, or drain it."
-            )
-    return in_use, warnings
+def _keeps_failing(cable: Cable, names: Mapping[int, str]) -> str:
+    one, other = (f"{names[end.dpid]} port {end.number}" for end in cable.ends)
+    return (
+        f"The cable from {one} to {other} keeps failing. Unless it is the only way it is held "
+        "down, for longer each time. Mend it, or drain it."
+    )
 
 
 def _pair_links(

@@ -17,6 +17,7 @@ from sidestep.openflow.rules.pipeline import (
     FLOOD_TAG,
     FROM_HOST,
     MULTICAST_METER,
+    REFUSED,
     RESOLUTION_METER,
     UNKNOWN_UNICAST,
     Table,
@@ -79,8 +80,11 @@ def flood_rules(dpid: int, switch: Flooding) -> Wanted:
             wanted.place(
                 dpid, Stage.LINK, Rule(Table.ADMIT, 30, tagged, (Action("pop_tag"), FLOOD))
             )
-        else:
+        elif port in switch.core_ports:
             wanted.place(dpid, Stage.RECEIVE, Rule(Table.ADMIT, 30, tagged))
+        else:
+            refusal = Rule(Table.ADMIT, 30, tagged, (), Table.ARRIVE, (REFUSED, REFUSED))
+            wanted.place(dpid, Stage.RECEIVE, refusal)
 
     ids = dict(enumerate(switch.meters[: max(FLOOD_LIMITS) + 1]))
     for meter in FLOOD_LIMITS.keys() & ids.keys():

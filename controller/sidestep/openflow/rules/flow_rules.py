@@ -51,7 +51,7 @@ class FlowRules:
     routes_back: Sequence[LabelledRoute] = ()
     counters: list[tuple[int, list[Rule]]] = field(default_factory=list)
     """For each direction, its ingress's dpid and the rules that count what it sends."""
-    names_ports: bool = False
+    misses_fragments: bool = False
     senders: frozenset[str] | None = None
     """The MAC addresses by which later switches know the flow's packets, where they have to."""
 
@@ -68,7 +68,9 @@ def flow_rules(
     macs_at: Callable[[str], Iterable[str]],
 ) -> FlowRules:
     """Where labels fit, and without IP-only nodes or a fourth segment, all lie on the ingress."""
-    rules = FlowRules(names_ports=bool(traffic.source_port or traffic.destination_port))
+    is_ipv6 = any(end and end.version == 6 for end in (traffic.source, traffic.destination))
+    hidden = traffic.source_port or traffic.destination_port or (is_ipv6 and traffic.protocol)
+    rules = FlowRules(misses_fragments=bool(hidden))
     ways: list[tuple[Direction, Sequence[Route], Selector]] = [("out", flow.routes, traffic)]
     if flow.request.symmetric:
         routes_back = [way_back(fabric.paths, route) for route in flow.routes]
