@@ -140,6 +140,9 @@ class PlainPlane:
     def forget_host(self, address):
         return bool(self.by_address.pop(address, None))
 
+    async def traffic(self):
+        return {}
+
     async def count(self, claims):
         return [self.offered_mbps.get(claim.packets.destination_port, 0.0) for claim in claims]
 

@@ -100,6 +100,9 @@ def test_real_traffic_colours_a_link_and_an_added_flow_is_drawn_around_it(page):
         add_flow(page, "A", "B", "6")
         expect(page.locator(".hop-switch")).to_have_text(["A", HOSTILE, "B"])
         expect(link(page, "A-B")).to_have_attribute("data-band", "0")
+        page.get_by_label("Which matrix").select_option("Traffic")
+        cell = page.locator("#matrix [data-traffic]")
+        expect(cell).to_have_attribute("data-tip", re.compile(r"A → B\n6\.\d+ Mb/s"))
         assert traffic.running
         traffic.stop()
         (route,) = lab.client.flows()[0].routes

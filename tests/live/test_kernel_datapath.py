@@ -152,6 +152,17 @@ class TestDiamond:
                 client.remove_flow(flow.id)
         assert not refused_by_the_kernel(guest)
 
+    def test_the_traffic_matrix_has_what_iperf_sends_and_nothing_else(self, guest, mn):
+        def matrix():
+            return {(x.source, x.destination): x.rate_mbps for x in controller.client.traffic()}
+
+        with guest.controller("--capacity", "2M") as controller, ExitStack() as stack:
+            controller.wait_until_ready(4, 8, PATIENCE_SECONDS)
+            for host, to, rate in (("h1", 3, 300_000), ("h2", 4, 200_000)):
+                send = f"iperf -c 10.0.0.{to} -u -b {rate} -l 758 -t 200 & read; kill $!"
+                stack.enter_context(guest.start(send, host))
+            soon(lambda: matrix() == {("s1", "s4"): pytest.approx(0.5 * 800 / 758, rel=0.05)})
+
     def test_traffic_that_already_flows_is_counted_and_not_in_its_own_way(self, guest, mn):
         def measured():
             return max(x.measured_mbps for x in controller.client.utilization().links)

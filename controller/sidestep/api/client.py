@@ -94,6 +94,10 @@ class Client:
         """The links' figures as node-by-node matrices."""
         return self._call(resources.Matrices, "GET", "utilization?view=matrix")
 
+    def traffic(self) -> list[resources.Demand]:
+        """The measured Mb/s between switches, requested or not. A first call takes seconds."""
+        return self._call(resources.Traffic, "GET", "traffic").flows
+
     def add_flow(
         self, source: str, destination: str, rate_mbps: float, **fields: Any
     ) -> resources.Flow:

@@ -1,5 +1,6 @@
 """Describes the controller's state in the REST interface's terms."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cache
 from importlib.metadata import version
@@ -88,6 +89,17 @@ def utilization(replica: Replica) -> resources.Utilization:
             )
         )
     return resources.Utilization(max_utilization=engine.peak(), links=links)
+
+
+def traffic(rates: Mapping[tuple[str, str], float]) -> resources.Traffic:
+    """To the kb/s. Less than that is hosts' small talk, such as ARP."""
+    return resources.Traffic(
+        flows=[
+            resources.Demand(source=source, destination=destination, rate_mbps=round(mbps, 3))
+            for (source, destination), mbps in sorted(rates.items(), key=lambda x: (-x[1], x[0]))
+            if mbps >= 0.001
+        ]
+    )
 
 
 def matrices(engine: Engine) -> resources.Matrices:

@@ -124,6 +124,18 @@ class Matrices(BaseModel):
     U: list[list[float | None]] = Field(description="O / C; null without a link.")
 
 
+class Demand(BaseModel):
+    source: str
+    destination: str
+    rate_mbps: float
+
+
+class Traffic(BaseModel):
+    """From each switch to each other, the largest first. It is a demand file as it stands."""
+
+    flows: list[Demand]
+
+
 class Peak(BaseModel):
     time: float = Field(description="Seconds since 1970.")
     max_utilization: float

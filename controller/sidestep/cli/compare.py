@@ -71,6 +71,12 @@ def command(
             rich_help_panel=_LIVE,
         ),
     ] = False,
+    timed: Annotated[
+        bool,
+        typer.Option(
+            "--timed", help="Start and end each flow at its own time.", rich_help_panel=_LIVE
+        ),
+    ] = False,
     seconds: Annotated[
         int | None,
         typer.Option(min=2, max=3600, help="Of each run.", show_default="3", rich_help_panel=_LIVE),
@@ -106,8 +112,8 @@ def command(
     chosen = share_settings(_names(algorithms), options.parameters(settings))
     if live and whole:
         raise InputError("--live takes requests one by one, as a controller does; drop --plan")
-    if not live and (seconds or widest):
-        raise InputError("--seconds and --widest need --live")
+    if not live and (seconds or widest or timed):
+        raise InputError("--timed, --seconds and --widest need --live")
     method = _method(whole, max_segments, time_limit)
     network = options.network(topology, capacity)
     if demands and any(flag is not None for flag in (traffic, flows, rates, holding)):
@@ -135,6 +141,7 @@ def command(
                 seconds=seconds or 3,
                 widest_mbps=parse_rate(widest or "10M"),
                 step=step,
+                timed=timed,
             )
     else:
         with progress() as step, workers(jobs, step) as pool:

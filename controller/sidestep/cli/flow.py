@@ -15,6 +15,7 @@ from sidestep.model.units import TIME, parse_delay, parse_rate
 from sidestep.model.wording import counted
 
 if TYPE_CHECKING:
+    from sidestep.api.client import Client
     from sidestep.api.resources import Flow
 
 command = typer.Typer(help="Add, list, show, trace and remove flows.", no_args_is_help=True)
@@ -43,6 +44,9 @@ def add(
             "--file", "-f", metavar="DEMANDS", help="Add these instead. Flags apply to each."
         ),
     ] = None,
+    timed: Annotated[
+        bool, typer.Option("--timed", help="Add each flow of the file at its arrival time.")
+    ] = False,
     flow_id: Annotated[
         str | None, typer.Option("--id", help="With an id, repeating the command changes nothing.")
     ] = None,
@@ -90,7 +94,9 @@ def add(
     if file is not None and source is None:
         if flow_id or dry_run:
             raise InputError("--id and --dry-run take one flow; try a file with what-if --add-file")
-        return _add_all(file, terms, api, as_json)
+        return _add_all(file, terms, timed, api, as_json)
+    if timed:
+        raise InputError("--timed needs --file, whose flows have arrival times")
     if file is not None or source is None or destination is None or rate_text is None:
         raise InputError("give either SOURCE DESTINATION RATE or --file DEMANDS")
     request = FlowRequest(source, destination, parse_rate(rate_text), **terms)
@@ -160,9 +166,12 @@ def remove(
         print(f"Removed {', '.join(flow_ids)}")
 
 
-def _add_all(file: str, terms: dict[str, Any], api: list[str] | None, as_json: bool) -> None:
+def _add_all(
+    file: str, terms: dict[str, Any], timed: bool, api: list[str] | None, as_json: bool
+) -> None:
     with connect(api) as client:
-        flows = client.add_flows(replace(x, **terms) for x in live_demands(file, client))
+        demands = [replace(x, **terms) for x in live_demands(file, client, timed=timed)]
+        flows = _replayed(client, demands) if timed else client.add_flows(demands)
     rejected = sum(flow.status == "rejected" for flow in flows)
     accepted = len(flows) - rejected
     if as_json:
@@ -172,6 +181,16 @@ def _add_all(file: str, terms: dict[str, Any], api: list[str] | None, as_json: b
         print_flows(flows)
         print(f"\n{accepted:,} of {counted(len(flows), 'flow')} accepted")
     raise typer.Exit(1 if rejected else 0)
+
+
+def _replayed(client: Client, demands: list[FlowRequest]) -> list[Flow]:
+    from sidestep.api.replay import replay
+
+    flows = []
+    for demand, flow in replay(client, demands):
+        remark(f"{demand.arrival:8.1f} s  {flow.id} is {flow.status}")
+        flows.append(flow)
+    return flows
 
 
 def _print_flow(flow: Flow, as_json: bool) -> None:

@@ -13,7 +13,7 @@ from sidestep.model import InputError, SidestepError
 
 _PANELS = {
     "Live": ["demo", "lab", "serve", "doctor"],
-    "A running controller": ["flow", "links", "optimize", "what-if", "state"],
+    "A running controller": ["flow", "links", "traffic", "record", "optimize", "what-if", "state"],
     "Without switches": ["topology", "algorithms", "simulate", "plan", "compare", "reproduce"],
     "Network design": ["metrics", "upgrade"],
 }

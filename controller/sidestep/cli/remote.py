@@ -30,13 +30,13 @@ Api = Annotated[
 ]
 
 
-def connect(addresses: list[str] | None) -> Client:
+def connect(addresses: list[str] | None, patience_seconds: float = _PATIENCE_SECONDS) -> Client:
     from sidestep.api.client import Client
 
-    return Client(",".join(addresses or ()), timeout=_PATIENCE_SECONDS)
+    return Client(",".join(addresses or ()), timeout=patience_seconds)
 
 
-def live_demands(file: str, client: Client) -> list[FlowRequest]:
+def live_demands(file: str, client: Client, *, timed: bool = False) -> list[FlowRequest]:
     """Hosts stay hosts, so that each flow claims only their packets."""
     from sidestep.formats.commas import CommaNames
     from sidestep.formats.demands import load_demands
@@ -52,7 +52,7 @@ def live_demands(file: str, client: Client) -> list[FlowRequest]:
         known = client.topology()
         commas = CommaNames([*(x.name for x in known.nodes), *(x.id for x in known.links)])
         requests = [replace(x, exclude=tuple(commas.rejoin(x.exclude))) for x in requests]
-    if any(request.arrival for request in requests):
+    if not timed and any(request.arrival for request in requests):
         remark(f"{file}: arrival times are ignored; every flow starts now")
     return requests
 

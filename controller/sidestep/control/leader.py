@@ -52,6 +52,7 @@ class Leader:
             engine, ted, replica.settings, programmer, self._convergence, journal
         )
         self.rebalancer = Rebalancer(engine, replica.settings, self.requests, tasks)
+        self.traffic = programmer.traffic
         self._reactive = Reactive(options, engine, flows, session.hosts, self.requests, tasks)
         self._delay_guard, self._expiring = DelayGuard(engine), flows.expiring
         self._sampled = asyncio.Event()

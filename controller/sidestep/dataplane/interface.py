@@ -87,6 +87,9 @@ class Programmer(Protocol):
     async def count(self, claims: Sequence[Claim]) -> list[float]:
         """The Mb/s at which each claim's packets enter the network, whoever forwards them."""
 
+    async def traffic(self) -> Mapping[tuple[str, str], float]:
+        """The Mb/s from each ingress to each egress. The first call in a while takes seconds."""
+
 
 class Session(Protocol):
     """What is known of the network in one term, and how flows would be carried in it."""

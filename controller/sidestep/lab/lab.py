@@ -189,14 +189,16 @@ class Lab:
         output = self.run("ping", *options, address, host=source, check=False, timeout=timeout)
         return [float(ms) for ms in re.findall(r"time=([\d.]+) ms$", output, re.MULTILINE)]
 
-    def iperf(self, flows: Iterable[Sendable], seconds: int = 3, **options: Any) -> list[Transfer]:
+    def iperf(
+        self, flows: Iterable[Sendable], seconds: float = 3, **options: Any
+    ) -> list[Transfer]:
         """Send all the flows at once, as `start_iperf` does, and return what each measured."""
         return self.start_iperf(flows, seconds, **options).results()
 
     def start_iperf(
         self,
         flows: Iterable[Sendable],
-        seconds: int = 3,
+        seconds: float = 3,
         *,
         frame_bytes: int = DEFAULT_FRAME_BYTES,
         connections: int | Sequence[int] = 1,

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from sidestep.algorithms.antlbr.delay import PROBE_RESOLUTION_MS, DelayAware
 from sidestep.algorithms.registry import create_algorithm
@@ -15,11 +16,12 @@ from sidestep.experiments.requests import requests_for
 from sidestep.experiments.simulation import simulate
 from sidestep.lab.lab import Lab
 from sidestep.lab.machine import require_machine
-from sidestep.lab.trial import distinguishable, measure, requested
+from sidestep.lab.trial import Measurement, distinguishable, measure, measure_replay, requested
 from sidestep.model import FlowRequest, InputError, Network
 
 MOST_DEMANDS = 200
 """Each takes two iperf3 processes."""
+MOST_TIMED_SECONDS = 3600
 
 _CALM_SECONDS = 1.2  # Longer than the controller takes to pass probes on to its algorithms.
 _PATIENCE_SECONDS = 15.0
@@ -73,11 +75,12 @@ def compare_live(
     seconds: int,
     widest_mbps: float,
     step: Callable[[str], None],
+    timed: bool = False,
 ) -> tuple[LiveComparison, list[str]]:
     """The comparison, and notes on how the lab and this machine shaped it.
 
-    Rates shrink with the lab's capacities. The demands are requested in order of arrival and all
-    stay, in the simulation too. Only those that the controller admitted are sent.
+    Rates shrink with the lab's capacities. Unless `timed`, the demands are requested in order of
+    arrival and all stay, in the simulation too. Only those that the controller admitted are sent.
     """
     count = demands.flows if isinstance(demands, DemandModel) else len(demands)
     if not 0 < count <= MOST_DEMANDS:
@@ -86,8 +89,10 @@ def compare_live(
     notes = []
     for seed in seeds:
         drawn = demands.demands(network, seed) if isinstance(demands, DemandModel) else demands
-        if any(demand.arrival or demand.holding is not None for demand in drawn):
-            notes.append("All flows are sent at once, so arrival gives only their order.")
+        if not timed and any(demand.arrival or demand.holding is not None for demand in drawn):
+            notes.append(
+                "All flows are sent at once, so arrival gives only their order; see --timed."
+            )
         for default, names in _by_controller(algorithms):
             lab = Lab(
                 network,
@@ -99,13 +104,13 @@ def compare_live(
                 widest_mbps=widest_mbps,
                 delay=True,
             )
-            requests = _fitted(drawn, lab)
+            requests = _fitted(drawn, lab, timed)
             require_machine()
             step(f"Starting {len(network.nodes)} switches and the controller")
             with lab:
                 notes += lab.notes
                 for name in names:
-                    step(f"Sending the flows under {name} for {seconds} s")
+                    step(f"Sending the flows under {name}" + ("" if timed else f" for {seconds} s"))
                     chosen = create_algorithm(name, algorithms[name])
                     simulated = simulate(
                         lab.network, requests, chosen, max_segments=max_segments, seed=seed
@@ -114,22 +119,37 @@ def compare_live(
                     by_delay = isinstance(chosen, DelayAware) or name.endswith(".py")
                     if (by_delay or any(x.max_delay_ms for x in requests)) and not _calm(lab):
                         notes.append(f"{name}: probes read high; this machine is too busy.")
-                    with requested(lab, requests, chosen.name) as flows:
-                        sent, connections = _traffic_of(requests, flows, lab.network)
-                        measured = measure(lab, sent, seconds, connections)
-                        if measured.warnings:  # Often the machine was busy for only a moment.
-                            measured = measure(lab, sent, seconds + 1, connections)
+                    if timed:
+                        shape = partial(_traffic_of, lab.network)
+                        measured = measure_replay(lab, requests, chosen.name, seconds, shape)
+                    else:
+                        measured = _measure_together(lab, requests, chosen.name, seconds)
                     notes += [f"{name}: {warning}" for warning in measured.warnings]
                     runs[name][seed] = _Run(
                         simulated.max_utilization,
                         measured.max_utilization,
                         simulated.accepted / count,
-                        len(sent) / count,
+                        len(measured.transfers) / count,
                         measured.offered_mbps,
                         measured.delivered_mbps,
                         measured.loss,
                     )
     return LiveComparison(title_of(network, count, seeds), runs), list(dict.fromkeys(notes))
+
+
+def _measure_together(
+    lab: Lab, requests: Sequence[FlowRequest], algorithm: str, seconds: int
+) -> Measurement:
+    with requested(lab, requests, algorithm) as flows:
+        traffic = [
+            _traffic_of(lab.network, number, request, flow)
+            for number, (request, flow) in enumerate(zip(requests, flows, strict=True))
+            if flow.status == "active"
+        ]
+        sent, connections = [x for x, _ in traffic], [many for _, many in traffic]
+        measured = measure(lab, sent, seconds, connections)
+        # Often the machine was busy for only a moment.
+        return measure(lab, sent, seconds + 1, connections) if measured.warnings else measured
 
 
 def _calm(lab: Lab) -> bool:
@@ -158,7 +178,7 @@ def _by_controller(algorithms: Mapping[str, Settings]) -> list[tuple[str, list[s
     return shared + [(name, [name]) for name in alone]
 
 
-def _fitted(demands: Sequence[FlowRequest], lab: Lab) -> list[FlowRequest]:
+def _fitted(demands: Sequence[FlowRequest], lab: Lab, timed: bool) -> list[FlowRequest]:
     requests_for(lab.network, demands)  # Bad names are reported before a lab starts.
     for demand in demands:
         if demand.protocol == "icmp":
@@ -166,37 +186,35 @@ def _fitted(demands: Sequence[FlowRequest], lab: Lab) -> list[FlowRequest]:
         for end in (demand.source, demand.destination):
             lab.host(end)
     # An id from a file need not be one that the REST interface takes.
-    return distinguishable(
-        [
-            replace(x, id="", rate_mbps=x.rate_mbps * lab.scale, arrival=0.0, holding=None)
-            for x in sorted(demands, key=lambda demand: demand.arrival)
-        ]
-    )
+    ordered = sorted(demands, key=lambda demand: demand.arrival)
+    scaled = [replace(x, id="", rate_mbps=x.rate_mbps * lab.scale) for x in ordered]
+    if not timed:
+        return distinguishable([replace(x, arrival=0.0, holding=None) for x in scaled])
+    length = max(x.arrival + (x.holding or 0.0) for x in scaled) - scaled[0].arrival
+    if length > MOST_TIMED_SECONDS:
+        raise InputError(
+            f"--timed replays up to {MOST_TIMED_SECONDS} s, and these demands span {length:.0f} s"
+        )
+    return distinguishable(scaled)
 
 
 def _traffic_of(
-    requests: Sequence[FlowRequest], flows: Sequence[Flow], network: Network
-) -> tuple[list[FlowRequest], list[int]]:
-    """The admitted requests, each with its number of connections.
+    network: Network, number: int, request: FlowRequest, flow: Flow
+) -> tuple[FlowRequest, int]:
+    """What to send for an admitted request, and over how many connections.
 
     One connection takes one route, so a split flow needs many. Consecutive UDP ports follow the
     shares as closely as their number allows.
     """
-    sent, connections = [], []
-    for number, (request, flow) in enumerate(zip(requests, flows, strict=True)):
-        if flow.status != "active":
-            continue
-        many, policed = 1, request.police or flow.granted_mbps is not None
-        if len(flow.routes) > 1 and not request.source_port:
-            narrowest = min(network.link(x).capacity_mbps for way in flow.routes for x in way.links)
-            most = _MOST_CONNECTIONS
-            if policed:
-                most = min(most, int(flow.rate_mbps * _BURST_FRAMES_PER_MBPS))
-            while flow.rate_mbps / many > _CONNECTION_SHARE * narrowest and 2 * many <= most:
-                many *= 2
-            if request.protocol == "udp":
-                port = _FIRST_SOURCE_PORT + 2 * _MOST_CONNECTIONS * number
-                request = replace(request, source_port=port)
-        sent.append(replace(request, police=policed))
-        connections.append(many)
-    return sent, connections
+    many, policed = 1, request.police or flow.granted_mbps is not None
+    if len(flow.routes) > 1 and not request.source_port:
+        narrowest = min(network.link(x).capacity_mbps for way in flow.routes for x in way.links)
+        most = _MOST_CONNECTIONS
+        if policed:
+            most = min(most, int(flow.rate_mbps * _BURST_FRAMES_PER_MBPS))
+        while flow.rate_mbps / many > _CONNECTION_SHARE * narrowest and 2 * many <= most:
+            many *= 2
+        if request.protocol == "udp":
+            port = _FIRST_SOURCE_PORT + 2 * _MOST_CONNECTIONS * number
+            request = replace(request, source_port=port)
+    return replace(request, police=policed), many

@@ -5,6 +5,7 @@ payload, so its figures are converted both ways.
 """
 
 import json
+import math
 import re
 import socket
 import subprocess
@@ -84,7 +85,7 @@ class Traffic:
         self,
         sandbox: Sandbox,
         streams: Sequence[Stream],
-        seconds: int,
+        seconds: float,
         frame_bytes: int,
     ) -> None:
         _check(streams, seconds, frame_bytes)
@@ -193,10 +194,10 @@ def tcp_transfer(summary: dict[str, Any], extra_bytes: int = 0) -> Transfer:
     return Transfer(offered, delivered, sent["bytes"] // payload + repeated, repeated)
 
 
-def _client_options(stream: Stream, seconds: int, frame_bytes: int) -> list[Word]:
+def _client_options(stream: Stream, seconds: float, frame_bytes: int) -> list[Word]:
     request, connections = stream.request, stream.connections
     options: list[Word] = ["--client", stream.address, "--port", str(request.destination_port)]
-    options += ["--json", "--interval", 0, "--time", seconds, "--connect-timeout", 10_000]
+    options += ["--json", "--interval", 0, "--connect-timeout", 10_000]
     options += ["--parallel", connections]
     if request.symmetric:
         options.append("--bidir")
@@ -207,13 +208,21 @@ def _client_options(stream: Stream, seconds: int, frame_bytes: int) -> list[Word
         # The default block of 128 kB would leave as one burst, a tenth of a second long.
         payload = _TCP_PAYLOAD_BYTES - stream.extra_bytes
         rate = round(bits * payload / _FULL_FRAME_BYTES)
+        options += _duration(seconds, rate * connections)
         return [*options, "--bitrate", rate, "--length", 4 * payload]
     payload = frame_bytes - _UDP_HEADERS - stream.extra_bytes
     # iperf3 would wake every millisecond, which for many slow flows costs more than sending.
     gap_us = min(max(round(frame_bytes * 8e6 / bits), 1000), 20_000)
     rate = max(round(bits * payload / frame_bytes), 1)
     options += ["--udp", "--bitrate", rate, "--length", payload, "--pacing-timer", gap_us]
-    return [*options, "--window", _socket_buffer_bytes()]
+    return [*options, *_duration(seconds, rate * connections), "--window", _socket_buffer_bytes()]
+
+
+def _duration(seconds: float, bits_per_second: int) -> list[Word]:
+    """iperf3 takes only whole seconds, but a paced flow can be given its bytes."""
+    if seconds % 1 and bits_per_second:
+        return ["--bytes", math.ceil(seconds * bits_per_second / 8)]
+    return ["--time", math.ceil(seconds)]
 
 
 def _socket_buffer_bytes() -> int:
@@ -225,9 +234,9 @@ def _socket_buffer_bytes() -> int:
         return min(trial.getsockopt(socket.SOL_SOCKET, buffer) for buffer in buffers)
 
 
-def _check(streams: Sequence[Stream], seconds: int, frame_bytes: int) -> None:
-    if not 1 <= seconds <= 86_400 or seconds != int(seconds):
-        raise InputError(f"iperf3 runs for 1 to 86400 whole seconds, not {seconds}")
+def _check(streams: Sequence[Stream], seconds: float, frame_bytes: int) -> None:
+    if not 0 < seconds <= 86_400:
+        raise InputError(f"iperf3 runs for over 0 and up to 86400 seconds, not {seconds}")
     least = 64 + max((stream.extra_bytes for stream in streams), default=0)
     if not least <= frame_bytes <= _FULL_FRAME_BYTES:
         raise InputError(f"frame_bytes must be between {least} and 1514, not {frame_bytes}")

@@ -2,13 +2,15 @@
 
 import json
 import math
+import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
 
+from sidestep.api.replay import replay
 from sidestep.api.resources import Flow
 from sidestep.lab.lab import Lab
 from sidestep.lab.traffic import Transfer
@@ -20,6 +22,10 @@ _STARTS_PER_SECOND = 50
 _HANDSHAKE_SECONDS = 0.1  # iperf3 opens a flow's connections one after another.
 _REMOVALS_AT_ONCE = 32  # One may wait half a second for its packets to drain.
 _NOTABLE_SHARE = 0.005
+_SETUP_SECONDS = 0.2  # Traffic starts this much after its flow, and must not outlast it.
+
+Shape = Callable[[int, FlowRequest, Flow], tuple[FlowRequest, int]]
+"""Gives what to send for a demand by its number and its flow, and over how many connections."""
 
 
 @dataclass(frozen=True)
@@ -120,6 +126,60 @@ def measure(
         {link.id: rates[link.id] / link.capacity_mbps for link in lab.network.links},
         warnings,
     )
+
+
+def measure_replay(
+    lab: Lab, demands: Sequence[FlowRequest], algorithm: str, seconds: int, shape: Shape
+) -> Measurement:
+    """Request each demand at its `arrival`, and send it for its `holding` if it is admitted.
+
+    Those without one stay until `seconds` after the last arrival, or until the last has left.
+    `transfers` are means over the whole run, and each link has its busiest second.
+    """
+    first = min(demand.arrival for demand in demands)
+    end = max(x.arrival + (seconds if x.holding is None else x.holding) for x in demands)
+    timed = [
+        replace(x, holding=x.holding or end - x.arrival, algorithm=x.algorithm or algorithm)
+        for x in demands
+    ]
+
+    def send(demand: FlowRequest, connections: int) -> Transfer:
+        stay = demand.holding or 0.0
+        lasts = max(stay - _SETUP_SECONDS - connections * _HANDSHAKE_SECONDS, stay / 2)
+        (transfer,) = lab.iperf([demand], lasts, connections=connections)
+        return transfer
+
+    _wait_until_quiet(lab)
+    dropped_before, over, sent, running = _queue_drops(lab), threading.Event(), [], []
+    with ThreadPoolExecutor(len(demands) + 1) as threads:
+        busiest = threads.submit(_busiest_seconds, lab, over)
+        try:
+            for number, (demand, flow) in enumerate(replay(lab.client, timed)):
+                if flow.status == "active":
+                    demand, connections = shape(number, demand, flow)
+                    sent.append(demand)
+                    running.append(demand.rate_mbps and threads.submit(send, demand, connections))
+            transfers = [x.result() if x else Transfer(0.0, 0.0, 0, 0) for x in running]
+        finally:
+            over.set()
+    warnings = list(_doubts(sent, transfers, _queue_drops(lab) - dropped_before))
+    shares = [(demand.holding or 0.0) / (end - first) for demand in sent]
+    means = [
+        replace(x, offered_mbps=x.offered_mbps * share, delivered_mbps=x.delivered_mbps * share)
+        for x, share in zip(transfers, shares, strict=True)
+    ]
+    return Measurement(means, busiest.result(), warnings)
+
+
+def _busiest_seconds(lab: Lab, over: threading.Event) -> dict[str, float]:
+    """The highest utilisation of each link."""
+    highest, before = dict.fromkeys(lab.network.link_index, 0.0), lab.counters()
+    while not over.wait(1):
+        now = lab.counters()
+        for link, mbps in now.mbps_since(before).items():
+            highest[link] = max(highest[link], mbps / lab.network.link(link).capacity_mbps)
+        before = now
+    return highest
 
 
 def _wait_until_quiet(lab: Lab) -> None:

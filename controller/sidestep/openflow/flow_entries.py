@@ -60,6 +60,14 @@ class FlowEntries:
         self._encoded.pop(flow_id, None)
         self.naming_hosts.pop(flow_id, None)
 
+    def egress_of(self, dpid: int, cookie: int) -> str | None:
+        """The other switch to which a flow's rule sends what it counts, if there is one."""
+        if (flow_id := self.counted.get((dpid, cookie))) is None:
+            return None
+        rules = self._encoded[flow_id][0]
+        links = (rules.routes if rules.counters[0][0] == dpid else rules.routes_back)[0].links
+        return links[-1].destination if links else None
+
     def missing_fragments(self, dpid: int) -> list[str]:
         """The flows that enter at a switch, and match by what fragments do not show."""
         entering = (x for x, ways in self.counters.items() if any(way[0] == dpid for way in ways))

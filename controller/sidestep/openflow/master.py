@@ -28,6 +28,7 @@ from sidestep.openflow.rules.entries import Owner
 from sidestep.openflow.rules.fabric import Fabric, Port
 from sidestep.openflow.rules.switch_rules import switch_rules
 from sidestep.openflow.statistics import POLL_SECONDS, Statistics
+from sidestep.openflow.traffic_matrix import TrafficMatrix
 from sidestep.openflow.wire.asynchronous import FlowRemoved, PacketIn, PortStatus, read_asynchronous
 from sidestep.openflow.wire.channel import Channel, SwitchError
 from sidestep.openflow.wire.replies import Garbled
@@ -58,8 +59,19 @@ class Master:
         self._mastership = Mastership(generation, inventory.links, self._reconciler)
         channels, safe = self._mastership.channels, self._news.nothing_urgent
         self._finder = HostFinder(inventory.links, inventory.stations, channels)
+        matrix = TrafficMatrix(
+            fabric, inventory.stations, flows, statistics, self._reconciler, tasks
+        )
         self.programmer = RuleProgrammer(
-            fabric, flows, inventory, self._reconciler, self._mastership, self._finder, safe, tasks
+            fabric,
+            flows,
+            inventory,
+            self._reconciler,
+            self._mastership,
+            self._finder,
+            matrix,
+            safe,
+            tasks,
         )
         prober = Prober(inventory, channels, self._use_of, statistics.leave_out)
         self._learning = Learning(inventory.links, inventory.stations, self._finder, tasks)

@@ -17,6 +17,7 @@ from sidestep.openflow.rules.fabric_changes import fabric_changes
 from sidestep.openflow.rules.host_rules import counting_rules, host_rules
 from sidestep.openflow.rules.pipeline import Table
 from sidestep.openflow.statistics import rates_of_rules
+from sidestep.openflow.traffic_matrix import Rates, TrafficMatrix
 from sidestep.openflow.wire.messages import cookie_of
 
 
@@ -31,12 +32,13 @@ class RuleProgrammer:
         reconciler: Reconciler,
         mastership: Mastership,
         finder: HostFinder,
+        matrix: TrafficMatrix,
         safe: asyncio.Event,
         tasks: asyncio.TaskGroup,
     ) -> None:
         self._fabric, self._flows, self._inventory = fabric, flows, inventory
         self._reconciler, self._mastership, self._finder = reconciler, mastership, finder
-        self._safe, self._tasks = safe, tasks
+        self._matrix, self._safe, self._tasks = matrix, safe, tasks
         self._installed: Fabric | None = None
         self.resumed = self._apply_fabric(None)
         """Done once all that was wanted before this term is wanted again."""
@@ -129,6 +131,9 @@ class RuleProgrammer:
         rates = dict(zip(channels, await asyncio.gather(*readings), strict=True))
         await self._reconciler.apply({owner: Wanted()})
         return [sum(rates.get(dpid, {}).get(x, 0.0) for dpid, x in each) for each in counters]
+
+    async def traffic(self) -> Rates:
+        return await self._matrix.read()
 
     def complaint(self, failure: Failure) -> str:
         return f"switch {self._inventory.name_of(failure.dpid)} {failure.cause}"

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from sidestep.dataplane import Sample
 from sidestep.openflow.flow_entries import FlowEntries
@@ -24,7 +24,10 @@ class Statistics:
     def __init__(self, channels: Mapping[int, Channel], tasks: asyncio.TaskGroup) -> None:
         self.on_traffic: Callable[[Port], None] = lambda port: None
         """Hears of each port that has received something since the last poll."""
+        self.also_counting: Collection[int] = ()
+        """Switches whose table of flows is read even if no flow enters there."""
         self._channels, self._tasks = channels, tasks
+        self._polled = asyncio.Event()
         self._ports: dict[Port, Rate] = defaultdict(Rate)
         self._own_bytes: Counter[Port] = Counter()
         self._received: dict[Port, int] = {}
@@ -37,6 +40,14 @@ class Statistics:
     def mbps(self, port: Port) -> float:
         return self._ports[port].mbps or 0.0
 
+    def rule_rates(self) -> Iterator[tuple[int, int, float]]:
+        """The dpid, cookie and Mb/s of each busy rule, on the switches that are in touch."""
+        for dpid in self._busy.keys() & self._channels.keys():
+            yield from ((dpid, x, rate.mbps) for x, rate in self._busy[dpid].items() if rate.mbps)
+
+    async def next_poll(self) -> None:
+        await self._polled.wait()
+
     def leave_out(self, port: Port, size: int) -> None:
         """These bytes were the controller's own."""
         self._own_bytes[port] += size
@@ -44,6 +55,7 @@ class Statistics:
     async def poll(self, ingresses: Collection[int]) -> None:
         """Read all ports, and the flows' rules at these switches. A late switch's rates age."""
         self._polls = {dpid: poll for dpid, poll in self._polls.items() if not poll.done()}
+        ingresses = {*ingresses, *self.also_counting}
         fresh = {
             dpid: self._tasks.create_task(self._poll(channel, dpid in ingresses))
             for dpid, channel in self._channels.items()
@@ -52,6 +64,8 @@ class Statistics:
         self._polls |= fresh
         if fresh:
             await asyncio.wait(fresh.values(), timeout=POLL_SECONDS / 2)
+        self._polled.set()
+        self._polled.clear()
 
     def sample(
         self,

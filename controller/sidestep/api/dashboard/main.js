@@ -2,6 +2,7 @@
 
 import { followFlows } from "./core/flows.js";
 import { followController } from "./core/stream.js";
+import { followTraffic } from "./core/traffic.js";
 import { askForToken } from "./dialogs/token.js";
 import { showLegend } from "./map/legend.js";
 import { showMap } from "./map/map.js";
@@ -28,4 +29,5 @@ allowEnlarging();
 listenForShortcuts();
 
 followFlows();
+followTraffic();
 followController(askForToken);

@@ -66,6 +66,12 @@ async def get_utilization(
     return reports.utilization(controller.replica)
 
 
+@router.get("/traffic", responses=documented(307, 422))
+async def get_traffic(controller: Writing) -> resources.Traffic:
+    """What hosts send, requested or not. The first answer in a minute takes about four seconds."""
+    return reports.traffic(await controller.lead(lambda leader: leader.traffic()))
+
+
 @router.patch("/links/{link_id:path}", responses=WRITE_PROBLEMS | documented(404))
 async def change_link(controller: Writing, link_id: str, change: LinkChange) -> resources.Link:
     """Set a link's capacity or weight, or drain it. Traffic moves without loss."""

@@ -14,6 +14,10 @@ export const state = {
   flowQuery: { search: "", status: "", offset: 0 },
   flowPage: null,
   linkSearch: "",
+  /** Which matrix is shown: "links" or "traffic". */
+  matrix: "links",
+  /** {flows}, with a `problem` if it cannot be measured. */
+  traffic: null,
   /** {kind: "flow" | "link" | "node", id}, with `onMap` if that is where it was clicked. */
   chosen: null,
   /** The chosen flow, with the `hops` of its trace. */

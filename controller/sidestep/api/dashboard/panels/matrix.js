@@ -1,9 +1,9 @@
-// The utilisation matrix U as a heat map. Rows are sources, and parallel links are added up.
+// The utilisation matrix U, or the traffic matrix, as a heat map. Rows are sources.
 
 import { byId, drawToSize, h, render } from "../core/dom.js";
-import { percent, shorten } from "../core/format.js";
+import { percent, rate, shorten } from "../core/format.js";
 import { NETWORK_KEYS, bandOf, describeLoad, shownLinks } from "../core/links.js";
-import { choose, state, watch } from "../core/state.js";
+import { choose, state, update, watch } from "../core/state.js";
 import { textWidth } from "../core/text-width.js";
 
 const FONT_SIZE = 10;
@@ -13,13 +13,19 @@ const SMALLEST_MARK = 2.5;
 const MARGIN = 12;
 
 export function showMatrix() {
-  watch(NETWORK_KEYS, drawToSize(byId("matrix"), draw));
+  byId("matrix-kind").onchange = ({ target }) => update({ matrix: target.value, traffic: null });
+  watch([...NETWORK_KEYS, "matrix", "traffic"], drawToSize(byId("matrix"), draw));
 }
 
 function draw(width, height) {
   const names = state.topology.nodes.map((node) => node.name);
-  if (!names.length) return render(byId("matrix"));
-  const cells = cellsOf(names, shownLinks());
+  const ofLinks = state.matrix === "links";
+  const notice = ofLinks ? "" : state.traffic ? state.traffic.problem : "Measuring…";
+  Object.assign(byId("matrix-notice"), { textContent: notice ?? "", hidden: !notice });
+  byId("matrix-legend").style.visibility = ofLinks ? "" : "hidden";
+  if (!names.length || notice) return render(byId("matrix"));
+  const index = new Map(names.map((name, at) => [name, at]));
+  const cells = ofLinks ? linkCells(index, shownLinks()) : trafficCells(index, state.traffic.flows);
   const roomy = height > 320;
   const labels = names.map((name) => shorten(name, roomy ? 18 : 13));
   const longest = Math.max(...labels.map((label) => textWidth(label, FONT_SIZE)));
@@ -56,12 +62,11 @@ function draw(width, height) {
   );
 }
 
-/** One for each pair that a link joins, busiest last, so that those are drawn on top. */
-function cellsOf(names, links) {
-  const index = new Map(names.map((name, at) => [name, at]));
+/** Parallel links are added up. The busiest come last, so that those are drawn on top. */
+function linkCells(index, links) {
   const pairs = new Map();
   for (const link of links) {
-    const key = index.get(link.source) * names.length + index.get(link.destination);
+    const key = index.get(link.source) * index.size + index.get(link.destination);
     pairs.set(key, [...(pairs.get(key) ?? []), link]);
   }
   const cells = [...pairs.values()].map((parallel) => {
@@ -73,24 +78,44 @@ function cellsOf(names, links) {
     const utilization = load_mbps / capacity_mbps || 0;
     return { ...first, ...place, load_mbps, capacity_mbps, utilization };
   });
-  return cells.sort((one, other) => bandOf(one.utilization) - bandOf(other.utilization));
+  return cells
+    .sort((one, other) => bandOf(one.utilization) - bandOf(other.utilization))
+    .map((cell) => ({
+      ...cell,
+      text: cell.status === "up" && percent(cell.utilization),
+      looks: {
+        "data-band": bandOf(cell.utilization),
+        "data-condition": cell.condition,
+        "data-tip": `${cell.source} → ${cell.destination}\n${describeLoad(cell)}`,
+        onclick: () => choose("link", cell.id),
+      },
+    }));
+}
+
+/** Shaded by their share of the largest, which the controller lists first. */
+function trafficCells(index, demands) {
+  const known = demands.filter((x) => index.has(x.source) && index.has(x.destination));
+  return known.reverse().map(({ source, destination, rate_mbps }) => ({
+    row: index.get(source),
+    column: index.get(destination),
+    text: rate(rate_mbps).replace(/ (.)b\/s/, "$1"),
+    looks: {
+      "data-traffic": "",
+      "fill-opacity": 0.15 + (0.45 * rate_mbps) / demands[0].rate_mbps,
+      "data-tip": `${source} → ${destination}\n${rate(rate_mbps)}`,
+    },
+  }));
 }
 
 function drawCell(cell, across, down) {
   const inset = down >= 8 ? 1 : 0;
   const [width, height] = [across, down].map((side) => Math.max(SMALLEST_MARK, side - inset));
   const [x, y] = [(cell.column + 0.5) * across, (cell.row + 0.5) * down];
-  const up = cell.status === "up";
   return h(
     "g.cell",
-    {
-      "data-band": bandOf(cell.utilization),
-      "data-condition": cell.condition,
-      "data-tip": `${cell.source} → ${cell.destination}\n${describeLoad(cell)}`,
-      onclick: () => choose("link", cell.id),
-    },
+    cell.looks,
     h("rect", { x: x - width / 2, y: y - height / 2, width, height, rx: inset * 2 }),
-    up && across >= 34 && down >= 14 && h("text", { x, y }, percent(cell.utilization)),
+    cell.text && across >= 34 && down >= 14 && h("text", { x, y }, cell.text),
   );
 }
 

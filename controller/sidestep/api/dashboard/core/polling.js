@@ -1,0 +1,27 @@
+// Loads what changes without an event, such as measured rates.
+
+import { ApiError } from "./api.js";
+import { state, watch } from "./state.js";
+
+const REFRESH_MS = 2000;
+const LEAST_PAUSE_MS = 200;
+
+/** One request at a time, however fast the changes come. */
+export async function keepLoading(keys, load) {
+  let wake = () => {};
+  watch(["connection", "flowNews", ...keys], () => wake());
+  for (;;) {
+    const due = new Promise((resolve) => {
+      wake = resolve;
+      setTimeout(resolve, REFRESH_MS);
+    });
+    if (state.connection === "live" && !document.hidden) await load().catch(leaveToTheStream);
+    await new Promise((resolve) => setTimeout(resolve, LEAST_PAUSE_MS));
+    await due;
+  }
+}
+
+/** The event stream notices a controller that is gone or wants a token, and says so. */
+function leaveToTheStream(error) {
+  if (!(error instanceof ApiError)) reportError(error);
+}

@@ -1,0 +1,46 @@
+"""`sidestep traffic`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sidestep.cli import options
+from sidestep.cli.exports import require_writable
+from sidestep.cli.output import print_json, print_table, remark
+from sidestep.cli.remote import Api, connect, rate
+from sidestep.model import InputError
+
+
+def command(
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Save it as demands: .csv or .json."),
+    ] = None,
+    api: Api = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure the traffic from each switch to each other, requested or not."""
+    from sidestep.formats.spreadsheet import write_csv
+
+    is_json = output is not None and output.suffix.lower() == ".json"
+    require_writable(output, ".json" if is_json else ".csv")
+    with connect(api) as client:
+        entries = client.traffic()
+    document = {"flows": [entry.model_dump() for entry in entries]}
+    if output and is_json:
+        try:
+            output.write_text(json.dumps(document, indent=2) + "\n")
+        except OSError as error:
+            raise InputError(f"{output} cannot be written: {error.strerror}") from None
+    elif output:
+        demands = [(x.source, x.destination, x.rate_mbps) for x in entries]
+        write_csv(output, ["source", "destination", "rate_mbps"], demands)
+    if as_json:
+        print_json(document)
+    elif entries:
+        rows = [(x.source, x.destination, rate(x.rate_mbps)) for x in entries]
+        print_table(["From", "To", "Mb/s>"], rows)
+    else:
+        remark("No traffic between switches")
