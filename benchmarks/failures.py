@@ -19,7 +19,9 @@ _Cell = tuple[Routers, str]
 
 
 def run(data: Path | None) -> Iterator[Table]:
-    files = [data_file(data, "repetita", f"{x}.graph") for x in ("Geant2012", "rf3967", "Bellcanada")]
+    files = [
+        data_file(data, "repetita", f"{x}.graph") for x in ("Geant2012", "rf3967", "Bellcanada")
+    ]
     headings = ["Instance", "Shortest paths", "No --survive", "--survive links", "Its bound"]
     yield Table(
         f"The worst peak (intact peak) with {SECONDS} s",
@@ -45,7 +47,13 @@ def row(file: Path, seconds: float) -> list[str]:
     if not math.isclose(max(fill.values()), result.worst_utilization):
         raise ValueError(f"the plan claims {result.worst_utilization}, and not {cells[-1]}")
     bound = least_worst_peak(instance, sorted(fill, key=fill.get)[-_CELLS_PRICED:])
-    return [file.stem, *cells, f"{result.lower_bound:.4f}", f"{bound:.4f}", str(result.failures_left_out)]
+    return [
+        file.stem,
+        *cells,
+        f"{result.lower_bound:.4f}",
+        f"{bound:.4f}",
+        str(result.failures_left_out),
+    ]
 
 
 def least_worst_peak(instance: Instance, cells: list[_Cell]) -> float:
@@ -78,7 +86,9 @@ def least_worst_peak(instance: Instance, cells: list[_Cell]) -> float:
         price = np.maximum(best.x[:-1], 0) / np.maximum(best.x[:-1], 0).sum()
 
 
-def _cheapest(ends: list[tuple[int, int]], fills: np.ndarray, price: np.ndarray, size: int) -> np.ndarray:
+def _cheapest(
+    ends: list[tuple[int, int]], fills: np.ndarray, price: np.ndarray, size: int
+) -> np.ndarray:
     """What a unit puts on each cell on each pair's cheapest list, by Floyd and Warshall."""
     cost, fill = np.full((size, size), np.inf), np.zeros((size, size, len(price)))
     for pair, one, paid in zip(ends, fills, fills @ price, strict=True):

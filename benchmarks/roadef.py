@@ -24,7 +24,9 @@ def run(data: Path | None) -> Iterator[Table]:
 
 def best_known(folder: Path) -> dict[str, list[float]]:
     lines = csv.DictReader((folder / "best.tsv").read_text().splitlines(), delimiter="\t")
-    return {x["instance"]: [float(y) for y in (x["best_peak"], *x["next_nine"].split())] for x in lines}
+    return {
+        x["instance"]: [float(y) for y in (x["best_peak"], *x["next_nine"].split())] for x in lines
+    }
 
 
 def row(folder: Path, name: str, best: list[float], seconds: float) -> list[str]:
@@ -34,7 +36,11 @@ def row(folder: Path, name: str, best: list[float], seconds: float) -> list[str]
     with tempfile.TemporaryDirectory() as scratch:
         write_srpaths(Path(scratch, "out.json"), network, [step.flows for step in result.steps])
         ours, changes = judge(*files, Path(scratch, "out.json"))
-    unlike = [(at, x < y) for at, (x, y) in enumerate(zip(ours, best, strict=False), 1) if abs(x - y) > 1.5e-6]
+    unlike = [
+        (at, x < y)
+        for at, (x, y) in enumerate(zip(ours, best, strict=False), 1)
+        if abs(x - y) > 1.5e-6
+    ]
     order = f"{'better' if unlike[0][1] else 'worse'} at link {unlike[0][0]}" if unlike else "equal"
     return [
         name,
@@ -60,7 +66,9 @@ def judge(
     budgets = {entry["t"]: entry["value"] for entry in rules["budget"]}
     utilizations, changes, before = [], [], []
     for step in range(traffic["num_time_slots"]):
-        down = [str(x) for entry in rules["interventions"] if entry["t"] == step for x in entry["links"]]
+        down = [
+            str(x) for entry in rules["interventions"] if entry["t"] == step for x in entry["links"]
+        ]
         ways, now = [], []
         for at, demand in enumerate(traffic["demands"]):
             stops = [str(x) for x in (demand["s"], *waypoints.get((at, step), ()), demand["t"])]

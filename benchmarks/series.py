@@ -48,11 +48,15 @@ class Trace:
         routers, peaks = Routers(self._arcs), []
         steps = [step["flows"] for step in result.to_dict()["steps"]]
         for matrix, flows, step in zip(self._matrices, steps, result.steps, strict=True):
-            demands = [(str(a), str(b), matrix[a, b]) for a, b in permutations(range(self._size), 2)]
+            demands = [
+                (str(a), str(b), matrix[a, b]) for a, b in permutations(range(self._size), 2)
+            ]
             peaks.append(routers.peak(ways_of(self._arcs, demands, flows)))
             split = sum(len(flow["routes"]) > 1 for flow in flows)
             if not math.isclose(peaks[-1], step.max_utilization) or split > options.get("split", 0):
-                raise ValueError(f"step {len(peaks) - 1} has a peak of {peaks[-1]} and {split} splits")
+                raise ValueError(
+                    f"step {len(peaks) - 1} has a peak of {peaks[-1]} and {split} splits"
+                )
         moves = [sum(map(_moved, *pair)) for pair in pairwise(steps)]
         if max(moves) > options.get("max_moves", math.inf):
             raise ValueError(f"a step moves {max(moves)} demands")

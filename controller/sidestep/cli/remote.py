@@ -65,7 +65,8 @@ def print_flows(flows: Iterable[Flow], title: str | None = None, *, measured: bo
 def path_of(route: Route) -> str:
     share = "" if route.share == 1 else f" ({route.share:.0%})"
     if not route.path:
-        return f"all shortest paths by {', '.join(x.node or x.link or '' for x in route.segments)}{share}"
+        stops = ", ".join(segment.node or segment.link or "" for segment in route.segments)
+        return f"all shortest paths by {stops}{share}"
     return " > ".join(route.path) + share
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from sidestep.cli.output import print_pieces, print_table, printable
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 _FLOWS_SHOWN = 30
 _LINKS_SHOWN = 10
+_FLOWS_AT_ONCE = 500
 _ENCODER = json.JSONEncoder(allow_nan=False, check_circular=False)
 
 
@@ -40,7 +42,8 @@ def print_result(result: Result, *, as_json: bool, split: bool = False) -> None:
     if result.moved is not None:
         summary += f"; {result.moved:,} moved"
     if result.failures_left_out:
-        summary += f"\nLeft out {counted(result.failures_left_out, 'failure')} that would cut the network apart"
+        failures = counted(result.failures_left_out, "failure")
+        summary += f"\nLeft out {failures} that would cut the network apart"
     print(printable(summary))
 
 
@@ -52,11 +55,14 @@ def print_lazily(document: Document) -> None:
 def _pieces(value: object) -> Iterator[str]:
     if isinstance(value, Iterator):
         yield "["
-        for number, item in enumerate(value):
+        for number, first in enumerate(value):
             yield ", " * (number > 0)
-            yield from _pieces(item)
+            if "flows" in first:
+                yield from _pieces(first)
+            else:
+                yield _ENCODER.encode([first, *islice(value, _FLOWS_AT_ONCE)])[1:-1]
         yield "]"
-    elif isinstance(value, dict) and "max_utilization" in value:
+    elif isinstance(value, dict):
         for number, (key, item) in enumerate(value.items()):
             yield f"{', ' if number else '{'}{_ENCODER.encode(key)}: "
             yield from _pieces(item)

@@ -1,4 +1,4 @@
-"""A plan in progress: each algorithm gets its share of a matrix, and the engine checks the answers."""
+"""A plan in progress: each algorithm routes its share of a matrix, and the engine checks it."""
 
 import math
 import time

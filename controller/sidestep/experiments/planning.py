@@ -72,6 +72,7 @@ def plan(
     options = PlanOptions(time_limit, ecmp, survive, max_peak, {}, max_moves, None, split, level)
     with collector_paused():
         requests = completed_requests(engine, demands)
+        del demands  # If they are nobody else's, that frees as much memory as the requests take.
         options = checked(options, engine, requests, starts=start is not None)
         if start is not None:
             options = replace(options, start=earlier_routes(flows_of(start), requests, network))

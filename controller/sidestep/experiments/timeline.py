@@ -85,7 +85,7 @@ class Timeline:
                 if _CONSTRAINTS(request) != _CONSTRAINTS(self.requests[at]):
                     raise InputError(
                         f"the demand from {request.source} to {request.destination} has other "
-                        f"constraints in step {step}; with a limit on changes, only rates may differ"
+                        f"constraints in step {step}; a limit on changes needs the same ones"
                     )
 
 

@@ -12,7 +12,7 @@ from sidestep.model import FlowRequest
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """A large matrix is a million lasting objects, which the collector would walk again and again."""
+    """A large matrix is a million lasting objects, which the collector would walk many times."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from os import PathLike
 
-from sidestep.formats.bulk import collector_paused
+from sidestep.formats.bulk import collector_paused, copies_with
 from sidestep.formats.catalogue import catalogue_demands, example_demands_file, locate
 from sidestep.formats.delimited import has_headings, stream_table
 from sidestep.formats.detection import Format, detect_format
@@ -19,6 +19,7 @@ from sidestep.formats.source import A_SERIES, Entry, Source, read_source
 from sidestep.formats.yaml_tree import parse_yaml
 from sidestep.model import FlowRequest, InputError, Network
 from sidestep.model.documents import sparse_document
+from sidestep.model.units import LARGEST
 
 _FOR_EVER = 2**31 - 1
 """The holding time with which published traces mark a flow that never leaves."""
@@ -112,7 +113,9 @@ def requests_from(
 ) -> list[FlowRequest]:
     endpoints = Endpoints(network) if network else None
     lines_by_id: dict[str, int] = {}
-    requests = []
+    # Most demands have just their ends and a rate, and are made together, several times as fast.
+    others: dict[int, FlowRequest] = {}
+    sources, destinations, rates = [], [], list[float]()
     for entry in entries:
         try:
             if "id" in entry:
@@ -124,7 +127,15 @@ def requests_from(
                 del entry["holding"]
             if endpoints:
                 endpoints.resolve(entry)
-            requests.append(FlowRequest(**entry))
+            if len(entry) > 3 or not 0 <= entry["rate_mbps"] <= LARGEST:
+                others[len(rates)] = FlowRequest(**entry)
         except InputError as error:
             raise source.error(error, entry.line) from None
+        sources.append(entry["source"])
+        destinations.append(entry["destination"])
+        rates.append(entry["rate_mbps"])
+    blanks = [FlowRequest("", "", 0.0)] * len(rates)
+    requests = copies_with(blanks, source=sources, destination=destinations, rate_mbps=rates)
+    for at, request in others.items():
+        requests[at] = request
     return requests

@@ -89,7 +89,7 @@ class SegmentTable:
 
     def crossing(self, links: Mask) -> Mask:
         """The rows that put any traffic on one of these links."""
-        return np.concatenate([self.forwarding.totals(1.0 * links) > 0, links])
+        return np.concatenate([self.forwarding.totals(links.astype(float)) > 0, links])
 
     def longest(self, per_link: Floats) -> Floats:
         """For each row, the largest sum of `per_link` along any path that the segment takes."""

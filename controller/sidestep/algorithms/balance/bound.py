@@ -19,6 +19,8 @@ from sidestep.segments.shortest_paths import Floats, Mask
 
 _MOST_PLANES = 200
 _MOST_CELLS = 2000
+_CAUTION = 0.4
+_FIRST_STEEPNESS = 10.0
 _CONVERGED = 1e-4
 _LARGEST_FLOWS = 5
 
@@ -45,8 +47,8 @@ class Bound:
     def refocus(self, utilization: Floats) -> None:
         """Choose the cells anew, unless those that are busiest in this routing are among them."""
         cases, counted = self._problem.cases, self._all_counted
-        self._scale = utilization[counted].max()  # The solver's tolerances are absolute.
-        level = np.minimum(np.where(counted, self._scale, np.inf), self._all_ceilings)
+        peak = utilization[counted].max()
+        level = np.minimum(np.where(counted, peak, np.inf), self._all_ceilings)
         fullness = utilization / np.maximum(level, 1e-300)
         hottest = int(np.where(counted, utilization, -1.0).argmax())
         self._step, place = divmod(hottest, cases.links * cases.count)
@@ -57,18 +59,19 @@ class Bound:
         cells = cells[np.isfinite(level[cells])]
         busiest = cells[np.argsort(-fullness[cells], kind="stable")]
         if np.isin(np.append(busiest[: _MOST_CELLS // 8], hottest), self._cells).all():
-            self._scale = self._mixer_scale
             return
         self._cells = np.union1d(
             busiest[: _MOST_CELLS // 2 if len(cells) > _MOST_CELLS else None], [hottest]
         )
-        self._mixer_scale = self._scale
+        self._scale = max(peak, 1e-300)  # The solver's tolerances are absolute.
         self._counted = counted[self._cells]
         self._allowance = np.where(self._counted, 0.0, self._all_ceilings[self._cells])
         self._latest = utilization[self._cells]
-        self._centre = np.where(self._counted & (self._latest == self._scale), 1.0, 0.0)
+        self._centre = self._counted * np.exp(
+            _FIRST_STEEPNESS * np.minimum(fullness[self._cells], 1)
+        )
         self._centre /= self._centre.sum()
-        self._at_centre = -np.inf
+        self._at_centre, self._boldness = -np.inf, _CAUTION
         self._mixer = _empty_mixer(self._counted, self._allowance / self._scale)
         self._planes = self._next_hint = 0
         self.final = False
@@ -89,8 +92,8 @@ class Bound:
                 price = hint[self._cells] / (total or 1.0)
         if self._planes and not hinted:
             mixed, dual = self._mix()
-            # Halfway to the best prices so far: the LP's own jump from corner to corner.
-            price = (self._centre + dual) / 2
+            # The LP's own prices jump from corner to corner, so go only a part of the way there.
+            price = self._centre + self._boldness * (dual - self._centre)
             self.final = mixed <= self.value * (1 + _CONVERGED) or self._planes >= _MOST_PLANES
         if self.final or not (tried := self._try(price + LEAST_PRICE, clock)):
             return
@@ -98,6 +101,8 @@ class Bound:
         self._planes += 1
         if hinted:
             self._next_hint = self._planes + (0 if value > self._at_centre else 3)
+        elif self._planes > 1:
+            self._boldness = (1 + self._boldness) / 2 if value > self._at_centre else _CAUTION
         if value > self._at_centre:
             self._centre, self._at_centre = price, value
         self.value = max(self.value, value)
@@ -107,7 +112,8 @@ class Bound:
         """The bound that these prices prove, and the utilisation on the cheapest lists."""
         problem, cases, step, paid = self._problem, self._problem.cases, self._step, 0.0
         places = self._cells % (cases.links * cases.count)
-        by_cell = np.bincount(places, price, cases.links * cases.count).reshape(1, cases.links, -1)
+        by_cell = np.zeros((1, cases.links, cases.count))
+        by_cell.ravel()[places] = price
         by_row, weight = np.zeros((2, cases.whole.row_count)), problem.demands.rate[step]
         routes, dead = problem.routes[1 + step], np.zeros(cases.paths.size, bool)
         if cases.case_of_node.size and self._case:

@@ -13,6 +13,11 @@ _LONGEST_CHAIN = 48
 _BATCH_SECONDS = 0.004
 _MEETINGS = 8
 _WORTH_A_THREAD = 0.5  # Seconds.
+_BATCHES_AFTER_A_KICK = 10
+_RANKS_GUARDED = 10
+_MOST_STEPS_KICKED = (
+    2  # In more, a kick does harm in steps that the search is slow to come back to.
+)
 
 
 def level(routing: Routing, clock: Clock, patience: int) -> None:
@@ -20,41 +25,31 @@ def level(routing: Routing, clock: Clock, patience: int) -> None:
 
     A longer search runs twice, on two cores. The two meet now and then, and go on from the better.
     """
-    searches = [_Search(routing)]
+    search = _Search(routing)
     if clock.left < _WORTH_A_THREAD:
-        searches[0].run(clock, patience)
+        search.run(clock, patience)
     else:
         twin = Routing(routing.problem, np.random.default_rng(routing.random.integers(2**62)))
         twin.restore(routing.save())
         twin.ceiling[:] = routing.ceiling
-        searches.append(_Search(twin))
-    with ThreadPoolExecutor(1, "level") as second_core:
-        for left in range(_MEETINGS if len(searches) > 1 else 0, 0, -1):
-            until = clock.part(1 / left)
-            beside = second_core.submit(searches[1].run, until.frozen(), patience)
-            searches[0].run(until, patience)
-            beside.result()
-            searches[0].consider(searches[1].best)
-            searches[1].consider(searches[0].best)
-    routing.restore(searches[0].best)
-
-
-def first_difference(one: Floats, other: Floats) -> tuple[int, bool]:
-    """Where two lists of utilisations, sorted downward, first differ, and if `one` is lower."""
-    unlike = np.flatnonzero(np.abs(one - other) > 10 * SAME * other + 1e-14)
-    return (
-        (int(unlike[0]), bool(one[unlike[0]] < other[unlike[0]]))
-        if len(unlike)
-        else (len(one), False)
-    )
+        rival = _Search(twin)
+        with ThreadPoolExecutor(1, "level") as second_core:
+            for left in range(_MEETINGS, 0, -1):
+                until = clock.part(1 / left)
+                beside = second_core.submit(rival.run, until.frozen(), patience)
+                search.run(until, patience)
+                beside.result()
+                search.consider(rival.best)
+                rival.consider(search.best)
+    routing.restore(search.best)
 
 
 class _Search:
-    """An iterated local search: chains improve the routing until they fail, then a few worsen it."""
+    """An iterated local search: chains improve the routing, and a kick of forced ones upsets it."""
 
     def __init__(self, routing: Routing) -> None:
         self._routing, self._random = routing, routing.random
-        cases = routing.problem.cases
+        cases, pricer, flows = routing.problem.cases, routing.pricer, len(routing.paying)
         self._intact = slice(None, None, cases.count)
         self.best = routing.save()
         self._levels = self._sorted(self.best.utilization)
@@ -64,61 +59,62 @@ class _Search:
             np.zeros(_LONGEST_CHAIN, np.intp),
             np.zeros((_LONGEST_CHAIN, cases.steps, routing.routes.shape[2]), np.int32),
         )
-        flows = len(routing.paying)
-        self._search_seconds = (
-            routing.pricer.search_seconds
-            + routing.pricer.parts_seconds / 4
-            + 2e-8 * min(flows, 5000)
-        )
-        self._batch = int(np.clip(_BATCH_SECONDS / self._search_seconds / 3, 16, 8 * flows + 8))
+        self._seconds = pricer.search_seconds + pricer.parts_seconds / 4 + 2e-8 * min(flows, 5000)
+        self._batch = int(np.clip(_BATCH_SECONDS / self._seconds / 3, 16, 8 * flows + 8))
         self._fruitless = 0
 
     def run(self, clock: Clock, patience: int) -> None:
-        routing, random = self._routing, self._random
+        routing, random, steps = self._routing, self._random, self._routing.problem.cases.steps
         routing.flatten()
-        while not clock.expired and self._fruitless <= patience:
-            rank = int(len(self._levels) ** random.uniform() ** 2) - 1
-            kicked = random.uniform() < KICK
+        while not clock.expired and self._fruitless <= patience * steps:
+            depth = int(len(self._levels) ** random.uniform() ** 2)
+            kicked = steps <= _MOST_STEPS_KICKED and random.uniform() < 0.5
             if kicked:
-                self._chains(self._starts(int(random.integers(1, 4)), rank + 1), True, clock)
-            for _ in range(ROUNDS if kicked else 1):
-                kept = self._chains(
-                    self._starts(self._batch, rank + 1, deep=not kicked), False, clock
-                )
-                if not kept or clock.expired:
+                self._chains(self._starts(int(random.integers(1, 4)), depth), True, clock)
+            for _ in range(_BATCHES_AFTER_A_KICK if kicked else 1):
+                if (
+                    not self._chains(self._starts(self._batch, depth), False, clock)
+                    or clock.expired
+                ):
                     break
             self._fruitless += 1
-            where, lower = first_difference(self._sorted(routing.utilization), self._levels)
+            rank, lower = self._against_best(routing.utilization)
             if lower:
                 self.consider(routing.save())
-            elif where < len(self._levels) and (where <= rank + KEEP or random.uniform() < 0.1):
+            elif rank < min(depth + _RANKS_GUARDED, len(self._levels)) or random.uniform() < 0.1:
                 routing.restore(self.best)
 
     def consider(self, saved: Saved) -> None:
         """Go on from this routing if it is the best so far."""
-        levels = self._sorted(saved.utilization)
-        if first_difference(levels, self._levels)[1]:
-            self.best, self._levels, self._fruitless = saved, levels, 0
+        if self._against_best(saved.utilization)[1]:
+            self.best, self._levels, self._fruitless = saved, self._sorted(saved.utilization), 0
             self._routing.restore(saved)
+
+    def _against_best(self, utilization: Floats) -> tuple[int, bool]:
+        """The first rank at which the sorted utilisations are not the best's, and if lower."""
+        ours, best = self._sorted(utilization), self._levels
+        for rank in np.flatnonzero(np.abs(ours - best) > 10 * SAME * best + 1e-14)[:1].tolist():
+            return rank, bool(ours[rank] < best[rank])
+        return len(best), False
 
     def _sorted(self, utilization: Floats) -> Floats:
         return np.sort(utilization[self._intact])[::-1]
 
-    def _starts(self, count: int, depth: int, deep: bool = False) -> Ints:
-        """Random links, mostly among the `depth` busiest of all steps, or of one step."""
+    def _starts(self, count: int, depth: int) -> Ints:
+        """Random links, mostly among the `depth` busiest of all steps, or the busiest of one."""
         random, steps = self._random, self._routing.problem.cases.steps
         utilization = self._routing.utilization[self._intact]
-        ranks = random.exponential(depth + 4.0, count).astype(np.intp)
-        if steps > 2 and deep and random.uniform() < 0.7:
+        starts: Ints
+        if steps > _MOST_STEPS_KICKED and random.uniform() < 0.7:
             by_step = np.argsort(-utilization.reshape(steps, -1))
             chosen, ranks = random.integers(steps, size=count), random.geometric(0.5, count) - 1
-            return chosen * by_step.shape[1] + by_step[chosen, ranks % by_step.shape[1]]
-        return np.argsort(-utilization)[ranks % max(np.count_nonzero(utilization > 1e-12), 1)]
+            starts = chosen * by_step.shape[1] + by_step[chosen, ranks % by_step.shape[1]]
+        else:
+            ranks = random.exponential(depth + 4.0, count).astype(np.intp)
+            starts = np.argsort(-utilization)[ranks % (int((utilization > 1e-12).sum()) or 1)]
+        return starts
 
     def _chains(self, starts: Ints, forced: bool, clock: Clock) -> int:
         kept, searches = run_chains(self._routing.search, starts, forced, self._seed, self._room)
-        clock.spend(searches * self._search_seconds + 1e-4)
+        clock.spend(searches * self._seconds + 2e-4)
         return kept
-
-
-KICK, ROUNDS, KEEP = 0.5, 10, 10

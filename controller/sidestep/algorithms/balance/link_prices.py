@@ -8,7 +8,7 @@ from sidestep.algorithms.balance.problem import Kind, Problem
 from sidestep.segments.shortest_paths import Floats
 
 _PARTS = 12  # Halves, thirds and quarters of a flow are priced exactly.
-_MOST_NODES_FOR_PARTS = 150
+_MOST_ROWS_FOR_PARTS = 40_000  # In all cases together.
 
 
 class Pricer:
@@ -20,8 +20,9 @@ class Pricer:
         topologies, rows = len(cases.tables), cases.whole.row_count
         self._problem = problem
         starts, steps, shares = cases.forwarding_steps
-        spreads = (shares < 1).any()
-        by_parts = spreads and cases.count == 1 and size <= _MOST_NODES_FOR_PARTS
+        spreads = (shares < 1).any() or (cases.whole.ecmp and cases.count > 1)
+        by_parts = bool(spreads) and rows * cases.count <= _MOST_ROWS_FOR_PARTS
+        parts = _PARTS if by_parts else 1
         self.prices = Prices(
             tail=paths.tail,
             head=paths.head,
@@ -32,11 +33,12 @@ class Pricer:
             unreachable=cases.unreachable,
             priced=np.zeros(topologies, bool),
             of_link=np.zeros((topologies, links)),
-            of_part=np.zeros((_PARTS if by_parts else 1, topologies, links)),
-            of_cell=np.zeros((topologies, links * cases.count * (cases.count > 1))),
+            of_part=np.zeros((parts, topologies, links)),
+            of_cell=np.zeros((parts, topologies, links * cases.count * (cases.count > 1))),
             of_start=np.zeros(size),
             of_row=np.zeros(rows, np.float32),
             addend=np.zeros(rows, np.float32),
+            share=np.zeros(links),
             of_pair=np.zeros((size, size), np.float32),
             layers=np.zeros((size, max(width, 2), size), np.float32),
             route=np.zeros(width, np.int32),
@@ -45,12 +47,15 @@ class Pricer:
         """What each flow pays on the two routes given to `appraise`, and at best."""
         per_target = 1e-10 * size * (size + 50) * min(width - 1, 6)
         per_search = 2e-9 * len(steps) + 1e-9 * len(cases.detours.cells)
-        per_search += cases.steps * links * (3e-8 + 3e-9 * (cases.count - 1))
+        per_link = cases.steps * links * (2e-8 + 3e-9 * (cases.count - 1))
+        per_search += per_link
         self.move_seconds = cases.steps * (1e-6 + 6e-8 * (cases.count - 1))
         """About how long it takes to weigh one move."""
         self.search_seconds = 2 * self.move_seconds + per_search + per_target
         """About how long it takes to find one flow's route."""
-        self.parts_seconds = by_parts * (1e-8 * rows * topologies + 2e-7 * cases.steps * links)
+        self.parts_seconds = by_parts * (
+            1e-8 * rows * topologies + _PARTS * per_link + 5e-9 * len(cases.detours.cells)
+        )
         """About how much longer that takes if links are priced for each part of the flow."""
         target = problem.demands.target
         self.survey_seconds = sum(
@@ -76,7 +81,7 @@ class Pricer:
             prices.priced[topology] = True
             prices.of_link[topology] = np.where(usable & kind.open_links, per_mbps.sum(1), np.inf)
             if cases.count > 1:
-                prices.of_cell[topology] = per_mbps.ravel()
+                prices.of_cell[0, topology] = per_mbps.ravel()
             if cases.case_of_node.size:
                 # The way round a dead waypoint is not priced, so charge the most that it can cost.
                 dead = cases.case_of_node[topology]

@@ -82,7 +82,7 @@ def plan_steps(
             return _plans(
                 starts, lists, cases, [staying], problem.utilization(problem.routes).max()
             )
-        split = max(options.split - np.count_nonzero(np.bincount(staying.owner) > 1), 0)
+        split = max(options.split - int((np.bincount(staying.owner) > 1).sum()), 0)
         problem = problem.holding(held)
         warm_up(level=options.level, split=split > 0)
         if options.time_limit is None:

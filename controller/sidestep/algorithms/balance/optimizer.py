@@ -22,7 +22,7 @@ from sidestep.segments.shortest_paths import Floats
 _SHARE_FOR_THE_PEAK, _SHARE_IF_LEVELLING = 0.75, 0.3
 _ENOUGH_SWEEPS = 100
 _MOST_LEVELS = 20
-_CHOICES_OF_SPLITS = 3
+_CHOICES_OF_SPLITS = 4
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -54,7 +54,8 @@ def optimize(problem: Problem, clock: Clock, random: np.random.Generator, goal: 
 
     After that the links are levelled, or else as few flows as possible are moved.
     """
-    goal = replace(goal, patience=min(goal.patience, 3 * len(problem.owner) * problem.cases.steps))
+    # A few flows have few routings.
+    goal = replace(goal, patience=min(goal.patience, 3 * len(problem.owner)))
     if goal.split:
         problem = _choose_splits(problem, clock.part(0.4), random, goal)
     if problem.cases.steps > 2:
@@ -176,19 +177,28 @@ def _choose_splits(
 ) -> Problem:
     """Cut the demands that weigh most on the busiest links.
 
-    After a short search, those whose parts have all stayed together give way to others.
+    A few choices get a short search each. In the next one, demands whose parts have stayed together
+    give way to others; if there are none, a few of those that did split.
     """
-    tried = np.zeros(problem.owner.max() + 1)
-    routing = Routing(problem, random)
-    for left in range(_CHOICES_OF_SPLITS, -1, -1):
-        interest = np.bincount(routing.problem.owner, routing.weight_on_the_peak())
-        problem = cut(joined(routing.problem, routing.routes), interest * 0.2**tried, goal.split)
-        tried[np.bincount(problem.owner) > 1] += 1
-        if not left or tried[problem.owner].all() or clock.expired:
+    tried, lowest = np.zeros(problem.owner.max() + 1), np.inf
+    if len(np.unique(problem.owner)) <= goal.split:
+        return cut(problem, tried, goal.split)
+    routing, best, proven = Routing(problem, random), problem, np.zeros(0, np.intp)
+    for left in range(_CHOICES_OF_SPLITS, 0, -1):
+        interest = np.bincount(routing.problem.owner, routing.weight_on_the_peak()) * 0.1**tried
+        if len(proven) >= goal.split:
+            proven = random.permutation(proven)[1 + goal.split // 4 :]
+        interest[proven] = np.inf
+        trial = cut(problem, interest, goal.split)
+        tried[np.bincount(trial.owner) > 1] += 1
+        routing = Routing(trial, random)
+        bound, _ = _lower(routing, clock.part(1 / left), replace(goal, patience=0))
+        if (peak := routing.utilization.max()) < lowest:
+            best, lowest = replace(trial, routes=routing.routes), peak
+        proven = np.flatnonzero(np.bincount(joined(best, best.routes).owner) > 1)
+        if clock.expired or lowest <= bound * (1 + 10 * GAP):
             break
-        routing = Routing(problem, random)
-        _lower(routing, clock.part(1 / left), replace(goal, patience=0))
-    return problem
+    return best
 
 
 def _with_best_shares(flows: Problem, routing: Routing, goal: Goal) -> Problem:

@@ -68,11 +68,11 @@ class Problem:
     def of_flows(self, flows: Ints, parts: Floats | None = None) -> "Problem":
         """These flows alone, in ascending order, or these `parts` of them. A flow may repeat."""
         parts = np.ones(len(flows)) if parts is None else parts
-        source, target, rate, limit, symmetric = (x.take(flows, -1) for x in self.demands)
+        demands = Demands._make(column.take(flows, -1) for column in self.demands)
         kind, max_delay = self.constraints.kind[flows], self.constraints.max_delay[flows]
         return replace(
             self,
-            demands=Demands(source, target, rate * parts, limit, symmetric),
+            demands=demands._replace(rate=demands.rate * parts),
             constraints=self.constraints._replace(kind=kind, max_delay=max_delay),
             owner=self.owner[flows],
             share=self.share[flows] * parts,

@@ -94,7 +94,8 @@ class Routing:
     @property
     def intact(self) -> Mask:
         """The cells of the intact network."""
-        return np.arange(len(self.utilization)) % self.problem.cases.count == 0
+        cases = self.problem.cases
+        return np.tile(np.arange(cases.count) == 0, cases.steps * cases.links)
 
     def save(self) -> Saved:
         return Saved._make(array.copy() for array in (*self._placement[:3], self.utilization))
@@ -178,7 +179,8 @@ class Routing:
         for kind in self.problem.kinds:
             self.pricer.set_prices(kind, price[step : step + 1], step)
             self.pricer.appraise(kind, rates.mean(0), (self.routes[1 + step],) * 2, np.inf)
-        return np.minimum(self.pricer.costs[0], 1e30)
+        weight: Floats = np.minimum(self.pricer.costs[0], 1e30)
+        return weight
 
     def _window(self) -> Window:
         """Random steps round one that is hot."""

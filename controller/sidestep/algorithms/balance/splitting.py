@@ -101,7 +101,7 @@ def _parts(share: float) -> Floats:
     if share > 0.5:
         return _PARTS
     sizes = 0.5 ** np.arange(max(int(np.log2(32 * share)), 1))
-    return sizes / sizes.sum()
+    return np.asarray(sizes / sizes.sum())
 
 
 def _effects(problem: Problem, parts: Ints) -> csr_array:

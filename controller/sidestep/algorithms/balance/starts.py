@@ -1,4 +1,4 @@
-"""The routes from which a search starts: an earlier plan's where they still hold, or the shortest."""
+"""The routes from which a search starts: an earlier plan's where they hold, or the shortest."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

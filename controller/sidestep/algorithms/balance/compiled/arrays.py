@@ -83,13 +83,15 @@ class Prices(NamedTuple):
     of_link: Floats
     """`[topology, link]`, summed over the cases."""
     of_part: Floats
-    """`[k, topology, link]`: the same for a part of one flow."""
+    """`[k, topology, link]`: the same for a part of one flow, from the whole downward."""
     of_cell: Floats
-    """`[topology, link * cases + case]`. Empty without failures."""
+    """`[k, topology, link * cases + case]`, with k as above or 0. Empty without failures."""
     of_start: Floats
     """By node: a surcharge on each segment that starts there."""
     of_row: Costs
     addend: Costs
+    share: Floats
+    """By link: working space, left at zero."""
     of_pair: Costs
     """`[node, stop]`: the cheapest single segment between the two."""
     layers: Costs

@@ -151,7 +151,7 @@ def _price_level(
         for link in range(links):
             way = link
             for _ in range(1 + search.demands.symmetric[flow] if of_link[link] < inf else 0):
-                place, added = step * links + way, rate * (part + 1) / parts / loads.capacity[way]
+                place, added = step * links + way, rate * (1 - part / parts) / loads.capacity[way]
                 above = (loads.utilization[place, 0] + added - max(level, before[place])) / level
                 cost = heat(steepness * min(above, 0.0)) * min(steepness * added / level, 1.0)
                 cost += 1e-7 * added / level + (2.0 + 20.0 * above if above > SAME else 0.0)
@@ -184,7 +184,7 @@ def _reroute(
         _price_level(search, flow, step, parts, before, level, steepness)
     for part in range(parts if shunned >= 0 else 0):
         topology = search.shares.topology[shunned // links]
-        prices.of_part[part, topology, shunned % links] += penalty * (part + 1) / parts
+        prices.of_part[part, topology, shunned % links] += penalty * (1 - part / parts)
     # Where segments are rationed, stay near the route on the other side of the window's edge.
     edge = first if first else min(last, steps - 1)
     rationed = last - first < steps and placement.spare[SEGMENTS, edge] < UNLIMITED // 2

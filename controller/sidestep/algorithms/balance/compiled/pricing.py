@@ -40,7 +40,7 @@ def price_segments(prices: Prices, detours: Detours) -> None:
             into[steps[at, 0]] += step_shares[at] * onward
         for link in range(len(of_link)):
             into[pairs + link] = of_link[link]
-        of_cell, starts = prices.of_cell[topology], detours.starts[topology * len(of_row) :]
+        of_cell, starts = prices.of_cell[0, topology], detours.starts[topology * len(of_row) :]
         for row in range(len(of_row) if len(of_cell) else 0):
             total = float(into[row])
             for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):

@@ -28,7 +28,7 @@ def _price_rise(search: Search, flow: int, step: int, parts: int, steepness: flo
     for part in range(parts if demands.rate[step, flow] else 0):
         of_link, mbps = (
             prices.of_part[part, topology],
-            demands.rate[step, flow] * (part + 1) / parts,
+            demands.rate[step, flow] * (1 - part / parts),
         )
         for link in range(links):
             way = link
@@ -45,7 +45,7 @@ def _price_rise(search: Search, flow: int, step: int, parts: int, steepness: flo
                         cost = max(heat(steepness * (above + added)) - loads.heat[place, case], 0.0)
                     if cases > 1:
                         cost = min(cost, _DEAREST_CELL)
-                        prices.of_cell[topology, link * cases + case] += cost
+                        prices.of_cell[part, topology, link * cases + case] += cost
                     of_link[link] += cost
                 way = loads.opposite[way]
     # The prices miss what the way round a dead waypoint costs, so keep clear of such waypoints.

@@ -2,9 +2,7 @@
 
 from math import inf
 
-import numpy as np
-
-from sidestep.algorithms.balance.compiled.arrays import NO_ROW, Prices, Rows, Search, Shares
+from sidestep.algorithms.balance.compiled.arrays import NO_ROW, Rows, Search
 from sidestep.algorithms.balance.compiled.compiler import inner
 from sidestep.algorithms.balance.compiled.constraints import allowed
 from sidestep.algorithms.balance.compiled.pricing import (
@@ -22,7 +20,7 @@ _TRIES = 8
 def open_prices(search: Search, flow: int, first: int, last: int, parts: int) -> None:
     """Make the links that the flow may use free, and the others infinitely dear.
 
-    The caller then adds to `of_part[k]` what a link costs if it gets (k + 1) / `parts` of the flow.
+    The caller then adds to `of_part[k]` what a link costs if it gets 1 - k / `parts` of the flow.
     """
     prices, shares, demands = search.prices, search.shares, search.demands
     open_links = search.constraints.open_links[search.constraints.kind[flow]]
@@ -41,17 +39,31 @@ def open_prices(search: Search, flow: int, first: int, last: int, parts: int) ->
             usable = open_links[link] and weight[link] + weight[back] < inf
             for part in range(parts):
                 prices.of_part[part, topology, link] = 0.0 if usable else inf
-        for cell in range(prices.of_cell.shape[1]):
-            prices.of_cell[topology, cell] = 0.0
+        for part in range(parts):
+            for cell in range(prices.of_cell.shape[2]):
+                prices.of_cell[part, topology, cell] = 0.0
 
 
 @inner
-def _price_by_parts(prices: Prices, shares: Shares, parts: int) -> None:
+def _part(share: float, parts: int) -> int:
+    """The smallest part that is at least this share, or `parts` for none."""
+    return int((1 - share) * parts + 1e-9)
+
+
+@inner
+def _price_by_parts(search: Search, parts: int) -> None:
     """Fill in `of_row` from what each link costs for the part of the flow that it would get.
 
     Under ECMP a large flow costs a link far less than its share of the price for the whole flow.
     """
-    for row in range(len(prices.of_row)):
+    prices, shares, detours, cases = (
+        search.prices,
+        search.shares,
+        search.detours,
+        search.loads.heat.shape[1],
+    )
+    share, rows = prices.share, len(prices.of_row)
+    for row in range(rows):
         total = 0.0
         for topology in range(len(prices.priced)):
             if not prices.priced[topology]:
@@ -59,10 +71,21 @@ def _price_by_parts(prices: Prices, shares: Shares, parts: int) -> None:
             if not shares.spans[topology, row, 1]:
                 learn(shares, topology, row)
             total += prices.unreachable[topology, row] if row < prices.of_pair.size else 0.0
-            for at in range(shares.spans[topology, row, 0], shares.spans[topology, row, 1]):
-                part = int(shares.amounts[at] * parts - 1e-9)
-                total += prices.of_part[part, topology, shares.links[at]]
-        prices.of_row[row] = total
+            start, end = shares.spans[topology, row, 0], shares.spans[topology, row, 1]
+            for at in range(start, end):
+                link, share[shares.links[at]] = shares.links[at], shares.amounts[at]
+                total += prices.of_part[min(_part(share[link], parts), parts - 1), topology, link]
+            if cases > 1:
+                line = topology * rows + row
+                for at in range(detours.starts[line], detours.starts[line + 1]):
+                    cell = detours.cells[at]
+                    before = _part(share[cell // cases], parts)
+                    after = _part(share[cell // cases] + detours.amounts[at], parts)
+                    total += prices.of_cell[after, topology, cell] if after < parts else 0.0
+                    total -= prices.of_cell[before, topology, cell] if before < parts else 0.0
+            for at in range(start, end):
+                share[shares.links[at]] = 0.0
+        prices.of_row[row] = max(total, 0.0)
 
 
 @inner
@@ -88,10 +111,10 @@ def find_route(
             more = constraints.row_delay[0, size * size + link] / bound if bound < inf else 0.0
             more += 1.0 if hybrid and not constraints.labelled[link] else 0.0
             for topology in range(len(prices.priced)):
-                cost = prices.of_link if attempt else prices.of_part[parts - 1]
+                cost = prices.of_link if attempt else prices.of_part[0]
                 prices.of_link[topology, link] = cost[topology, link] + 4 * total * more
         if parts > 1 and not attempt:
-            _price_by_parts(prices, search.shares, parts)
+            _price_by_parts(search, parts)
         else:
             price_segments(prices, search.detours)
         price_pairs(prices)
