@@ -3,7 +3,8 @@
 import json
 import os
 import secrets
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from typing import Any, NamedTuple, Self, TypeVar
 from urllib.parse import quote, urlencode
 
@@ -142,6 +143,10 @@ class Client:
         """Release the flow and delete its rules."""
         self._connection.send("DELETE", f"flows/{_escaped(flow_id)}")
 
+    def remove_host(self, address: str) -> None:
+        """Forget where this address, or that of this name, was heard, until it is heard again."""
+        self._connection.send("DELETE", f"hosts/{_escaped(address)}")
+
     def update_link(self, link_id: str, **fields: Any) -> resources.Link:
         """The fields are `capacity_mbps`, `weight`, `drain` and `force`."""
         return self._call(resources.Link, "PATCH", f"links/{_escaped(link_id)}", fields)
@@ -168,16 +173,37 @@ class Client:
         add: Iterable[FlowRequest | Mapping[str, Any]] = (),
         scale: float = 1.0,
         rank: bool = False,
+        progress: Callable[[int, int], object] | None = None,
     ) -> resources.Prediction:
-        """On a copy: scale the traffic, fail links and nodes, add flows, and rank the cables."""
+        """On a copy: scale the traffic, fail links and nodes, add flows, and rank the cables.
+
+        While a ranking lasts, `progress` gets the cables done and their total twice a second.
+        """
         failed = [fail] if isinstance(fail, str) else list(fail)
         body = {"fail": failed, "add": list(map(_body, add)), "scale": scale, "rank": rank}
-        return self._call(resources.Prediction, "POST", "what-if", body)
+        if not (rank and progress):
+            return self._call(resources.Prediction, "POST", "what-if", body)
+        content = json.dumps(body, default=_plain)
+        with closing(self._events("POST", "what-if?progress=true", content)) as events:
+            for kind, data in events:
+                if kind == "prediction":
+                    return resources.Prediction.model_validate(data)
+                progress(data["done"], data["total"])
+        raise SidestepError(f"{self._connection.urls[0]} stopped before it had ranked every cable")
 
     def events(self) -> Iterator[Event]:
         """What changes, as it does, until the controller stops."""
-        response = self._connection.send("GET", "events", stream=True)
+        return self._events("GET", "events")
+
+    def _events(
+        self, method: str, path: str, content: str | None = None
+    ) -> Generator[Event, None, None]:
+        response = self._connection.send(method, path, content, stream=True)
         try:
+            if method == "POST" and response.headers.get("content-type") == "application/json":
+                # The first release knows no `progress`, and answers with the prediction alone.
+                yield Event("prediction", json.loads(response.read()))
+                return
             kind = ""
             for line in response.iter_lines():
                 field, _, value = line.partition(": ")

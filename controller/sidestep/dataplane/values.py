@@ -36,6 +36,8 @@ class Topology:
     """Other names by which users may know nodes and links."""
     guessed_capacities: Sequence[str] = ()
     """The links whose capacity is only their port's speed."""
+    held_down: Sequence[str] = ()
+    """Links that work now but keep failing, the steadiest first. They are the last resort."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +63,7 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Sample:
-    """One round of measurements. What could not be measured is left out."""
+    """One round of measurements. Links that could not be measured, and idle flows, are left out."""
 
     link_mbps: Mapping[str, float]
     link_times: Mapping[str, float]

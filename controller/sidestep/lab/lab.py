@@ -7,6 +7,7 @@ import subprocess
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from ipaddress import ip_network
 from itertools import count
 from typing import Any, Literal, Self
 
@@ -16,7 +17,7 @@ from sidestep.lab.capture import Frame, open_capture, read_capture
 from sidestep.lab.controller import OPENFLOW_PORT, ControllerProcess
 from sidestep.lab.counters import Counters, read_counters
 from sidestep.lab.emulation import Emulation
-from sidestep.lab.layout import lay_out
+from sidestep.lab.layout import host_addresses, lay_out
 from sidestep.lab.relay import Relay, parse_address
 from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.lab.traffic import DEFAULT_FRAME_BYTES, Sendable, Stream, Traffic, Transfer
@@ -32,12 +33,31 @@ class Lab:
     Entering it returns once every switch has its rules. Leaving it, or the death of this process,
     removes everything. It needs root.
 
-    Capacities shrink in proportion until none is above `widest_mbps`; None keeps them. `network`
-    is the result, with its hosts and ports, and `scale` the factor. With `delay`, links take their
-    `delay_ms` to cross. `controllers` lists HOST:PORT addresses to use instead of the lab's own
-    controller; an empty list leaves the switches to ovs-ofctl.
+    `network` is the topology as it was wired, with its hosts and ports, and `scale` is the factor
+    on its capacities. Where a method takes a host, the name of a switch stands for its first host.
+    The host at 10.0.0.1 is also at fd00::10:0:0:1, and traffic is IPv6 if either end is named so.
 
-    Where a method takes a host, the name of a switch stands for its first host.
+    Args:
+        topology: A `Network`, or whatever `load_topology` takes.
+        algorithm: The controller's default algorithm, as a name or a file.
+        settings: That algorithm's parameters, by name.
+        max_segments: The controller's limit on segments, if not its default.
+        seed: Fixes the algorithm's random choices.
+        serve_arguments: Further arguments for `sidestep serve`, such as `["--reactive"]`.
+        api_port: The REST interface's port on 127.0.0.1. With 0 it is any that is free.
+        controllers: HOST:PORT addresses to use instead of the lab's own controller. An empty list
+            leaves the switches to ovs-ofctl.
+        widest_mbps: Capacities shrink in proportion until none is above this. None keeps them.
+        delay: Whether links take their `delay_ms` to cross.
+        datapath: "user", or "kernel", which needs the openvswitch module.
+
+    Example:
+        As root::
+
+            with Lab("diamond") as lab:
+                flow = lab.client.add_flow("A", "D", 6, protocol="udp", destination_port=5201)
+                (sent,) = lab.iperf([flow], seconds=2)
+                print(flow.routes[0].path, sent.delivered_mbps, sent.loss)
     """
 
     def __init__(
@@ -126,7 +146,7 @@ class Lab:
     def host(self, name: str) -> Host:
         """The host with this name or address, or the first one on the switch with this name."""
         hosts = self.network.hosts
-        found = [host for host in hosts if name in (host.name, host.address, f"{host.address}/32")]
+        found = [x for x in hosts if name == x.name or _as_address(name) in host_addresses(x)]
         if found := found or [host for host in hosts if host.switch == name]:
             return found[0]
         if name in self.network.node_index:
@@ -165,7 +185,7 @@ class Lab:
     ) -> list[float]:
         """The round-trip time in ms of each reply."""
         options = "-n", "-c", count, "-i", interval, "-s", size, "-W", 1
-        address, timeout = self.host(destination).address, count * interval + 30
+        address, timeout = self._address(source, destination), count * interval + 30
         output = self.run("ping", *options, address, host=source, check=False, timeout=timeout)
         return [float(ms) for ms in re.findall(r"time=([\d.]+) ms$", output, re.MULTILINE)]
 
@@ -254,6 +274,11 @@ class Lab:
     def _shell(self, host: str) -> int:
         return self._emulation.shell(self.host(host).name)
 
+    def _address(self, source: str, destination: str) -> str:
+        """The one to send to."""
+        names = _as_address(source), _as_address(destination), self.host(source).address
+        return host_addresses(self.host(destination))[-1 if ":" in "".join(names) else 0]
+
     def _stream(self, flow: Sendable, connections: int) -> Stream:
         request = FlowRequest(
             flow.source,
@@ -265,4 +290,13 @@ class Lab:
             symmetric=flow.symmetric,
         )
         ends = self._shell(flow.source), self._shell(flow.destination)
-        return Stream(request, *ends, self.host(flow.destination).address, connections)
+        return Stream(request, *ends, self._address(flow.source, flow.destination), connections)
+
+
+def _as_address(name: str) -> str:
+    """In its usual spelling, or empty if the name is not that of one address."""
+    try:
+        prefix = ip_network(name)
+    except ValueError:
+        return ""
+    return str(prefix.network_address) if prefix.num_addresses == 1 else ""

@@ -1,10 +1,15 @@
 """The working network together with the numbers that its rules use."""
 
-from collections.abc import Mapping
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from scipy.cluster.hierarchy import DisjointSet
+
+from sidestep.dataplane import Labels
 from sidestep.model import Link, Network, Segment
 from sidestep.openflow.rules.entries import Action
 from sidestep.openflow.rules.pipeline import ADJACENCY_LABELS, LINK_GROUPS, NODE_LABELS
@@ -18,6 +23,30 @@ class Port(NamedTuple):
 
     dpid: int
     number: int
+
+
+@dataclass(frozen=True, slots=True)
+class LabelledRoute:
+    """A route as switches carry it."""
+
+    share: float
+    links: tuple[Link, ...]
+    stacks: tuple[Labels, ...]
+    """The stack on each link. It is empty where packets are plain IP."""
+    bindings: tuple[tuple[str, int, Labels], ...]
+    """For each binding SID: its node, its label and the stack that replaces it."""
+    hop_by_hop: bool = False
+    """Labels do not fit, so each switch on the way has a rule for the flow instead."""
+
+    @property
+    def entry(self) -> int | None:
+        """The position of the first link that is crossed with labels."""
+        return next((position for position, stack in enumerate(self.stacks) if stack), None)
+
+    @property
+    def labels(self) -> Labels:
+        """The stack as it is pushed."""
+        return next(filter(None, self.stacks), ())
 
 
 @dataclass(frozen=True)
@@ -64,9 +93,13 @@ class Fabric:
     link_numbers: Mapping[str, int]
     core_ports: Mapping[int, frozenset[int]]
     """By dpid, the ports that face another switch, drained or not."""
+    edge_ports: Mapping[int, frozenset[int]]
+    """By dpid, the ports that hosts may be at."""
     meters: Mapping[int, range]
     """The ids that are ours, by dpid."""
     room: LabelRoom
+    labelled_routes: dict[Hashable, list[LabelledRoute]] = field(default_factory=dict)
+    """What `label_routes` has worked out so far."""
 
     @property
     def network(self) -> Network:
@@ -81,6 +114,21 @@ class Fabric:
         """Of each link, by the port where it starts."""
         links = self.network.links
         return {Port(self.dpids[x.source], x.source_port or 0): x.capacity_mbps for x in links}
+
+    @cached_property
+    def narrowest_mbps(self) -> float:
+        return min((link.capacity_mbps for link in self.network.links), default=math.inf)
+
+    @cached_property
+    def tree_ports(self) -> Mapping[int, frozenset[int]]:
+        """By dpid, the ports of the lightest spanning tree. A cut changes one of its cables."""
+        ports: dict[int, frozenset[int]] = defaultdict(frozenset)
+        parts = DisjointSet(self.dpids)
+        for link in sorted(self.network.links, key=lambda x: (x.weight, self.link_numbers[x.id])):
+            if parts.merge(link.source, link.destination):
+                ports[self.dpids[link.source]] |= {link.source_port or 0}
+                ports[self.dpids[link.destination]] |= {link.destination_port or 0}
+        return dict(ports)
 
     @cached_property
     def bypasses(self) -> Mapping[str, list[Link]]:

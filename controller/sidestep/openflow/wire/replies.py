@@ -19,7 +19,7 @@ HEADER = struct.Struct(ofp.OFP_HEADER_PACK_STR)
 
 _PORT = struct.Struct(ofp.OFP_PORT_PACK_STR)
 _PORT_COUNTERS = struct.Struct("!I20xQQ64xII")
-_RULE_COUNTERS = struct.Struct("!4xII12xQ8xQ")
+_RULE_COUNTERS = struct.Struct("!H2xII12xQ8xQ")
 _UNKNOWN_DURATION = 2**32 - 1
 
 
@@ -27,7 +27,13 @@ class Garbled(Exception):  # noqa: N818
     """A switch sent bytes that are not the message they claim to be."""
 
 
+RuleCount = tuple[int, int, int]
+"""Bytes, seconds and nanoseconds. Most rules are idle, so they are not made into a `Count`."""
+
+
 class Count(NamedTuple):
+    """A reading of a byte counter."""
+
     bytes: int
     age: float | None
     """Seconds that the counter has run, by the switch's clock, if it says."""
@@ -35,6 +41,8 @@ class Count(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class PortState:
+    """A port as its switch describes it."""
+
     number: int
     name: str
     up: bool
@@ -99,11 +107,33 @@ def port_counts(body: bytes) -> dict[int, tuple[Count, int]]:
         }
 
 
-def rule_counts(body: bytes) -> dict[int, Count]:
+def rule_counts(body: bytes) -> dict[int, RuleCount]:
+    """By cookie."""
+    counts, start, unpack = {}, 0, _RULE_COUNTERS.unpack_from
+    with reading():
+        while start < len(body):
+            length, seconds, nanoseconds, cookie, sent = unpack(body, start)
+            if length < _RULE_COUNTERS.size or (start := start + length) > len(body):
+                raise ValueError(f"a record claims {length} bytes")
+            counts[cookie] = sent, seconds, nanoseconds
+    return counts
+
+
+def count_of(rule: RuleCount) -> Count:
+    return Count(rule[0], _age(*rule[1:]))
+
+
+def rule_packets(body: bytes) -> dict[int, int]:
     """By cookie."""
     with reading():
-        rules = map(_RULE_COUNTERS.unpack_from, _records(body))
-        return {cookie: Count(sent, _age(s, ns)) for s, ns, cookie, sent in rules}
+        return dict(struct.unpack_from("!24xQQ", record) for record in _records(body))
+
+
+def meter_drops(body: bytes) -> dict[int, int]:
+    """By id, the packets that each meter's first band has dropped."""
+    with reading():
+        records = [record for record in _records(body, length_at=4) if len(record) > 40]
+        return dict(struct.unpack_from("!I36xQ", record) for record in records)
 
 
 def definitions(body: bytes) -> dict[int, bytes]:
@@ -116,10 +146,10 @@ def max_meter(body: bytes) -> int:
     return int.from_bytes(body[:4])
 
 
-def _records(body: bytes) -> Iterator[bytes]:
+def _records(body: bytes, length_at: int = 0) -> Iterator[bytes]:
     start = 0
     while start < len(body):
-        length = int.from_bytes(body[start : start + 2])
+        length = int.from_bytes(body[start + length_at : start + length_at + 2])
         if length < 8 or start + length > len(body):
             raise ValueError(f"a record claims {length} bytes")
         yield body[start : start + length]
