@@ -13,6 +13,7 @@ MADE_BY_THE_ENGINE = {"NetworkView"}
 OFFLINE = [
     *("Algorithm", "Flow", "FlowRequest", "Host", "InputError", "Link", "Network", "NetworkView"),
     *("Node", "Plan", "Refusal", "Route", "Segment", "SidestepError", "plan", "simulate"),
+    "schedule",
     *("load_demands", "load_topology"),
 ]
 

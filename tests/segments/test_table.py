@@ -1,6 +1,7 @@
 from collections import Counter
 from itertools import permutations
 
+import numpy as np
 import pytest
 
 from sidestep.segments.shortest_paths import ShortestPaths
@@ -30,8 +31,11 @@ def test_shares_and_delays_agree_with_following_the_packets(seed):
     for (source, one), (target, other) in permutations(enumerate(network.node_index), 2):
         row = source * paths.size + target
         path, shares = shortest_path(network, one, other), spread(network, one, other, 1.0)
-        assert single.shares.toarray()[row].tolist() == [x in path for x in network.links]
-        assert ecmp.shares.toarray()[row] == pytest.approx([shares[x] for x in network.links])
+        unit, expected = np.eye(ecmp.row_count)[row], [shares[x] for x in network.links]
+        assert single.load(unit).tolist() == [x in path for x in network.links]
+        assert ecmp.load(unit) == pytest.approx(expected)
+        assert ecmp.forwarding.shares().toarray()[row] == pytest.approx(expected)
+        assert ecmp.spread(row) == pytest.approx({at: x for at, x in enumerate(expected) if x})
         slowest = max(sum(x.delay_ms for x in p) for p in equal_cost_paths(network, one, other))
         assert ecmp.longest(paths.delay)[row] == slowest
         assert paths.totals(paths.delay)[source, target] == sum(x.delay_ms for x in path)

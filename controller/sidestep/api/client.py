@@ -160,10 +160,26 @@ class Client:
         return self._call(resources.Settings, "PATCH", "settings", fields)
 
     def optimize(
-        self, *, dry_run: bool = False, max_moves: int | None = None, time_limit: float = 1.0
+        self,
+        *,
+        dry_run: bool = False,
+        max_moves: int | None = None,
+        time_limit: float = 1.0,
+        survive: str | None = None,
+        split: int = 0,
     ) -> resources.Optimization:
-        """Move flows to lower the peak, after a search of up to `time_limit` seconds."""
-        body = {"dry_run": dry_run, "max_moves": max_moves, "time_limit": time_limit}
+        """Move flows to lower the peak, after a search of up to `time_limit` seconds.
+
+        With `survive="links"` it is the worst peak while any one cable is bypassed. Up to `split`
+        flows may get several weighted routes.
+        """
+        body: dict[str, object] = {
+            "dry_run": dry_run,
+            "max_moves": max_moves,
+            "time_limit": time_limit,
+        }
+        # An earlier release refuses fields that it does not know.
+        body |= {name: x for name, x in (("survive", survive), ("split", split)) if x}
         return self._call(resources.Optimization, "POST", "optimize", body)
 
     def what_if(

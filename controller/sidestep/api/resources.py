@@ -218,6 +218,10 @@ class Optimization(BaseModel):
     max_utilization: float
     lower_bound: float | None
     moves: list[Move] = Field(description="In the order in which they are made.")
+    worst_utilization_before: Sparse[float] = None
+    worst_utilization: Sparse[float] = None
+    """With `survive`: the peak over each cable's failure too. `lower_bound` is then on this."""
+    worst_failure: Sparse[str] = None
 
 
 class PredictedLink(BaseModel):

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from sidestep.cli import options
+from sidestep.cli import options, plan
 from sidestep.cli.output import print_json, print_table
 from sidestep.cli.remote import Api, connect, path_of
 from sidestep.model.wording import counted
@@ -20,12 +20,23 @@ def command(
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="How long to search, up to 60.")
     ] = 1.0,
+    survive: Annotated[
+        plan.Failing | None,
+        typer.Option(metavar="links", help="Lower the worst peak while any one cable is bypassed."),
+    ] = None,
+    split: plan.Split = 0,
     api: Api = None,
     as_json: options.Json = False,
 ) -> None:
     """Move flows to lower the peak utilisation, without losing packets."""
     with connect(api) as client:
-        done = client.optimize(dry_run=dry_run, max_moves=max_moves, time_limit=time_limit)
+        done = client.optimize(
+            dry_run=dry_run,
+            max_moves=max_moves,
+            time_limit=time_limit,
+            survive=survive,
+            split=split,
+        )
     if as_json:
         print_json(done.model_dump())
         return
@@ -40,6 +51,11 @@ def command(
             f"\n{'Would move' if dry_run else 'Moved'} {counted(len(done.moves), 'flow')}: peak "
             f"utilization from {done.max_utilization_before:.1%} to {done.max_utilization:.1%}"
         )
+    if done.worst_utilization is not None:
+        was, worst = done.worst_utilization_before, done.worst_utilization
+        summary += f"; if a cable fails, from {was:.1%} to {worst:.1%}"
     if done.lower_bound is not None:
-        summary += f" (no moves of whole flows get below {done.lower_bound:.1%})"
+        summary += (
+            f" (no moves{'' if split else ' of whole flows'} get below {done.lower_bound:.1%})"
+        )
     print(summary)

@@ -5,7 +5,8 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +22,11 @@ from sidestep.engine.optimize import (
     snapshot,
     warm_up,
     with_new_grants,
+    worst_case,
 )
 from sidestep.engine.waves import waves
 from sidestep.model import Flow
+from sidestep.segments.failures import Survive
 
 log = logging.getLogger(__name__)
 
@@ -65,15 +68,27 @@ class Rebalancer:
         self._moved_at: dict[str, float] = {}
 
     async def optimize(
-        self, time_limit: float, max_moves: int | None, dry_run: bool
+        self,
+        time_limit: float,
+        max_moves: int | None,
+        dry_run: bool,
+        survive: Survive | None = None,
+        split: int = 0,
     ) -> Optimization:
         """Waits for any other search. Each starts from where the last one left the flows."""
         async with self._searching:
-            proposal = await self._search(time_limit, max_moves, None)
+            proposal = await self._search(
+                time_limit=time_limit, max_moves=max_moves, survive=survive, split=split
+            )
             if dry_run:
                 predicted = await asyncio.to_thread(with_new_grants, self._engine.copy(), proposal)
                 return Optimization(predicted, proposal.moves)
-            return Optimization(proposal, await self._carry_out(proposal, lambda _: True))
+            done = await self._carry_out(proposal, lambda _: True)
+            if proposal.worst:  # Some moves may have been left out.
+                view = self._engine.view()
+                after = await asyncio.to_thread(worst_case, view.paths, view.load.copy())
+                proposal = replace(proposal, worst=(proposal.worst[0], after))
+            return Optimization(proposal, done)
 
     def after_sample(self, is_stale: Callable[[str], bool]) -> None:
         engine, settings = self._engine, self._settings.now
@@ -95,7 +110,7 @@ class Rebalancer:
             now = time.monotonic()
             self._moved_at = {x: at for x, at in self._moved_at.items() if now < at + _REST_SECONDS}
             try:
-                proposal = await self._search(_SEARCH_SECONDS, None, target)
+                proposal = await self._search(time_limit=_SEARCH_SECONDS, target=target)
             except Exception:  # It worked on a snapshot, so nothing is harmed.
                 log.exception("The search for moves failed")
                 return
@@ -105,13 +120,8 @@ class Rebalancer:
                 self._moved_at |= dict.fromkeys(names, now)
                 self._quiet_until = time.monotonic() + _SETTLE_SECONDS
 
-    async def _search(
-        self, seconds: float, max_moves: int | None, target: float | None
-    ) -> Proposal:
-        now = snapshot(self._engine)
-        return await asyncio.to_thread(
-            search, now, time_limit=seconds, max_moves=max_moves, target=target
-        )
+    async def _search(self, **options: Any) -> Proposal:
+        return await asyncio.to_thread(search, snapshot(self._engine), **options)
 
     async def _carry_out(self, proposal: Proposal, wanted: Callable[[Move], bool]) -> list[Move]:
         """Wave by wave, in the order that overloads nothing. Requests are served in between."""

@@ -6,9 +6,10 @@ Numba is imported only once a search needs it.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,10 @@ from sidestep.algorithms.view import SLACK, NetworkView
 from sidestep.engine.engine import Engine
 from sidestep.engine.load import counted_mbps, footprint
 from sidestep.engine.ordering import Change, safe_order
-from sidestep.model import Flow, FlowRequest, InputError
+from sidestep.model import Flow, FlowRequest, InputError, Route
 from sidestep.model.units import require_positive
+from sidestep.segments.failures import Survive, require_survivable
+from sidestep.segments.repair import bypassed_failures
 from sidestep.segments.shortest_paths import Floats, ShortestPaths
 from sidestep.segments.table import segment_table
 
@@ -33,6 +36,7 @@ _PATIENCE = 9
 _JITTER = 0.02
 """Of the peak: a smaller gain in measured load may be gone with the next sample."""
 _WORK_SECONDS_FOR_ROOM = 0.25
+_SHARE_UNITS = 100  # A switch splits a flow in whole percent.
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +68,13 @@ class Move:
     ceiling: float = 1.0
 
 
+class Worst(NamedTuple):
+    """The peak over the intact network and each failure, and the link to blame, if any."""
+
+    utilization: float
+    failure: str | None
+
+
 @dataclass(frozen=True, slots=True)
 class Proposal:
     """The peak `before` and `after` the moves. No routing has one below `lower_bound`."""
@@ -72,6 +83,8 @@ class Proposal:
     after: float
     lower_bound: float
     moves: list[Move]
+    worst: tuple[Worst, Worst] | None = None
+    """Before and after, in a search for failures. The bound is then on that peak."""
 
 
 def warm_up() -> None:
@@ -93,36 +106,65 @@ def search(
     time_limit: float = 1.0,
     max_moves: int | None = None,
     target: float | None = None,
+    survive: Survive | None = None,
+    split: int = 0,
 ) -> Proposal:
     """Few moves that lower the peak as far as it goes, or only down to `target`.
 
     If some link has to stay above `target`, the others are still brought below it. The moves come
     in an order that overloads no link on the way, where the search finds one. Split, elastic and
     pinned flows stay where they are. No flow moves for a gain that may be measurements' jitter.
+
+    With `survive` the peak is the worst over each cable's failure, while its bypasses carry its
+    traffic, and no move for that overloads the intact network. With `split`, so many flows may have
+    several routes, and those that `balance` has split before may move too.
     """
+    from sidestep.algorithms.balance import warming
     from sidestep.algorithms.balance.optimizer import Goal, optimize
+    from sidestep.algorithms.balance.splitting import set_aside
 
     require_positive("time_limit", time_limit)
     if target is not None:
         require_positive("target", target, or_zero=True)
     if max_moves is not None and max_moves < 0:
         raise InputError(f"max_moves must be zero or more, not {max_moves}")
-    before = float(snapshot.view.utilization.max(initial=0.0))
-    flows = _movable(snapshot)
-    if not flows:
-        return Proposal(before, before, before, [])
-    warm_up()
-    clock = Clock.of_time(time_limit)
-    problem, random = _problem(snapshot, flows), np.random.default_rng(0)
-    if max_moves is not None:
-        problem.budget[FLOWS] = min(max_moves, len(flows))
-    goal = Goal(
-        patience=_PATIENCE,
-        target=target,
-        tolerance=lambda peak: min(_JITTER * peak, snapshot.doubt),
-    )
-    outcome = optimize(problem, clock, random, goal)
-    return _proposal(snapshot, _moves(snapshot, flows, outcome.flows), outcome.lower_bound)
+    view = snapshot.view
+    if survive:
+        require_survivable(survive, view.paths.size)
+    if survive == "nodes":
+        raise InputError(
+            "bypasses lead round a cable and not round a node, so a controller can only survive "
+            "links; `plan --survive nodes` plans for nodes"
+        )
+    if split and view.network.hybrid:
+        raise InputError("flows cannot be split where some nodes are IP-only")
+    flows, moves, bound = _movable(snapshot, splits=split > 0), list[Move](), np.inf
+    if flows:
+        problem = _problem(snapshot, flows, survive)
+        if max_moves is not None:
+            problem.budget[FLOWS] = min(max_moves, len(flows))
+        problem, _, split = set_aside(problem, np.zeros(len(flows), bool), split)
+        warming.warm_up(split=split > 0)
+        goal = Goal(
+            patience=_PATIENCE,
+            target=target,
+            tolerance=lambda peak: min(_JITTER * peak, snapshot.doubt),
+            max_peak=1.0 if survive else None,
+            split=split,
+            indivisible=[at for at, x in enumerate(flows) if split and _is_one_connection(x)],
+        )
+        outcome = optimize(problem, Clock.of_time(time_limit), np.random.default_rng(0), goal)
+        moves, bound = _moves(snapshot, flows, outcome.flows), outcome.lower_bound
+    return _proposal(snapshot, moves, bound, survive)
+
+
+def worst_case(paths: ShortestPaths, load: Floats) -> Worst:
+    """What a cable's failure can do to these Mb/s, until the controller reacts."""
+    failures, rerouted = bypassed_failures(paths)
+    loads = load[:, None] + (load @ rerouted).reshape(len(load), 1 + len(failures))
+    peaks = (loads / paths.capacity[:, None]).max(axis=0, initial=0.0)
+    case = int(peaks.argmax())
+    return Worst(peaks.item(case), failures[case - 1].name if case else None)
 
 
 def still_valid(engine: Engine, move: Move) -> bool:
@@ -134,13 +176,14 @@ def still_valid(engine: Engine, move: Move) -> bool:
 
 def present_change(engine: Engine, move: Move, view: NetworkView) -> Change | None:
     """What the move would do now. None if its flow has changed, or its route is not allowed."""
-    (route,) = move.new.routes
     if engine.flows.get(move.old.id) != move.old:
         return None
-    if not set(route.links) <= view.network.link_index.keys():
-        return None
-    if view.along(view.positions(route)) != route or view.objection(move.new.request, route):
-        return None
+    for route in move.new.routes:
+        if not set(route.links) <= view.network.link_index.keys():
+            return None
+        same = view.along(view.positions(route), route.share) == route
+        if not same or view.objection(move.new.request, route):
+            return None
     weight = counted_mbps(move.old, engine.measured_mbps.get(move.old.id, 0.0))
     return _change(view.paths, move, weight)
 
@@ -198,11 +241,12 @@ def make_room(engine: Engine, request: FlowRequest) -> Flow:
     return engine.flows[newcomer.id]
 
 
-def _movable(snapshot: Snapshot) -> list[Flow]:
+def _movable(snapshot: Snapshot, *, splits: bool = False) -> list[Flow]:
     return [
         flow
         for flow in snapshot.view.flows.values()
-        if len(flow.routes) == 1
+        if flow.routes
+        and (len(flow.routes) == 1 or (splits and flow.request.algorithm == "balance"))
         and flow.routes[0].links
         and flow.granted_mbps is None
         and flow.request.can_divert
@@ -210,45 +254,83 @@ def _movable(snapshot: Snapshot) -> list[Flow]:
     ]
 
 
-def _problem(snapshot: Snapshot, flows: list[Flow]) -> Problem:
+def _is_one_connection(flow: Flow) -> bool:
+    """Switches split a flow by hashing its connections, so they could not split this one."""
+    return flow.request.source_port is not None and flow.request.destination_port is not None
+
+
+def _problem(snapshot: Snapshot, flows: list[Flow], survive: Survive | None = None) -> Problem:
     view, index = snapshot.view, snapshot.view.network.node_index
     table = segment_table(view.paths, False)
-    homes = [table.rows(index[flow.request.source], flow.routes[0].segments) for flow in flows]
-    weights, requests = np.array([[snapshot.weight(x) for x in flows]]), [x.request for x in flows]
-    problem = problem_of(view, Cases(table, [table]), requests, weights, padded(homes)[None])
-    fixed = np.maximum(view.utilization - problem.utilization(problem.routes), 0.0)
-    return replace(problem, fixed=fixed)
+    cases = Cases(table, [table], survive, bypassed=True)
+    ways = [(at, route) for at, flow in enumerate(flows) for route in flow.routes]
+    problem = problem_of(
+        view,
+        cases,
+        [flow.request for flow in flows],
+        np.array([[snapshot.weight(flow) for flow in flows]]),
+        padded([table.rows(index[flows[at].request.source], x.segments) for at, x in ways])[None],
+        owner=np.array([at for at, _ in ways], np.intp),
+        share=np.array([route.share for _, route in ways], float),
+    )
+    # Traffic on a link takes the link's bypass, whichever segment it is on.
+    total = problem.utilization_of(0, np.append(np.zeros(table.pairs), view.load), np.zeros(1))
+    return replace(
+        problem, fixed=np.maximum(total.ravel() - problem.utilization(problem.routes), 0)
+    )
 
 
 def _moves(snapshot: Snapshot, flows: list[Flow], found: Problem) -> list[Move]:
     lists = ListView(snapshot.view, False)
-    moved = np.flatnonzero((found.routes[0] != found.routes[1]).any(axis=1))
-    ways = sorted(zip(found.owner[moved].tolist(), rows_of(found.routes[1, moved]), strict=True))
-    moves = [Move(flows[at], replace(flows[at], routes=(lists.route(rows),))) for at, rows in ways]
-    return [move for move in moves if move.new != move.old]
+    changed = (found.routes[0] != found.routes[1]).any(axis=1) | (found.share < 1)
+    parts = np.flatnonzero(np.isin(found.owner, found.owner[changed]))
+    ways: dict[int, dict[Route, float]] = defaultdict(lambda: defaultdict(float))
+    for part, rows in zip(parts.tolist(), rows_of(found.routes[1, parts]), strict=True):
+        ways[found.owner.item(part)][lists.route(rows)] += found.share.item(part)
+    moves = [Move(flows[at], replace(flows[at], routes=_rounded(ways[at]))) for at in sorted(ways)]
+    return [move for move in moves if set(move.new.routes) != set(move.old.routes)]
 
 
-def _proposal(snapshot: Snapshot, moves: list[Move], lower_bound: float) -> Proposal:
+def _rounded(shares: Mapping[Route, float]) -> tuple[Route, ...]:
+    """The routes, largest first, with shares that a switch can give them."""
+    routes = sorted(shares, key=lambda route: -shares[route])
+    if len(routes) == 1:
+        return (routes[0],)
+    ends = np.rint(np.cumsum([shares[route] for route in routes]) * _SHARE_UNITS)
+    units = zip(routes, np.diff(ends, prepend=0).tolist(), strict=True)
+    return tuple(replace(route, share=count / _SHARE_UNITS) for route, count in units if count)
+
+
+def _proposal(
+    snapshot: Snapshot, moves: list[Move], lower_bound: float, survive: Survive | None
+) -> Proposal:
     view, utilization = snapshot.view, snapshot.view.utilization
-    before = float(utilization.max())
+    before = float(utilization.max(initial=0.0))
     changes = [_change(view.paths, move, snapshot.weight(move.old)) for move in moves]
     ordered = []
-    for at in safe_order(changes, utilization):
+    for at in safe_order(changes, utilization) if moves else ():
         ceiling = min(before, 1.0)
         for link, rise in changes[at]:
             utilization[link] += rise
             if rise > 0:
                 ceiling = max(ceiling, utilization.item(link))
         ordered.append(replace(moves[at], ceiling=ceiling))
-    after = float(utilization.max())
-    return Proposal(before, after, min(lower_bound, after), ordered)
+    after = float(utilization.max(initial=0.0))
+    if not survive:
+        return Proposal(before, after, min(lower_bound, after), ordered)
+    worst = worst_case(view.paths, view.load), worst_case(view.paths, utilization * view.capacity)
+    return Proposal(before, after, min(lower_bound, worst[1].utilization), ordered, worst)
 
 
 def _change(paths: ShortestPaths, move: Move, weight_mbps: float) -> Change:
-    old, new = ({link for link, _ in footprint(paths, flow)} for flow in (move.old, move.new))
+    rise: dict[int, float] = defaultdict(float)
+    for flow, sign in ((move.old, -1), (move.new, 1)):
+        for link, share in footprint(paths, flow):
+            rise[link] += sign * share
     return [
-        (link, (weight_mbps if link in new else -weight_mbps) / paths.capacity.item(link))
-        for link in sorted(old ^ new)
+        (link, weight_mbps * share / paths.capacity.item(link))
+        for link, share in sorted(rise.items())
+        if abs(share) > 1e-12
     ]
 
 

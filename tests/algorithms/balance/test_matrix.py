@@ -65,8 +65,8 @@ def test_the_same_seed_gives_the_same_plan_and_the_loops_are_compiled_once():
     demands = uniform(network, 25, (3, 8))
     assert plan(network, demands, seed=3) == plan(network, demands, seed=3)
     plan(network, demands, ecmp=True, max_segments=1)
-    loops = pricing.appraise, moves.follow_prices, moves.send_home, reinsertion.reinsert
-    assert [len(loop.signatures) for loop in loops] == [1] * 4
+    loops = pricing.appraise, moves.try_moves, reinsertion.reinsert
+    assert [len(loop.signatures) for loop in loops] == [1] * 3
 
 
 def test_a_time_limit_that_allows_nothing_leaves_the_shortest_paths():

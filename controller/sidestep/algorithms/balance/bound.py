@@ -20,7 +20,7 @@ from sidestep.segments.shortest_paths import Floats, Mask
 _MOST_PLANES = 200
 _MOST_CELLS = 2000
 _CAUTION = 0.4
-_FIRST_STEEPNESS = 10.0
+_SHARPNESS = 15.0
 _CONVERGED = 1e-4
 _LARGEST_FLOWS = 5
 
@@ -67,9 +67,7 @@ class Bound:
         self._counted = counted[self._cells]
         self._allowance = np.where(self._counted, 0.0, self._all_ceilings[self._cells])
         self._latest = utilization[self._cells]
-        self._centre = self._counted * np.exp(
-            _FIRST_STEEPNESS * np.minimum(fullness[self._cells], 1)
-        )
+        self._centre = self._counted * self._nearness(utilization)
         self._centre /= self._centre.sum()
         self._at_centre, self._boldness = -np.inf, _CAUTION
         self._mixer = _empty_mixer(self._counted, self._allowance / self._scale)
@@ -88,8 +86,9 @@ class Bound:
             self._add(utilization[self._cells])
             self._add(self._latest)
             if hint is not None and self._planes >= self._next_hint:
-                hinted = bool(total := hint[self._cells] @ self._counted)
-                price = hint[self._cells] / (total or 1.0)
+                price = hint[self._cells] * self._nearness(utilization)
+                hinted = bool(total := price @ self._counted)
+                price /= total or 1.0
         if self._planes and not hinted:
             mixed, dual = self._mix()
             # The LP's own prices jump from corner to corner, so go only a part of the way there.
@@ -100,13 +99,20 @@ class Bound:
         value, cheapest = tried
         self._planes += 1
         if hinted:
-            self._next_hint = self._planes + (0 if value > self._at_centre else 3)
+            self._next_hint = self._planes + (1 if value > self._at_centre else 4)
         elif self._planes > 1:
             self._boldness = (1 + self._boldness) / 2 if value > self._at_centre else _CAUTION
         if value > self._at_centre:
             self._centre, self._at_centre = price, value
         self.value = max(self.value, value)
         self._latest = cheapest
+
+    def _nearness(self, utilization: Floats) -> Floats:
+        """Near 0 for cells with room, whose best price is 0, and 1 for those that have none."""
+        utilization = utilization[self._cells]
+        level = np.where(self._counted, utilization[self._counted].max(), self._allowance)
+        nearness: Floats = np.exp(_SHARPNESS * np.minimum(utilization / (level + 1e-300) - 1, 0))
+        return nearness
 
     def _try(self, price: Floats, clock: Clock) -> tuple[float, Floats] | None:
         """The bound that these prices prove, and the utilisation on the cheapest lists."""

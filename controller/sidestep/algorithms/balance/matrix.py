@@ -12,13 +12,14 @@ from sidestep.algorithms.balance.clock import Clock
 from sidestep.algorithms.balance.compiled.arrays import FLOWS, NO_ROW, SEGMENTS, UNLIMITED
 from sidestep.algorithms.balance.optimizer import Goal, optimize
 from sidestep.algorithms.balance.problem import Problem, problem_of, rows_of
+from sidestep.algorithms.balance.splitting import set_aside
 from sidestep.algorithms.balance.starts import Starts, renumbered
 from sidestep.algorithms.balance.warming import warm_up
 from sidestep.algorithms.base import Answer, Plan, PlanOptions
 from sidestep.algorithms.lists import ListView
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest, InputError, Route
-from sidestep.segments.shortest_paths import Floats, Mask
+from sidestep.segments.shortest_paths import Floats
 from sidestep.segments.table import segment_table
 
 _PATIENCE = 24
@@ -76,14 +77,10 @@ def plan_steps(
             if step.max_segment_changes is not None:
                 budget[SEGMENTS, at] = min(step.max_segment_changes, UNLIMITED)
         problem = replace(problem, fixed=fixed, budget=budget, displaced=starts.displaced)
-        held = _held(problem, requests, options.split)
-        staying = problem.of_flows(np.flatnonzero(held))
-        if held.all():
-            return _plans(
-                starts, lists, cases, [staying], problem.utilization(problem.routes).max()
-            )
-        split = max(options.split - int((np.bincount(staying.owner) > 1).sum()), 0)
-        problem = problem.holding(held)
+        pinned = np.array([not request.can_divert for request in requests])
+        problem, staying, split = set_aside(problem, pinned, options.split)
+        if not len(problem.owner):
+            return _plans(starts, lists, cases, [staying], float(problem.fixed.max()))
         warm_up(level=options.level, split=split > 0)
         if options.time_limit is None:
             clock, patience = Clock.of_work(options.work), _PATIENCE
@@ -93,17 +90,6 @@ def plan_steps(
         outcome = optimize(problem, clock, view.random, goal)
         return _plans(starts, lists, cases, [staying, outcome.flows], outcome.lower_bound)
     return _plans(starts, lists, cases, [starts], float(bound))
-
-
-def _held(problem: Problem, requests: Sequence[FlowRequest], split: int) -> Mask:
-    """The flows that stay as they are: the idle, the pinned, and splits beyond those allowed."""
-    rate, owner = problem.demands.rate.sum(0), problem.owner
-    pinned = np.array([not request.can_divert for request in requests])
-    held: Mask = pinned[owner] | (rate == 0)
-    splits = np.flatnonzero(np.bincount(owner[~held]) > 1)
-    if len(splits) > split:
-        held |= np.isin(owner, splits[np.argsort(-np.bincount(owner, rate)[splits])[split:]])
-    return held
 
 
 def _plans(

@@ -1,6 +1,6 @@
 """The search over all flows: lower the peak, then undo every move that the peak does not need."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -38,6 +38,8 @@ class Goal:
     max_peak: float | None = None
     """A cap on the intact network's peak."""
     split: int = 0
+    """How many owners may have several routes."""
+    indivisible: Sequence[int] = ()
     level: bool = False
 
 
@@ -181,15 +183,16 @@ def _choose_splits(
     give way to others; if there are none, a few of those that did split.
     """
     tried, lowest = np.zeros(problem.owner.max() + 1), np.inf
-    if len(np.unique(problem.owner)) <= goal.split:
-        return cut(problem, tried, goal.split)
+    barred = np.isin(np.arange(len(tried)), goal.indivisible)
+    if len(np.setdiff1d(problem.owner, goal.indivisible)) <= goal.split:
+        return cut(problem, np.where(barred, -1.0, 0.0), goal.split)
     routing, best, proven = Routing(problem, random), problem, np.zeros(0, np.intp)
     for left in range(_CHOICES_OF_SPLITS, 0, -1):
         interest = np.bincount(routing.problem.owner, routing.weight_on_the_peak()) * 0.1**tried
         if len(proven) >= goal.split:
             proven = random.permutation(proven)[1 + goal.split // 4 :]
         interest[proven] = np.inf
-        trial = cut(problem, interest, goal.split)
+        trial = cut(problem, np.where(barred, -1.0, interest), goal.split)
         tried[np.bincount(trial.owner) > 1] += 1
         routing = Routing(trial, random)
         bound, _ = _lower(routing, clock.part(1 / left), replace(goal, patience=0))

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.sparse import csr_array, hstack, vstack
 
 from sidestep.algorithms.balance.compiled.arrays import Rows
@@ -14,6 +13,22 @@ _PARTS = np.array([4, 4, 4, 4, 4, 4, 2, 2, 2, 1, 1]) / 32
 _LEAST_SHARE = 1e-6
 _MOST_ROWS = 3000
 _RELUCTANCE = 1e-4  # Of the peak, for shifting a whole demand.
+
+
+def set_aside(problem: Problem, pinned: Mask, most: int) -> tuple[Problem, Problem, int]:
+    """The flows that may move, those that stay, and how many of the first may be split.
+
+    Idle flows stay, as do `pinned` owners. So do the smallest split ones, if over `most` are split.
+    """
+    rate, owner = problem.demands.rate.sum(0), problem.owner
+    held = pinned[owner] | (rate == 0)
+    most -= int((np.bincount(owner[held]) > 1).sum())
+    splits = np.flatnonzero(np.bincount(owner[~held]) > 1)
+    if len(splits) > most:
+        held |= np.isin(
+            owner, splits[np.argsort(-np.bincount(owner, rate)[splits])[max(most, 0) :]]
+        )
+    return problem.holding(held), problem.of_flows(np.flatnonzero(held)), max(most, 0)
 
 
 def joined(problem: Problem, routes: Rows) -> Problem:
@@ -33,11 +48,11 @@ def joined(problem: Problem, routes: Rows) -> Problem:
 def cut(problem: Problem, interest: Floats, most: int) -> Problem:
     """Cut the demands that are split already, and those of most `interest`, `most` in all.
 
-    `interest` is by owner.
+    `interest` is by owner, and negative for those that must stay whole.
     """
     split = _is_part(problem)
     spare = most - len(np.unique(problem.owner[split]))
-    whole = np.flatnonzero(~split)
+    whole = np.flatnonzero(~split & (interest[problem.owner] >= 0))
     split[whole[np.argsort(-interest[problem.owner[whole]], kind="stable")[: max(spare, 0)]]] = True
     parts = [_parts(share) for share in problem.share[split].tolist()]
     counts = np.ones(len(split), np.intp)
@@ -60,6 +75,8 @@ def reweighted(problem: Problem, counted: Mask, ceiling: Floats) -> Problem:
     peak = utilization[counted].max()
     if not len(parts) or not peak:
         return problem
+    from scipy.optimize import linprog  # It takes a quarter of a second to load.
+
     effects = _effects(problem, parts)
     level = np.minimum(np.where(counted, peak, np.inf), np.maximum(ceiling, utilization))
     cells = np.argsort(level - utilization)[: min(_MOST_ROWS, np.isfinite(level).sum())]

@@ -121,14 +121,20 @@ async def optimize(
     """Moves flows to lower the peak, in an order that overloads nothing on the way."""
     asked = body or OptimizeRequest()
     done = await controller.lead(
-        lambda leader: leader.rebalancer.optimize(asked.time_limit, asked.max_moves, asked.dry_run)
+        lambda leader: leader.rebalancer.optimize(
+            asked.time_limit, asked.max_moves, asked.dry_run, asked.survive, asked.split
+        )
     )
+    before, after = done.proposal.worst or (None, None)
     return resources.Optimization(
         dry_run=asked.dry_run,
         max_utilization_before=done.proposal.before,
         max_utilization=done.proposal.after if asked.dry_run else controller.replica.engine.peak(),
         lower_bound=done.proposal.lower_bound,
         moves=await in_turns(_move, done.moves),
+        worst_utilization_before=before.utilization if before else None,
+        worst_utilization=after.utilization if after else None,
+        worst_failure=after.failure if after else None,
     )
 
 

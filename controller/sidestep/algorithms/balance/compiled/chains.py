@@ -173,7 +173,7 @@ def _reroute(
     level: float,
     seed: Ints,
 ) -> None:
-    """Move a flow to its cheapest route at randomly shaped prices, off the `shunned` link if any."""
+    """Move a flow to its cheapest route at randomly shaped prices, off any `shunned` link."""
     prices, placement, (first, last) = search.prices, search.placement, window
     routes, links, steps = placement.routes, len(prices.tail), len(placement.routes) - 1
     shift(search, flow, first, last, False, prices.route[:0], 0.0, inf)
