@@ -64,6 +64,9 @@ def print_flows(flows: Iterable[Flow], title: str | None = None, *, measured: bo
 
 def path_of(route: Route) -> str:
     share = "" if route.share == 1 else f" ({route.share:.0%})"
+    if not route.path:
+        stops = ", ".join(segment.node or segment.link or "" for segment in route.segments)
+        return f"all shortest paths by {stops}{share}"
     return " > ".join(route.path) + share
 
 

@@ -3,100 +3,123 @@
 Prices hold only for a flow so small that it does not change them. This is for the others.
 """
 
-from math import inf
+from math import exp, inf
 
-from sidestep.algorithms.balance.compiled.arrays import (
-    Constraints,
-    Demands,
-    Loads,
-    Placement,
-    Prices,
-    Rows,
-)
+from sidestep.algorithms.balance.compiled.arrays import FLOWS, SEGMENTS, Rows, Search
+from sidestep.algorithms.balance.compiled.changes import charge
 from sidestep.algorithms.balance.compiled.compiler import entry, inner
-from sidestep.algorithms.balance.compiled.moves import NOISE, allowed, assign, heat, shift
-from sidestep.algorithms.balance.compiled.pricing import fill_layers, price_segments, trace
+from sidestep.algorithms.balance.compiled.constraints import allowed
+from sidestep.algorithms.balance.compiled.loads import heat
+from sidestep.algorithms.balance.compiled.moves import NOISE, force, shift
+from sidestep.algorithms.balance.compiled.references import by_reference
+from sidestep.algorithms.balance.compiled.routes import find_route, open_prices
 from sidestep.segments.shortest_paths import Ints
 
 LEAST_PRICE = 1e-8
 """Of a total of 1. Without it a route would wander over cold links for free."""
+_DEAREST_CELL = 1e3  # Failures take prices off again, which must not drown the others in rounding.
 
 
 @inner
-def _find_route(
-    prices: Prices,
-    demands: Demands,
-    constraints: Constraints,
-    loads: Loads,
-    flow: int,
-    steepness: float,
-) -> bool:
-    """Trace the route on which a lifted flow raises the potential least."""
-    links, pairs = len(prices.of_link), len(prices.unreachable)
-    for link in range(links):
-        cost, way = 0.0 if constraints.open_links[constraints.kind[flow], link] else inf, link
-        for _ in range(1 + demands.symmetric[flow] if cost == 0.0 else 0):
-            added = demands.rate[flow] / loads.capacity[way]
-            after = loads.utilization[way] + added
-            cost += max(heat(steepness * (after - loads.reference[way])) - loads.heat[way], 0.0)
-            cost += LEAST_PRICE * steepness * added if after <= loads.ceiling[way] else inf
-            way = loads.opposite[way]
-        prices.of_link[link] = cost
-    layers, limit, bound = prices.layers[0], demands.limit[flow], constraints.max_delay[flow]
-    for _ in range(8):
-        price_segments(prices)
-        fill_layers(prices.of_pair, layers, demands.target[flow], limit)
-        total = trace(prices, layers, demands.source[flow], limit)
-        if total == inf:
-            return False
-        if allowed(prices, demands, constraints, loads.opposite, flow):
-            return True
-        for link in range(links):  # Charge more and more for what may have broken the constraint.
-            if bound < inf:
-                prices.of_link[link] += 4 * total * constraints.row_delay[pairs + link] / bound
-            if len(constraints.labelled) and not constraints.labelled[link]:
-                prices.of_link[link] += 4 * total
-    return False
+def _price_rise(search: Search, flow: int, step: int, parts: int, steepness: float) -> None:
+    """Add to each link's price what the lifted flow would raise the potential there in a step."""
+    prices, loads, demands = search.prices, search.loads, search.demands
+    topology, links, cases = search.shares.topology[step], len(loads.capacity), loads.heat.shape[1]
+    for part in range(parts if demands.rate[step, flow] else 0):
+        of_link, mbps = (
+            prices.of_part[part, topology],
+            demands.rate[step, flow] * (1 - part / parts),
+        )
+        for link in range(links):
+            way = link
+            for _ in range(1 + demands.symmetric[flow] if of_link[link] < inf else 0):
+                added, place = mbps / loads.capacity[way], step * links + way
+                fits = loads.utilization[place, 0] + added <= loads.ceiling[place, 0]
+                of_link[link] += LEAST_PRICE * steepness * added if fits else inf
+                gentle = cases > 1 and steepness * added < 10.0
+                growth = exp(steepness * added) - 1 if gentle else 0.0
+                for case in range(cases):
+                    cost = loads.heat[place, case] * growth
+                    if not gentle:
+                        above = loads.utilization[place, case] - loads.reference[place, case]
+                        cost = max(heat(steepness * (above + added)) - loads.heat[place, case], 0.0)
+                    if cases > 1:
+                        cost = min(cost, _DEAREST_CELL)
+                        prices.of_cell[part, topology, link * cases + case] += cost
+                    of_link[link] += cost
+                way = loads.opposite[way]
+    # The prices miss what the way round a dead waypoint costs, so keep clear of such waypoints.
+    for node in range(search.detours.case_of_node.shape[1]):
+        case = search.detours.case_of_node[topology, node]
+        for link in range(links if case and node != demands.source[flow] else 0):
+            prices.of_start[node] += min(loads.heat[step * links + link, case], 1.0)
+
+
+@inner
+def _put_back(
+    search: Search, flow: int, first: int, last: int, parts: int, steepness: float
+) -> float:
+    """Give a lifted flow its route before the window, that after it, or a new one.
+
+    Returns the rise in potential and tolls.
+    """
+    placement, routes = search.placement, search.placement.routes
+    chosen, least = routes[first, flow], inf
+    for option in range(3):
+        route = routes[min(last + 1, len(routes) - 1) if option else first, flow]
+        if option == 2:
+            unmoved = not placement.changed[first, placement.owner[flow]]
+            if least <= placement.toll[FLOWS, first] * unmoved + NOISE:
+                break
+            open_prices(search, flow, first, last, parts)
+            for step in range(first, last):
+                _price_rise(search, flow, step, parts, steepness)
+            route, near = search.prices.route, routes[first, flow]
+            limit, toll = search.demands.limit[flow], placement.toll[SEGMENTS, first]
+            usable = find_route(search, flow, first, last, parts, limit, near, toll)
+        else:
+            usable = not option or last + 1 < len(routes)
+            if usable and len(search.shares.weight) > 1:
+                usable = allowed(search, flow, first, last, route)
+        cost = charge(placement, flow, first, last, route, False) if usable else inf
+        if cost < inf:
+            cost += shift(search, flow, first, last, True, route, steepness, -inf)
+        if cost + NOISE < least:
+            chosen, least = route, cost
+    shift(search, flow, first, last, True, chosen, steepness, inf)
+    charge(placement, flow, first, last, chosen, True)
+    return least
 
 
 @entry
 def reinsert(
-    prices: Prices,
-    demands: Demands,
-    constraints: Constraints,
-    loads: Loads,
-    placement: Placement,
+    search: Search,
     groups: Ints,
+    window: tuple[int, int],
+    parts: int,
     steepness: float,
-    toll: float,
     earlier: Rows,
 ) -> None:
-    """Redo each line of `groups` in its order, and keep the outcome unless it is worse.
+    """Redo each line of `groups` in its order within a window, and keep that unless it is worse.
 
     `earlier` is room for one group's routes.
     """
-    routes, rate, both, nowhere = placement.routes, demands.rate, demands.symmetric, earlier[0, :0]
+    search = by_reference(search)
+    placement, routes, (first, last) = search.placement, search.placement.routes, window
     for number in range(len(groups)):
-        group, rise, spare = groups[number], 0.0, placement.spare_moves[0]
+        group, rise = groups[number], 0.0
         for at in range(len(group)):
             flow = group[at]
-            rise += shift(loads, routes[flow], nowhere, rate[flow], both[flow], steepness, inf)
-            for k in range(len(prices.route)):
-                earlier[at, k] = routes[flow, k]
-            assign(placement, demands.home, flow, demands.home[flow])
+            for step in range(first, last):
+                for k in range(routes.shape[2]):
+                    earlier[at, step, k] = routes[step + 1, flow, k]
+            rise += shift(search, flow, first, last, False, earlier[0, 0, :0], steepness, inf)
+            rise += charge(placement, flow, first, last, routes[first, flow], True)
         for flow in group:
-            route = demands.home[flow]
-            least = shift(loads, nowhere, route, rate[flow], both[flow], steepness, -inf)
-            worth_a_search = least > toll + NOISE and placement.spare_moves[0] > 0
-            if worth_a_search and _find_route(prices, demands, constraints, loads, flow, steepness):
-                other = shift(loads, nowhere, prices.route, rate[flow], both[flow], steepness, -inf)
-                if other + toll + NOISE < least:
-                    route, least = prices.route, other
-            shift(loads, nowhere, route, rate[flow], both[flow], steepness, inf)
-            assign(placement, demands.home, flow, route)
-            rise += least
-        if rise + toll * (spare - placement.spare_moves[0]) > NOISE:
-            for at in range(len(group)):
-                flow = group[at]
-                shift(loads, routes[flow], earlier[at], rate[flow], both[flow], steepness, inf)
-                assign(placement, demands.home, flow, earlier[at])
+            rise += _put_back(search, flow, first, last, parts, steepness)
+        # Going back to the route before the window may itself have broken the budget after it.
+        after = min(last, len(routes) - 2)
+        within = min(placement.spare[FLOWS, after], placement.spare[SEGMENTS, after]) >= 0
+        for at in range(0 if within and rise <= NOISE else len(group)):
+            for step in range(first, last):
+                force(search, group[at], step, step + 1, earlier[at, step], steepness)
