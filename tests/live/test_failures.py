@@ -80,7 +80,7 @@ def test_a_switch_that_lost_its_tables_gets_them_back_and_others_rules_stay(lab)
 
 
 def test_a_hundred_reroutes_and_a_drain_lose_no_packet(lab):
-    flow, traffic = running_flow(lab, max_segments=7)
+    flow, traffic = running_flow(lab, max_segments=7, algorithm="shortest")
     detours, paths = [["hub"], ["A-B"], ["A-hub", "B-hub"], ["A-hub", "hub-H", "E-hub"]], []
     for turn in range(100):
         paths.append(lab.client.update_flow(flow.id, exclude=detours[turn % 4]).routes[0].path)

@@ -224,7 +224,7 @@ def test_without_a_controller_no_cut_loses_a_packet_once_its_bypass_is_in_use(gu
 
 def label_depths(client):
     """Of the IPv4 flows, and of the IPv6 flows."""
-    depths = [len(flow.routes[0].labels) for flow in client.flows()]
+    depths = [len(route.labels) for flow in client.flows() for route in flow.routes]
     return [depths[::2], depths[1::2]]
 
 

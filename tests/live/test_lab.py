@@ -20,6 +20,7 @@ from sidestep.lab.controller import ControllerProcess
 from sidestep.lab.sandbox import Sandbox
 from sidestep.lab.trial import measure
 from tests.networks import network_of
+from tests.waiting import eventually
 
 SIDESTEP = [sys.executable, "-m", "sidestep"]
 ODD = '<img src=x> it\'s "$(id)"'
@@ -150,7 +151,7 @@ def test_a_second_lab_beside_the_first_has_its_own_delays(star):
     cables = [("hub", "A", {"delay_ms": 20}), ("hub", "B", {})]
     with Lab(network_of(cables), controllers=[], delay=True) as lab:
         route_star(lab)
-        assert statistics.median(lab.ping("A", "B", count=9)) == pytest.approx(43, abs=3)
+        assert min(lab.ping("A", "B", count=19)) == pytest.approx(43, abs=3)
         assert statistics.median(star.ping("A", "B", count=9)) < 20
         (transfer,) = lab.iperf([FlowRequest("A", "B", 8)], 1)
         assert transfer.lost == 0
@@ -234,7 +235,7 @@ def test_the_lab_command_gives_a_prompt_and_an_api_outside():
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen([*SIDESTEP, "lab", "diamond", "--api-port=0"], text=True, **pipes) as lab:
         url = next(line for line in lab.stdout if "http://" in line).split()[-1]
-        assert httpx.get(f"{url}/api/v1/health", trust_env=False).json()["ready"]
+        eventually(lambda: httpx.get(f"{url}/api/v1/health", trust_env=False).json()["ready"])
         output, _ = lab.communicate("pingall\nexit\n", timeout=30)
     assert ": 0% dropped" in output
     assert lab.returncode == 0

@@ -9,8 +9,10 @@ from dataclasses import replace
 
 import pytest
 
-from sidestep import FlowRequest, Lab
+from sidestep import FlowRequest, Lab, load_topology, plan
 from sidestep.algorithms.registry import algorithm_names
+from sidestep.experiments.generators import uniform
+from sidestep.lab.trial import distinguishable
 from tests.networks import network_of
 
 
@@ -130,3 +132,20 @@ def test_labels_are_pushed_and_popped_at_the_edge_of_the_sr_domain():
     assert labelled == {"P-A": {False}, "A-C": {True}, "C-D": {True}, "D-Q": {False}}
     assert ["mpls_label" in table for table in rules] == [False, False, True]
     assert transfer.delivered_mbps == pytest.approx(2, rel=0.1)
+
+
+def test_the_symmetric_papers_whole_plan_reaches_the_switches_without_loss():
+    with Lab(load_topology("cost239", capacity_mbps=10), algorithm="symmetric") as lab:
+        drawn = uniform(lab.network, 60, (0.2, 0.2), 0)
+        users = distinguishable([replace(user, symmetric=True) for user in drawn])
+        assert {flow.status for flow in lab.client.add_flows(users)} == {"active"}
+        # Half of what they reserve, so that only the reservations count.
+        traffic = lab.start_iperf([replace(user, rate_mbps=0.1) for user in users], seconds=10)
+        done = lab.client.optimize(algorithm="symmetric", time_limit=30)
+        while_sending = traffic.running
+        assert sum(transfer.lost for transfer in traffic.results()) == 0
+        peak = max(x.reserved_mbps / x.capacity_mbps for x in lab.client.utilization().links)
+        planned = plan(lab.network, users, "symmetric").max_utilization
+        print(done.max_utilization_before, peak, planned, len(done.moves))
+        assert while_sending and len(done.moves) > 10
+        assert peak == pytest.approx(planned, rel=0.02)

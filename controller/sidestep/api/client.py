@@ -171,11 +171,12 @@ class Client:
         time_limit: float = 1.0,
         survive: str | None = None,
         split: int = 0,
+        algorithm: str | None = None,
     ) -> resources.Optimization:
         """Move flows to lower the peak, after a search of up to `time_limit` seconds.
 
         With `survive="links"` it is the worst peak while any one cable is bypassed. Up to `split`
-        flows may get several weighted routes.
+        flows may get several weighted routes. With an `algorithm`, the flows take its plan instead.
         """
         body: dict[str, object] = {
             "dry_run": dry_run,
@@ -183,7 +184,8 @@ class Client:
             "time_limit": time_limit,
         }
         # An earlier release refuses fields that it does not know.
-        body |= {name: x for name, x in (("survive", survive), ("split", split)) if x}
+        newer = {"survive": survive, "split": split, "algorithm": algorithm}
+        body |= {name: value for name, value in newer.items() if value}
         return self._call(resources.Optimization, "POST", "optimize", body)
 
     def what_if(

@@ -134,6 +134,9 @@ class OptimizeRequest(Body):
     split: Annotated[int, Field(ge=0, le=1000), BeforeValidator(_whole)] = Field(
         0, description="How many flows may have several weighted routes."
     )
+    algorithm: Name | None = Field(
+        None, description="Put the flows where this algorithm's plan of the whole matrix has them."
+    )
 
 
 class WhatIfRequest(Body):

@@ -25,6 +25,10 @@ def command(
         typer.Option(metavar="links", help="Lower the worst peak while any one cable is bypassed."),
     ] = None,
     split: plan.Split = 0,
+    algorithm: Annotated[
+        str | None,
+        typer.Option("--algorithm", "-a", help="Apply its plan of the whole matrix instead."),
+    ] = None,
     api: Api = None,
     as_json: options.Json = False,
 ) -> None:
@@ -36,6 +40,7 @@ def command(
             time_limit=time_limit,
             survive=survive,
             split=split,
+            algorithm=algorithm,
         )
     if as_json:
         print_json(done.model_dump())

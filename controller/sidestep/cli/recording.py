@@ -21,6 +21,7 @@ TABLES = {
 
 _MOST_LINES = 5
 _MOST_KEPT = 200
+_LEAST_SHOWN = 0.001  # Probes stay below this.
 
 Lines = dict[str, dict[int, float]]
 
@@ -85,5 +86,5 @@ class Recording:
 def _keep(lines: Lines, second: int, values: Mapping[str, float]) -> None:
     """For the plot. Only the highest, or a day on a large network would not fit in memory."""
     for name in sorted(values, key=values.__getitem__, reverse=True)[:_MOST_KEPT]:
-        if values[name]:
+        if values[name] >= _LEAST_SHOWN:
             lines[name][second] = values[name]

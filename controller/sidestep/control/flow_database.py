@@ -93,7 +93,9 @@ class FlowDatabase:
 
     def load(self, record: Document) -> None:
         intent, flow = from_record(record)
-        algorithm = self._available(intent.asked.algorithm or flow.request.algorithm)
+        # An elastic algorithm may have taken the flow over in an optimisation.
+        named = intent.asked.algorithm if flow.granted_mbps is None else None
+        algorithm = self._available(named or flow.request.algorithm)
         if algorithm != flow.request.algorithm:
             flow = replace(flow, request=replace(flow.request, algorithm=algorithm))
         self.enter(intent, flow.request)

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from sidestep.algorithms.view import SLACK
+from sidestep.control.errors import ConflictError
 from sidestep.control.flow_requests import FlowRequests
 from sidestep.control.installer import FLOWS_AT_ONCE
 from sidestep.control.settings import SettingsInForce
@@ -24,8 +26,9 @@ from sidestep.engine.optimize import (
     with_new_grants,
     worst_case,
 )
+from sidestep.engine.replan import has_own_plan, replan
 from sidestep.engine.waves import waves
-from sidestep.model import Flow
+from sidestep.model import Flow, InputError
 from sidestep.segments.failures import Survive
 
 log = logging.getLogger(__name__)
@@ -74,15 +77,31 @@ class Rebalancer:
         dry_run: bool,
         survive: Survive | None = None,
         split: int = 0,
+        algorithm: str | None = None,
     ) -> Optimization:
         """Waits for any other search. Each starts from where the last one left the flows."""
         async with self._searching:
-            proposal = await self._search(
-                time_limit=time_limit, max_moves=max_moves, survive=survive, split=split
-            )
+            if algorithm and self._engine.algorithm_named(algorithm).name != "balance":
+                if survive or split or max_moves is not None:
+                    raise InputError(
+                        f"survive, split and max_moves are for balance, not {algorithm}"
+                    )
+                trial = self._engine.copy()
+                proposal = await asyncio.to_thread(replan, trial, algorithm, time_limit)
+                if not dry_run and proposal.after > max(proposal.before, 1.0) * SLACK:
+                    raise ConflictError(
+                        f"the plan of {algorithm} would overload a link, at {proposal.after:.0%}"
+                    )
+            else:
+                proposal = await self._search(
+                    time_limit=time_limit, max_moves=max_moves, survive=survive, split=split
+                )
+                if dry_run:
+                    proposal = await asyncio.to_thread(
+                        with_new_grants, self._engine.copy(), proposal
+                    )
             if dry_run:
-                predicted = await asyncio.to_thread(with_new_grants, self._engine.copy(), proposal)
-                return Optimization(predicted, proposal.moves)
+                return Optimization(proposal, proposal.moves)
             done = await self._carry_out(proposal, lambda _: True)
             if proposal.worst:  # Some moves may have been left out.
                 view = self._engine.view()
@@ -110,15 +129,28 @@ class Rebalancer:
             now = time.monotonic()
             self._moved_at = {x: at for x, at in self._moved_at.items() if now < at + _REST_SECONDS}
             try:
-                proposal = await self._search(time_limit=_SEARCH_SECONDS, target=target)
+                proposal, wanted = await self._propose_cure(target)
             except Exception:  # It worked on a snapshot, so nothing is harmed.
                 log.exception("The search for moves failed")
                 return
-            if moves := await self._carry_out(proposal, self._worthwhile):
+            if moves := await self._carry_out(proposal, wanted):
                 names = [move.new.id for move in moves]
                 log.info("Moved %s to relieve %s", ", ".join(names), ", ".join(sorted(self._hot)))
                 self._moved_at |= dict.fromkeys(names, now)
                 self._quiet_until = time.monotonic() + _SETTLE_SECONDS
+
+    async def _propose_cure(self, target: float) -> tuple[Proposal, Callable[[Move], bool]]:
+        """An algorithm's own plan is for its own flows, and is taken whole or not at all."""
+        if not has_own_plan(algorithm := self._engine.algorithm):
+            return await self._search(time_limit=_SEARCH_SECONDS, target=target), self._worthwhile
+        resting = set(self._moved_at)
+
+        def is_free(flow: Flow) -> bool:
+            return flow.request.algorithm == algorithm.name and flow.id not in resting
+
+        trial = self._engine.copy()
+        plan = await asyncio.to_thread(replan, trial, algorithm.name, _SEARCH_SECONDS, is_free)
+        return plan, lambda _: plan.after < plan.before - _LEAST_GAIN
 
     async def _search(self, **options: Any) -> Proposal:
         return await asyncio.to_thread(search, snapshot(self._engine), **options)

@@ -1,13 +1,17 @@
-"""One request's decision: the algorithm is asked, and its answer checked."""
+"""An algorithm is asked about one request or a whole matrix, and its answer is checked."""
 
 import logging
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from numbers import Real
 
-from sidestep.algorithms.base import Algorithm, Answer, Refusal
+from sidestep.algorithms.base import Algorithm, Answer, Plan, PlanOptions, Refusal
 from sidestep.algorithms.failures import failure_in
 from sidestep.algorithms.view import NetworkView
 from sidestep.engine.checks import judge
 from sidestep.engine.pinning import pinned_route
-from sidestep.model import Flow, FlowRequest
+from sidestep.model import Flow, FlowRequest, SidestepError
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +25,33 @@ def answer_of(algorithm: Algorithm, request: FlowRequest, view: NetworkView) -> 
     except Exception as error:
         log.debug("%s failed", algorithm.name, exc_info=True)
         return Refusal(f"{algorithm.name} failed: {failure_in(type(algorithm), error)}")
+
+
+def plan_of(
+    algorithm: Algorithm, requests: Sequence[FlowRequest], view: NetworkView, options: PlanOptions
+) -> Plan | None:
+    """The answers for a whole matrix, unchecked but for their number. None without a method."""
+    try:
+        answer = algorithm.plan(requests, view, options)
+        if isinstance(answer, Plan) and isinstance(answer.answers, Iterable):
+            answer = replace(answer, answers=list(answer.answers))  # A generator runs only now.
+    except SidestepError:
+        raise
+    except Exception as error:
+        cause = failure_in(type(algorithm), error)
+        raise SidestepError(f"{algorithm.name} failed: {cause}") from error
+    if answer is None and not options.ecmp:
+        return None
+    if (
+        not isinstance(answer, Plan)
+        or not isinstance(answer.answers, list)
+        or len(answer.answers) != len(requests)
+    ):
+        raise SidestepError(f"{algorithm.name} must return a Plan with one answer per request")
+    bound: object = answer.lower_bound
+    if bound is not None and not (isinstance(bound, Real) and math.isfinite(bound)):
+        raise SidestepError(f"{algorithm.name} must give a finite lower_bound or None, not {bound}")
+    return answer
 
 
 def flow_from(

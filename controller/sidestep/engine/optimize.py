@@ -155,7 +155,7 @@ def search(
         )
         outcome = optimize(problem, Clock.of_time(time_limit), np.random.default_rng(0), goal)
         moves, bound = _moves(snapshot, flows, outcome.flows), outcome.lower_bound
-    return _proposal(snapshot, moves, bound, survive)
+    return proposal_of(snapshot, moves, bound, survive)
 
 
 def worst_case(paths: ShortestPaths, load: Floats) -> Worst:
@@ -176,7 +176,8 @@ def still_valid(engine: Engine, move: Move) -> bool:
 
 def present_change(engine: Engine, move: Move, view: NetworkView) -> Change | None:
     """What the move would do now. None if its flow has changed, or its route is not allowed."""
-    if engine.flows.get(move.old.id) != move.old:
+    now = engine.flows.get(move.old.id)
+    if not now or (now.request, now.routes) != (move.old.request, move.old.routes):
         return None
     for route in move.new.routes:
         if not set(route.links) <= view.network.link_index.keys():
@@ -301,9 +302,10 @@ def _rounded(shares: Mapping[Route, float]) -> tuple[Route, ...]:
     return tuple(replace(route, share=count / _SHARE_UNITS) for route, count in units if count)
 
 
-def _proposal(
-    snapshot: Snapshot, moves: list[Move], lower_bound: float, survive: Survive | None
+def proposal_of(
+    snapshot: Snapshot, moves: list[Move], lower_bound: float, survive: Survive | None = None
 ) -> Proposal:
+    """The moves in an order that overloads nothing, with the peaks before and after."""
     view, utilization = snapshot.view, snapshot.view.utilization
     before = float(utilization.max(initial=0.0))
     changes = [_change(view.paths, move, snapshot.weight(move.old)) for move in moves]

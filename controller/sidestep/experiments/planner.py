@@ -1,24 +1,22 @@
 """A plan in progress: each algorithm routes its share of a matrix, and the engine checks it."""
 
-import math
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 
-from sidestep.algorithms.base import Algorithm, Answer, Plan, PlanOptions
-from sidestep.algorithms.failures import failure_in
+from sidestep.algorithms.base import Algorithm, Answer, PlanOptions
 from sidestep.algorithms.lists import ListView
 from sidestep.algorithms.registry import create_algorithm
 from sidestep.algorithms.view import NetworkView
+from sidestep.engine.decision import plan_of
 from sidestep.engine.engine import Engine
 from sidestep.engine.pinning import ignores_delay_bound
 from sidestep.engine.plan_checks import judge_ecmp, load_on_paths, with_own_lists
 from sidestep.experiments.result import Result, result_of
-from sidestep.model import Flow, FlowRequest, InputError, SidestepError
+from sidestep.model import Flow, FlowRequest, InputError
 from sidestep.segments.failures import survivable_failures
 from sidestep.segments.reconvergence import Reconvergence
 from sidestep.segments.table import segment_table
@@ -99,7 +97,7 @@ class Planner:
         if options.time_limit is not None:
             options = replace(options, time_limit=options.time_limit / rivals)
         started = time.perf_counter()
-        answer = _ask(algorithm, group, view, options)
+        answer = plan_of(algorithm, group, view, options)
         if answer is None:
             for request in group:
                 self._keep(self._engine.decide(request))
@@ -157,32 +155,6 @@ class Planner:
             worst_failure=worst,
             failures_left_out=left_out,
         )
-
-
-def _ask(
-    algorithm: Algorithm, requests: Sequence[FlowRequest], view: NetworkView, options: PlanOptions
-) -> Plan | None:
-    try:
-        answer = algorithm.plan(requests, view, options)
-        if isinstance(answer, Plan) and isinstance(answer.answers, Iterable):
-            answer = replace(answer, answers=list(answer.answers))  # A generator runs only now.
-    except SidestepError:
-        raise
-    except Exception as error:
-        cause = failure_in(type(algorithm), error)
-        raise SidestepError(f"{algorithm.name} failed: {cause}") from error
-    if answer is None and not options.ecmp:
-        return None
-    if (
-        not isinstance(answer, Plan)
-        or not isinstance(answer.answers, list)
-        or len(answer.answers) != len(requests)
-    ):
-        raise SidestepError(f"{algorithm.name} must return a Plan with one answer per request")
-    bound: object = answer.lower_bound
-    if bound is not None and not (isinstance(bound, Real) and math.isfinite(bound)):
-        raise SidestepError(f"{algorithm.name} must give a finite lower_bound or None, not {bound}")
-    return answer
 
 
 def _require_ecmp_support(engine: Engine, requests: Sequence[FlowRequest]) -> None:

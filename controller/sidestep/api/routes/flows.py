@@ -122,7 +122,12 @@ async def optimize(
     asked = body or OptimizeRequest()
     done = await controller.lead(
         lambda leader: leader.rebalancer.optimize(
-            asked.time_limit, asked.max_moves, asked.dry_run, asked.survive, asked.split
+            asked.time_limit,
+            asked.max_moves,
+            asked.dry_run,
+            asked.survive,
+            asked.split,
+            asked.algorithm,
         )
     )
     before, after = done.proposal.worst or (None, None)
@@ -130,7 +135,7 @@ async def optimize(
         dry_run=asked.dry_run,
         max_utilization_before=done.proposal.before,
         max_utilization=done.proposal.after if asked.dry_run else controller.replica.engine.peak(),
-        lower_bound=done.proposal.lower_bound,
+        lower_bound=None if asked.algorithm not in (None, "balance") else done.proposal.lower_bound,
         moves=await in_turns(_move, done.moves),
         worst_utilization_before=before.utilization if before else None,
         worst_utilization=after.utilization if after else None,
