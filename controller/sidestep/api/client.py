@@ -94,6 +94,10 @@ class Client:
         """The links' figures as node-by-node matrices."""
         return self._call(resources.Matrices, "GET", "utilization?view=matrix")
 
+    def traffic(self) -> list[resources.Demand]:
+        """The measured Mb/s between switches, requested or not. A first call takes seconds."""
+        return self._call(resources.Traffic, "GET", "traffic").flows
+
     def add_flow(
         self, source: str, destination: str, rate_mbps: float, **fields: Any
     ) -> resources.Flow:
@@ -144,7 +148,7 @@ class Client:
         self._connection.send("DELETE", f"flows/{_escaped(flow_id)}")
 
     def remove_host(self, address: str) -> None:
-        """Forget the host with this address or name, until it is heard again."""
+        """Forget where this address, or that of this name, was heard, until it is heard again."""
         self._connection.send("DELETE", f"hosts/{_escaped(address)}")
 
     def update_link(self, link_id: str, **fields: Any) -> resources.Link:
@@ -160,10 +164,28 @@ class Client:
         return self._call(resources.Settings, "PATCH", "settings", fields)
 
     def optimize(
-        self, *, dry_run: bool = False, max_moves: int | None = None, time_limit: float = 1.0
+        self,
+        *,
+        dry_run: bool = False,
+        max_moves: int | None = None,
+        time_limit: float = 1.0,
+        survive: str | None = None,
+        split: int = 0,
+        algorithm: str | None = None,
     ) -> resources.Optimization:
-        """Move flows to lower the peak, after a search of up to `time_limit` seconds."""
-        body = {"dry_run": dry_run, "max_moves": max_moves, "time_limit": time_limit}
+        """Move flows to lower the peak, after a search of up to `time_limit` seconds.
+
+        With `survive="links"` it is the worst peak while any one cable is bypassed. Up to `split`
+        flows may get several weighted routes. With an `algorithm`, the flows take its plan instead.
+        """
+        body: dict[str, object] = {
+            "dry_run": dry_run,
+            "max_moves": max_moves,
+            "time_limit": time_limit,
+        }
+        # An earlier release refuses fields that it does not know.
+        newer = {"survive": survive, "split": split, "algorithm": algorithm}
+        body |= {name: value for name, value in newer.items() if value}
         return self._call(resources.Optimization, "POST", "optimize", body)
 
     def what_if(

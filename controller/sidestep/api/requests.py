@@ -70,7 +70,7 @@ class _FlowTerms(Body):
 
 
 class NewFlow(_FlowTerms):
-    """Each end is a host name, an IPv4 address, a prefix or a switch name."""
+    """Each end is a host name, an IPv4 or IPv6 address or prefix, or a switch name."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [_FLOW]})
 
@@ -128,6 +128,15 @@ class OptimizeRequest(Body):
     dry_run: bool = False
     max_moves: Annotated[int, Field(ge=0, le=10**6), BeforeValidator(_whole)] | None = None
     time_limit: Annotated[float, Field(gt=0, le=60, description="Seconds of search.")] = 1.0
+    survive: Literal["links", "nodes"] | None = Field(
+        None, description="`links` lowers the worst peak while any one cable is bypassed."
+    )
+    split: Annotated[int, Field(ge=0, le=1000), BeforeValidator(_whole)] = Field(
+        0, description="How many flows may have several weighted routes."
+    )
+    algorithm: Name | None = Field(
+        None, description="Put the flows where this algorithm's plan of the whole matrix has them."
+    )
 
 
 class WhatIfRequest(Body):

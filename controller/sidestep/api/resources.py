@@ -124,6 +124,18 @@ class Matrices(BaseModel):
     U: list[list[float | None]] = Field(description="O / C; null without a link.")
 
 
+class Demand(BaseModel):
+    source: str
+    destination: str
+    rate_mbps: float
+
+
+class Traffic(BaseModel):
+    """From each switch to each other, the largest first. It is a demand file as it stands."""
+
+    flows: list[Demand]
+
+
 class Peak(BaseModel):
     time: float = Field(description="Seconds since 1970.")
     max_utilization: float
@@ -218,6 +230,10 @@ class Optimization(BaseModel):
     max_utilization: float
     lower_bound: float | None
     moves: list[Move] = Field(description="In the order in which they are made.")
+    worst_utilization_before: Sparse[float] = None
+    worst_utilization: Sparse[float] = None
+    """With `survive`: the peak over each cable's failure too. `lower_bound` is then on this."""
+    worst_failure: Sparse[str] = None
 
 
 class PredictedLink(BaseModel):

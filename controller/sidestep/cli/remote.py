@@ -30,13 +30,13 @@ Api = Annotated[
 ]
 
 
-def connect(addresses: list[str] | None) -> Client:
+def connect(addresses: list[str] | None, patience_seconds: float = _PATIENCE_SECONDS) -> Client:
     from sidestep.api.client import Client
 
-    return Client(",".join(addresses or ()), timeout=_PATIENCE_SECONDS)
+    return Client(",".join(addresses or ()), timeout=patience_seconds)
 
 
-def live_demands(file: str, client: Client) -> list[FlowRequest]:
+def live_demands(file: str, client: Client, *, timed: bool = False) -> list[FlowRequest]:
     """Hosts stay hosts, so that each flow claims only their packets."""
     from sidestep.formats.commas import CommaNames
     from sidestep.formats.demands import load_demands
@@ -52,7 +52,7 @@ def live_demands(file: str, client: Client) -> list[FlowRequest]:
         known = client.topology()
         commas = CommaNames([*(x.name for x in known.nodes), *(x.id for x in known.links)])
         requests = [replace(x, exclude=tuple(commas.rejoin(x.exclude))) for x in requests]
-    if any(request.arrival for request in requests):
+    if not timed and any(request.arrival for request in requests):
         remark(f"{file}: arrival times are ignored; every flow starts now")
     return requests
 
@@ -65,7 +65,8 @@ def print_flows(flows: Iterable[Flow], title: str | None = None, *, measured: bo
 def path_of(route: Route) -> str:
     share = "" if route.share == 1 else f" ({route.share:.0%})"
     if not route.path:
-        return f"all shortest paths by {', '.join(x.node or x.link or '' for x in route.segments)}{share}"
+        stops = ", ".join(segment.node or segment.link or "" for segment in route.segments)
+        return f"all shortest paths by {stops}{share}"
     return " > ".join(route.path) + share
 
 
@@ -78,7 +79,7 @@ def _rows(flow: Flow, measured: bool) -> Iterator[list[str]]:
     asked = rate(flow.rate_mbps)
     if flow.granted_mbps is not None:
         asked = f"{rate(flow.granted_mbps)} of {asked}"
-    status = f"{flow.status}, late" if flow.late else flow.status
+    status = ", ".join([flow.status, *["late"] * flow.late, *["no labels"] * (not flow.labelled)])
     cells = [flow.id, flow.source, flow.destination, asked]
     cells += [*[rate(flow.measured_mbps)] * measured, status]
     first, *others = [path_of(route) for route in flow.routes] or [flow.reason or ""]

@@ -5,6 +5,7 @@ payload, so its figures are converted both ways.
 """
 
 import json
+import math
 import re
 import socket
 import subprocess
@@ -21,8 +22,8 @@ from sidestep.model import FlowRequest, InputError, SidestepError
 
 DEFAULT_FRAME_BYTES = 1442
 _UDP_HEADERS = 14 + 20 + 8
-_TCP_PAYLOAD_BYTES = 1448
-_TCP_PAYLOAD_SHARE = _TCP_PAYLOAD_BYTES / 1514
+_TCP_PAYLOAD_BYTES, _FULL_FRAME_BYTES = 1448, 1514
+_IPV6_EXTRA_BYTES = 20
 _SOCKET_BUFFER_BYTES = 2**21
 _GRACE_SECONDS = 25
 _IN_FLIGHT_SECONDS = 0.25
@@ -71,6 +72,11 @@ class Stream:
     address: str
     connections: int
 
+    @property
+    def extra_bytes(self) -> int:
+        """By how much its headers are longer than IPv4's."""
+        return _IPV6_EXTRA_BYTES if ":" in self.address else 0
+
 
 class Traffic:
     """iperf3 flows that are running. They have all been started when the constructor returns."""
@@ -79,7 +85,7 @@ class Traffic:
         self,
         sandbox: Sandbox,
         streams: Sequence[Stream],
-        seconds: int,
+        seconds: float,
         frame_bytes: int,
     ) -> None:
         _check(streams, seconds, frame_bytes)
@@ -154,8 +160,8 @@ class Traffic:
         if "error" in report:
             raise _failure(stream, report["error"])
         if stream.request.protocol == "tcp":
-            return tcp_transfer(report["end"])
-        return udp_transfer(report["end"], self._frame_bytes)
+            return tcp_transfer(report["end"], stream.extra_bytes)
+        return udp_transfer(report["end"], self._frame_bytes, stream.extra_bytes)
 
 
 def spins_when_paced(version_text: str) -> bool:
@@ -166,30 +172,32 @@ def spins_when_paced(version_text: str) -> bool:
     return re.match(r"iperf 3\.1[67]\b", version_text) is not None
 
 
-def udp_transfer(summary: dict[str, Any], frame_bytes: int) -> Transfer:
+def udp_transfer(summary: dict[str, Any], frame_bytes: int, extra_bytes: int = 0) -> Transfer:
     # Before version 3.11, iperf3 gives one sum for both ends.
     sent, received = (summary.get(end) or summary["sum"] for end in ("sum_sent", "sum_received"))
     packets, lost = sent["packets"], received["lost_packets"]
     # iperf3 sees loss only as gaps, and stops counting while the last packets are on their way.
     # More of those than any queue holds were lost as well.
-    unseen = packets - lost - received["bytes"] // (frame_bytes - _UDP_HEADERS)
+    unseen = packets - lost - received["bytes"] // (frame_bytes - _UDP_HEADERS - extra_bytes)
     if unseen > max(packets / sent["seconds"] * _IN_FLIGHT_SECONDS, 2):
         lost += unseen
     mbps_per_packet = frame_bytes * 8 / sent["seconds"] / 1e6
     return Transfer(packets * mbps_per_packet, (packets - lost) * mbps_per_packet, packets, lost)
 
 
-def tcp_transfer(summary: dict[str, Any]) -> Transfer:
+def tcp_transfer(summary: dict[str, Any], extra_bytes: int = 0) -> Transfer:
     sent, received = summary["sum_sent"], summary["sum_received"]
-    offered, delivered = (x["bits_per_second"] / _TCP_PAYLOAD_SHARE / 1e6 for x in (sent, received))
-    repeated = sent.get("retransmits", 0)
-    return Transfer(offered, delivered, sent["bytes"] // _TCP_PAYLOAD_BYTES + repeated, repeated)
+    payload, repeated = _TCP_PAYLOAD_BYTES - extra_bytes, sent.get("retransmits", 0)
+    offered, delivered = (
+        x["bits_per_second"] * _FULL_FRAME_BYTES / payload / 1e6 for x in (sent, received)
+    )
+    return Transfer(offered, delivered, sent["bytes"] // payload + repeated, repeated)
 
 
-def _client_options(stream: Stream, seconds: int, frame_bytes: int) -> list[Word]:
+def _client_options(stream: Stream, seconds: float, frame_bytes: int) -> list[Word]:
     request, connections = stream.request, stream.connections
     options: list[Word] = ["--client", stream.address, "--port", str(request.destination_port)]
-    options += ["--json", "--interval", 0, "--time", seconds, "--connect-timeout", 10_000]
+    options += ["--json", "--interval", 0, "--connect-timeout", 10_000]
     options += ["--parallel", connections]
     if request.symmetric:
         options.append("--bidir")
@@ -198,14 +206,23 @@ def _client_options(stream: Stream, seconds: int, frame_bytes: int) -> list[Word
     bits = request.rate_mbps * 1e6 / connections
     if request.protocol == "tcp":
         # The default block of 128 kB would leave as one burst, a tenth of a second long.
-        block = 4 * _TCP_PAYLOAD_BYTES
-        return [*options, "--bitrate", round(bits * _TCP_PAYLOAD_SHARE), "--length", block]
-    payload = frame_bytes - _UDP_HEADERS
+        payload = _TCP_PAYLOAD_BYTES - stream.extra_bytes
+        rate = round(bits * payload / _FULL_FRAME_BYTES)
+        options += _duration(seconds, rate * connections)
+        return [*options, "--bitrate", rate, "--length", 4 * payload]
+    payload = frame_bytes - _UDP_HEADERS - stream.extra_bytes
     # iperf3 would wake every millisecond, which for many slow flows costs more than sending.
     gap_us = min(max(round(frame_bytes * 8e6 / bits), 1000), 20_000)
     rate = max(round(bits * payload / frame_bytes), 1)
     options += ["--udp", "--bitrate", rate, "--length", payload, "--pacing-timer", gap_us]
-    return [*options, "--window", _socket_buffer_bytes()]
+    return [*options, *_duration(seconds, rate * connections), "--window", _socket_buffer_bytes()]
+
+
+def _duration(seconds: float, bits_per_second: int) -> list[Word]:
+    """iperf3 takes only whole seconds, but a paced flow can be given its bytes."""
+    if seconds % 1 and bits_per_second:
+        return ["--bytes", math.ceil(seconds * bits_per_second / 8)]
+    return ["--time", math.ceil(seconds)]
 
 
 def _socket_buffer_bytes() -> int:
@@ -217,11 +234,12 @@ def _socket_buffer_bytes() -> int:
         return min(trial.getsockopt(socket.SOL_SOCKET, buffer) for buffer in buffers)
 
 
-def _check(streams: Sequence[Stream], seconds: int, frame_bytes: int) -> None:
-    if not 1 <= seconds <= 86_400 or seconds != int(seconds):
-        raise InputError(f"iperf3 runs for 1 to 86400 whole seconds, not {seconds}")
-    if not 64 <= frame_bytes <= 1514:
-        raise InputError(f"frame_bytes must be between 64 and 1514, not {frame_bytes}")
+def _check(streams: Sequence[Stream], seconds: float, frame_bytes: int) -> None:
+    if not 0 < seconds <= 86_400:
+        raise InputError(f"iperf3 runs for over 0 and up to 86400 seconds, not {seconds}")
+    least = 64 + max((stream.extra_bytes for stream in streams), default=0)
+    if not least <= frame_bytes <= _FULL_FRAME_BYTES:
+        raise InputError(f"frame_bytes must be between {least} and 1514, not {frame_bytes}")
     for request, connections in ((x.request, x.connections) for x in streams):
         if not 1 <= connections <= 128:
             raise InputError(f"iperf3 opens 1 to 128 connections, not {connections}")
