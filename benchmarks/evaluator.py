@@ -133,13 +133,13 @@ def ways_of(
     """Each demand on the routes that `plan --json` gives it. One that goes astray is an error."""
     ways = []
     for (source, end, rate), flow in zip(demands, flows, strict=True):
-        if not math.isclose(sum(route["share"] for route in flow["routes"]), 1):
+        if not math.isclose(sum(route.get("share", 1) for route in flow["routes"]), 1):
             raise ValueError(f"{flow['id']} is not carried in full")
         for route in flow["routes"]:
             last = [{"node": source}, *route["segments"]][-1]
             if (last["node"] if "node" in last else arcs[last["link"]].head) != end:
                 raise ValueError(f"{flow['id']} does not arrive")
-            ways.append((source, rate * route["share"], route["segments"]))
+            ways.append((source, rate * route.get("share", 1), route["segments"]))
     return ways
 
 

@@ -1,13 +1,14 @@
 """Peak, bound and demands moved on ten REPETITA instances, beside the public optimisers."""
 
 import math
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.evaluator import Instance, Verdict
 from benchmarks.frame import Table, data_file
-from sidestep import load_demands, load_topology, plan
+from sidestep import FlowRequest, load_demands, load_topology, plan
 from sidestep.algorithms.balance.algorithm import Balance
 from sidestep.experiments.result import Result
 
@@ -61,10 +62,28 @@ def run(data: Path | None) -> Iterator[Table]:
         sizes = len(network.nodes), f"{len(demands):,}"
         theirs.append((name, *sizes, f"{before[name]:.3f}", *quoted))
     headings = ["Instance", "Best peer, 10 s", "1 s", "10 s", "Bound", "Moved / srte-ls", "Took, s"]
+    yield short_searches(data)
     yield Table("Node and adjacency segments: peak (demands moved)", headings, ours)
     yield Table("Node segments only: peak (demands moved)", headings, node_only)
     headings = ["Instance", "Nodes", "Demands", "Shortest paths", "srte-ls", "SRLS", "DEFO"]
     yield Table("The instances, and the peers' quoted figures after 10 s", headings, theirs)
+
+
+def short_searches(data: Path | None) -> Table:
+    rows = []
+    plan("diamond", [FlowRequest("A", "D", 1)])  # Loads the optimiser.
+    for name, peers in PEERS.items():
+        file = data_file(data, "repetita", f"{name}.graph")
+        instance, network = Instance(file), load_topology(file)
+        demands = load_demands(file.with_suffix(".demands"), network)
+        rows.append([name, f"{min(peers)[0]:.3f}"])
+        for limit in (0.1, 0.3):
+            started = time.perf_counter()
+            result = plan(network, demands, ecmp=True, time_limit=limit)
+            seconds = time.perf_counter() - started
+            rows[-1].append(f"{_confirmed(instance, result).peak:.4f} ({seconds:.2f} s)")
+    headings = ["Instance", "Best peer, 10 s", "0.1 s", "0.3 s"]
+    return Table("Short searches: peak (time of the whole Python call)", headings, rows)
 
 
 def _confirmed(instance: Instance, result: Result) -> Verdict:

@@ -12,7 +12,7 @@ from benchmarks.frame import Table, data_file
 from sidestep import load_topology, schedule
 from sidestep.formats.roadef import write_srpaths
 
-SECONDS = 60
+SECONDS = 20
 
 
 def run(data: Path | None) -> Iterator[Table]:

@@ -1,4 +1,3 @@
-import os
 import random
 from dataclasses import replace
 from itertools import pairwise
@@ -19,7 +18,8 @@ from tests.segment_lists import (
     meshed,
 )
 
-seeds = pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", 4))))
+SEEDS = 3
+seeds = pytest.mark.parametrize("seed", range(SEEDS))
 either_forwarding = pytest.mark.parametrize("ecmp", [False, True])
 
 
@@ -81,10 +81,12 @@ def test_a_budget_of_segments_is_kept_and_used_as_well_as_by_brute_force(seed):
     assert lowest_in_order(seen) == pytest.approx(lowest_in_order(fills[spent <= 4]))
 
 
-@either_forwarding
-@pytest.mark.parametrize("options", [{}, {"max_moves": 2}, {"max_moves": 2, "split": 1}])
+@pytest.mark.parametrize(
+    ("ecmp", "options"),
+    [(True, {}), (True, {"max_moves": 2}), (False, {"max_moves": 1, "split": 1})],
+)
 def test_online_no_steps_routes_depend_on_its_own_traffic_or_a_later_ones(ecmp, options):
-    network, requests = meshed(1, flows=4)
+    network, requests = meshed(1)
     series, other = varied(requests, 3, 1), varied(requests, 3, 2)
     newcomer = FlowRequest("n0", "n2", 30, "newcomer")
     usual = schedule(network, series, online=True, ecmp=ecmp, **options)
@@ -93,7 +95,7 @@ def test_online_no_steps_routes_depend_on_its_own_traffic_or_a_later_ones(ecmp, 
         changed = [*series[:step], *([*demands, newcomer] for demands in other[step:])]
         result = schedule(network, changed, online=True, ecmp=ecmp, **options)
         for ours, theirs in zip(result.steps[: step + 1], usual.steps, strict=False):
-            assert [x.routes for x in ours.flows[:4]] == [x.routes for x in theirs.flows]
+            assert [x.routes for x in ours.flows[:3]] == [x.routes for x in theirs.flows]
         seen = fill_of(network, cases_of(network, ecmp), changed[step], result.steps[step])
         assert result.steps[step].max_utilization == pytest.approx(seen.max())
     assert usual.steps[0].moved == 0

@@ -32,7 +32,7 @@ def test_the_worst_peak_is_what_packets_on_the_bypasses_make(net):
     net.stop_controller()
     for link in net.network.links:
         net.cut(link.id)
-        journeys = [net.send("A", "D", protocol="udp", destination_port=port) for port in (1, 2)]
+        journeys = [net.send("A", "D", protocol=17, ports=(9, port)) for port in (1, 2)]
         assert all(journey.delivered_to for journey in journeys)
         assert max(Counter(x for journey in journeys for x in journey.links).values()) == 1
         net.restore(link.id)
@@ -43,7 +43,7 @@ def test_a_split_flow_takes_every_way_and_may_be_moved_again(net):
     assert net.client.optimize().moves == []
     assert net.client.optimize(split=1).max_utilization == pytest.approx(0.306)
     assert sorted(route.share for route in net.client.flow(flow.id).routes) == [0.33, 0.33, 0.34]
-    firsts = {net.send("A", "D", source_port=port).links[0] for port in range(1000, 1040)}
+    firsts = {net.send("A", "D", ports=(port, 80)).links[0] for port in range(1000, 1040)}
     assert firsts == {"A-B", "A-C", "A-E"}
     assert net.client.optimize(split=1).moves == []
     net.client.add_flow("A", "B", 3, max_segments=1)

@@ -129,10 +129,10 @@ class OptimizeRequest(Body):
     max_moves: Annotated[int, Field(ge=0, le=10**6), BeforeValidator(_whole)] | None = None
     time_limit: Annotated[float, Field(gt=0, le=60, description="Seconds of search.")] = 1.0
     survive: Literal["links", "nodes"] | None = Field(
-        None, description="`links` lowers the worst peak while any one cable is bypassed."
+        default=None, description="`links` lowers the worst peak while any one cable is bypassed."
     )
     split: Annotated[int, Field(ge=0, le=1000), BeforeValidator(_whole)] = Field(
-        0, description="How many flows may have several weighted routes."
+        default=0, description="How many flows may have several weighted routes."
     )
 
 

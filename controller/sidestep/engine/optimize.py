@@ -288,7 +288,13 @@ def _moves(snapshot: Snapshot, flows: list[Flow], found: Problem) -> list[Move]:
     for part, rows in zip(parts.tolist(), rows_of(found.routes[1, parts]), strict=True):
         ways[found.owner.item(part)][lists.route(rows)] += found.share.item(part)
     moves = [Move(flows[at], replace(flows[at], routes=_rounded(ways[at]))) for at in sorted(ways)]
-    return [move for move in moves if set(move.new.routes) != set(move.old.routes)]
+    return [move for move in moves if _differs(move.old, move.new)]
+
+
+def _differs(old: Flow, new: Flow) -> bool:
+    """By more than the rounding of shares."""
+    was, now = ({route.links: route.share for route in flow.routes} for flow in (old, new))
+    return was.keys() != now.keys() or any(abs(was[x] - now[x]) * _SHARE_UNITS > 1.5 for x in was)
 
 
 def _rounded(shares: Mapping[Route, float]) -> tuple[Route, ...]:

@@ -129,10 +129,7 @@ def _same(now: Sequence[Route], before: Sequence[Route], lists: ListView, flow: 
         if new.segments == old.segments:
             return True
         # A list that changes only so that its flow keeps its path is no move.
-        if not new.links or new.links != old.links:
-            return False
-        return len(new.segments) < len(old.segments) or lists.kept(flow.request, old) == lists.rows(
-            flow.request, new.segments
-        )
+        same_path = bool(new.links) and new.links == old.links
+        return same_path and lists.kept(flow.request, old) == lists.rows(flow.request, new.segments)
 
     return len(now) == len(before) and all(any(alike(x, old) for old in before) for x in now)

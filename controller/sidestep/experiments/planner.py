@@ -108,7 +108,7 @@ class Planner:
             return
         self._lower_bound = None if answer.lower_bound is None else float(answer.lower_bound)
         if options.ecmp or (alone and not algorithm.elastic):
-            self._take(group, answer.answers, options.survive is not None)
+            self._take(group, answer.answers, bool(options.survive or options.start))
         else:  # Later algorithms, and grants, need these flows in the engine.
             for request, routes in zip(group, answer.answers, strict=True):
                 self._keep(self._engine.accept(request, routes, view))

@@ -241,7 +241,9 @@ class _Steps:
         lists = ListView(self._engines[step].view(), self._options.ecmp)
         moved = count_moved(result.flows, self._routes, lists)
         flows = self._timeline.shown(step, result.flows, self._routes)
-        self._routes |= {flow.id: flow.routes for flow in result.flows if flow.routes}
+        # It is the lists that stay in force. Their paths follow the links that are up.
+        for flow in (flow for flow in result.flows if flow.routes):
+            self._routes[flow.id] = [Route((), (), x.segments, x.share) for x in flow.routes]
         return replace(result, flows=flows, moved=moved)
 
 

@@ -62,7 +62,8 @@ def _fill_capacities(links: list[Entry], capacity_mbps: float | None, source: So
     if unknown:
         note = f"No capacity for {_share(len(unknown), links)}; assumed {assumed:g} Mb/s."
         source.note(note, routine=capacity_mbps is not None)
-    if (widest := max((link["capacity_mbps"] for link in links), default=0)) >= _INCREDIBLE_MBPS:
+    widest = max((link["capacity_mbps"] for link in links), default=0)
+    if widest >= _INCREDIBLE_MBPS and "capacity_mbps" not in source.text:
         source.note(
             f"A capacity of {widest:,.0f} was taken as Mb/s. If it is b/s, utilisations are right "
             "only if the demands are in b/s too."

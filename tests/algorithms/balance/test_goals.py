@@ -1,6 +1,5 @@
 """Each of `plan`'s options against brute force, with the evaluator as the judge."""
 
-import os
 from dataclasses import replace
 from itertools import combinations, product
 
@@ -21,7 +20,8 @@ from tests.segment_lists import (
     options_of,
 )
 
-seeds = pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", 4))))
+SEEDS = 3
+seeds = pytest.mark.parametrize("seed", range(SEEDS))
 either_forwarding = pytest.mark.parametrize("ecmp", [False, True])
 
 

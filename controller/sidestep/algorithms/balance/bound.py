@@ -37,12 +37,14 @@ class Bound:
         self._pricer = Pricer(problem)
         self._all_counted, self._all_ceilings = routing.counted.copy(), routing.ceiling.copy()
         self.value = float(problem.fixed[routing.counted].max())
-        self.step_seconds = 2 * self._pricer.survey_seconds + 2e-4
+        tracing = 1e-9 * problem.cases.paths.size * len(problem.owner)
+        self.step_seconds = 1.5 * self._pricer.survey_seconds + tracing + 4e-4
         self._cells = np.zeros(0, np.intp)
         self.refocus(routing.utilization)
         whole = not problem.cases.whole.ecmp and (problem.share == 1).all()
-        if whole and routing.counted[routing.intact].all():
-            self.value = max(self.value, _largest_flows_bound(problem, self._step))
+        if routing.counted[routing.intact].all():
+            largest = _largest_flows_bound(problem, self._step) if whole else 0.0
+            self.value = max(self.value, largest, _node_bound(problem, self._step))
 
     def refocus(self, utilization: Floats) -> None:
         """Choose the cells anew, unless those that are busiest in this routing are among them."""
@@ -163,6 +165,20 @@ def _empty_mixer(counted: Mask, allowance: Floats) -> highspy.Highs:
     mixer.addRows(links + 1, lower, upper, 0, np.zeros(links + 1, int), [], [])
     mixer.addCol(1.0, 0.0, np.inf, links, np.arange(links), -1.0 * counted)
     return mixer
+
+
+def _node_bound(problem: Problem, step: int) -> float:
+    """What starts at a node has to fit on the links out of it, and what ends there on those in."""
+    cases, paths, demands, bound = problem.cases, problem.cases.paths, problem.demands, 0.0
+    capacity = paths.capacity * np.isfinite(cases.weight[cases.topology[step]])
+    fixed = problem.fixed.reshape(cases.steps, cases.links, -1)[step, :, 0] * capacity
+    for side, ends in ((paths.tail, demands.source), (paths.head, demands.target)):
+        room = np.bincount(side, capacity, paths.size)
+        mbps = np.bincount(ends, demands.rate[step], paths.size) + np.bincount(
+            side, fixed, paths.size
+        )
+        bound = max(bound, float((mbps[room > 0] / room[room > 0]).max(initial=0.0)))
+    return bound * (1 - 1e-12)
 
 
 def _largest_flows_bound(problem: Problem, step: int) -> float:

@@ -25,7 +25,7 @@ class Cases:
 
     `tables` has one for each step, on the whole network or on one that lacks some links. With
     `survive`, each step has a case for each failure. Shortest paths reconverge after a failure,
-    unless it is `bypassed`.
+    unless it is `bypassed`. `continued` says that an earlier plan comes before the first step.
     """
 
     def __init__(
@@ -35,6 +35,7 @@ class Cases:
         survive: Survive | None = None,
         *,
         bypassed: bool = False,
+        continued: bool = False,
     ) -> None:
         self.whole, self.paths = whole, whole.paths
         self.steps, self.links = len(tables), len(whole.paths.tail)
@@ -49,8 +50,8 @@ class Cases:
         for weight, positions in zip(self.weight, self.positions, strict=True):
             weight[positions] = self.paths.weight[positions]
         self.distance: Floats = np.array([table.paths.distance.T for table in self.tables])
-        self.keeps_lists = self.steps > 1 or (survive is not None and not bypassed)
-        """Whether lists that give the same path in one case can give different ones in another."""
+        self.keeps_lists = continued or self.steps > 1 or (survive is not None and not bypassed)
+        """Whether it matters which of the lists that give the same path a flow has."""
         self.count = 1
         """The cases of each step."""
         self.case_of_node = np.zeros((0, 0), np.intp)
@@ -72,11 +73,10 @@ class Cases:
         each = [table.forwarding for table in self.tables]
         starts = np.cumsum([0, *(len(one.step_rows) for one in each)])
         steps = np.empty((starts[-1], 3), np.uint32)
-        for start, one, positions in zip(starts.tolist(), each, self.positions, strict=False):
-            for column, values in enumerate(
-                (one.step_rows, positions[one.step_links], one.step_rests)
-            ):
-                steps[start : start + len(values), column] = values
+        for at, one in enumerate(each):
+            lines = steps[starts[at] : starts[at + 1]]
+            lines[:, 0], lines[:, 2] = one.step_rows, one.step_rests
+            lines[:, 1] = self.positions[at][one.step_links]
         return starts, steps, np.concatenate([one.step_shares for one in each], dtype=np.float32)
 
     @cached_property

@@ -19,9 +19,9 @@ from sidestep.algorithms.base import Answer, Plan, PlanOptions
 from sidestep.algorithms.lists import ListView
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest, InputError, Route
-from sidestep.segments.shortest_paths import Floats
-from sidestep.segments.table import segment_table
+from sidestep.segments.shortest_paths import Floats, Ints
 
+_NODES_OF_USUAL_WORK = 800  # Beyond, a sweep takes so long that the usual work allows too few.
 _PATIENCE = 24
 _PATIENCE_WITH_A_TIME_LIMIT = 200
 
@@ -57,39 +57,41 @@ def plan_steps(
         )
     known = {paths: ListView(one, options.ecmp) for paths, one in by_paths.items()}
     lists = [known[step.view.paths] for step in steps]
-    whole = (
-        known[view.paths].table if view.paths in known else segment_table(view.paths, options.ecmp)
-    )
-    cases = Cases(whole, [one.table for one in lists], options.survive)
-    starts = Starts(requests, lists, whole, options.start)
+    whole = known.get(view.paths) or ListView(view, options.ecmp)
+    tables = [one.table for one in lists]
+    cases = Cases(whole.table, tables, options.survive, continued=bool(options.start))
+    starts = Starts(requests, lists, whole.table, options.start)
     rates = np.array([step.rates for step in steps]) * starts.carried
-    fixed = np.tile((view.load / view.capacity).repeat(cases.count), len(steps))
-    owner, share, routes, bound = starts.owner, starts.share, starts.routes, fixed.max(initial=0.0)
-    if rates.any():
-        problem = problem_of(
-            view, cases, requests, rates, routes, owner=owner, share=share, adjacency=adjacency
-        )
-        budget = problem.budget.copy()
-        budget[FLOWS] = (
-            UNLIMITED if options.max_moves is None else min(options.max_moves, UNLIMITED)
-        )
-        for at, step in enumerate(steps):
-            if step.max_segment_changes is not None:
-                budget[SEGMENTS, at] = min(step.max_segment_changes, UNLIMITED)
-        problem = replace(problem, fixed=fixed, budget=budget, displaced=starts.displaced)
-        pinned = np.array([not request.can_divert for request in requests])
-        problem, staying, split = set_aside(problem, pinned, options.split)
-        if not len(problem.owner):
-            return _plans(starts, lists, cases, [staying], float(problem.fixed.max()))
-        warm_up(level=options.level, split=split > 0)
-        if options.time_limit is None:
-            clock, patience = Clock.of_work(options.work), _PATIENCE
-        else:
-            clock, patience = Clock.of_time(options.time_limit), _PATIENCE_WITH_A_TIME_LIMIT
-        goal = Goal(patience=patience, max_peak=options.max_peak, split=split, level=options.level)
-        outcome = optimize(problem, clock, view.random, goal)
-        return _plans(starts, lists, cases, [staying, outcome.flows], outcome.lower_bound)
-    return _plans(starts, lists, cases, [starts], float(bound))
+    fixed = np.tile(view.utilization.repeat(cases.count), len(steps))
+    if not rates.any():
+        return _plans(starts, lists, cases, [starts], float(fixed.max(initial=0.0)))
+    problem = replace(
+        problem_of(view, cases, requests, rates, starts.routes, starts.owner, starts.share),
+        fixed=fixed,
+        budget=_budget(steps, options.max_moves),
+        adjacency=adjacency,
+        displaced=starts.displaced,
+    )
+    pinned = np.array([not request.can_divert for request in requests])
+    problem, staying, split = set_aside(problem, pinned, options.split)
+    if not len(problem.owner):
+        return _plans(starts, lists, cases, [staying], float(problem.fixed.max()))
+    warm_up(level=options.level, split=split > 0)
+    if options.time_limit is None:
+        work = options.work * max(1.0, view.paths.size / _NODES_OF_USUAL_WORK)
+        clock, patience = Clock.of_work(work), _PATIENCE
+    else:
+        clock, patience = Clock.of_time(options.time_limit), _PATIENCE_WITH_A_TIME_LIMIT
+    goal = Goal(patience=patience, max_peak=options.max_peak, split=split, level=options.level)
+    outcome = optimize(problem, clock, view.random, goal)
+    return _plans(starts, lists, cases, [staying, outcome.flows], outcome.lower_bound)
+
+
+def _budget(steps: Sequence[Step], max_moves: int | None) -> Ints:
+    limits = {FLOWS: [max_moves] * len(steps), SEGMENTS: [x.max_segment_changes for x in steps]}
+    return np.array(
+        [[UNLIMITED if x is None else min(x, UNLIMITED) for x in limits[at]] for at in range(2)]
+    )
 
 
 def _plans(
@@ -99,6 +101,7 @@ def _plans(
     groups: Sequence[Problem | Starts],
     bound: float,
 ) -> list[Plan]:
+    """The routes of the flows in `groups`, step by step. Most are direct, and made in bulk."""
     plans = []
     for step, one in enumerate(lists):
         answers: list[Answer] = [None] * len(starts.source)

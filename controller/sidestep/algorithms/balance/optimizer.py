@@ -65,18 +65,11 @@ def optimize(problem: Problem, clock: Clock, random: np.random.Generator, goal: 
     started = clock.now
     routing = Routing(problem, random)
     bound = _improve(routing, clock.since(started), goal)
-    flows = replace(problem, routes=routing.routes)
+    flows, peak = replace(problem, routes=routing.routes), routing.utilization.max()
     if goal.split:
         flows = _with_best_shares(joined(problem, routing.routes), routing, goal)
-    return Outcome(
-        flows,
-        min(
-            bound,
-            flows.utilization(flows.routes).max().item()
-            if goal.split
-            else routing.utilization.max().item(),
-        ),
-    )
+        peak = flows.utilization(flows.routes).max()
+    return Outcome(flows, min(bound, float(peak)))
 
 
 def _improve(routing: Routing, clock: Clock, goal: Goal) -> float:

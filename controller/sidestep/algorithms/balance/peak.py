@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
 from itertools import count, islice
 
 import numpy as np
@@ -39,7 +38,8 @@ def lower_peak(routing: Routing, clock: Clock, patience: int, enough: float = 0.
             # Without a time limit the two meet after fixed amounts of work, so that the outcome
             # does not depend on timing. With one, the search does not wait.
             if beside and (beside.done() or not clock.real):
-                beside = beside.result()
+                beside.result()
+                beside = None
             if not beside:
                 if enough < bound.value and best.peak <= bound.value * (1 + GAP):
                     break
@@ -47,13 +47,13 @@ def lower_peak(routing: Routing, clock: Clock, patience: int, enough: float = 0.
                     bound.refocus(best.saved.utilization)
                     ended = False
             if not beside and not bound.final:
-                clock.spend(bound.step_seconds)
-                step = partial(
-                    bound.refine, best.saved.utilization, clock.frozen(), routing.prices()
-                )
-                beside = (
-                    second_core.submit(step) if bound.step_seconds > _WORTH_A_THREAD else step()
-                )
+                given = best.saved.utilization, clock.frozen(), routing.prices()
+                if bound.step_seconds > _WORTH_A_THREAD:
+                    beside = second_core.submit(bound.refine, *given)
+                    clock.spend(max(bound.step_seconds - 2 * routing.pricer.survey_seconds, 0.0))
+                else:
+                    bound.refine(*given)
+                    clock.spend(bound.step_seconds)
             for descent_ended in islice(rounds, 2):
                 fruitless = 0 if best.update() else fruitless + descent_ended
                 ended |= descent_ended

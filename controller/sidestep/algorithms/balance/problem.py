@@ -136,10 +136,8 @@ def problem_of(
     requests: Sequence[FlowRequest],
     rates: Floats,
     routes: Rows,
-    *,
     owner: Ints | None = None,
     share: Floats | None = None,
-    adjacency: bool = True,
 ) -> Problem:
     """A problem with no fixed utilisation, and no limit on changes.
 
@@ -183,7 +181,6 @@ def problem_of(
         wide,
         fixed=np.zeros(cases.steps * cases.links * cases.count),
         budget=np.full((2, cases.steps), UNLIMITED),
-        adjacency=adjacency,
     )
 
 

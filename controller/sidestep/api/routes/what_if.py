@@ -15,7 +15,7 @@ from sidestep.api.problems import documented
 from sidestep.api.requests import WhatIfRequest
 from sidestep.api.routes.access import Reading
 from sidestep.control.endpoints import Endpoints
-from sidestep.engine.what_if import Failure, Scenario, WhatIf
+from sidestep.engine.what_if import Loss, Scenario, WhatIf
 from sidestep.model import FlowRequest, InputError
 
 router = APIRouter(tags=["network"])
@@ -47,7 +47,7 @@ async def what_if(
     loop = asyncio.get_running_loop()
     trial = await loop.run_in_executor(_THREAD, WhatIf, replica.engine.copy(), known, scenario)
     cables = trial.cables() if question.rank else []
-    failures: list[Failure] = []
+    failures: list[Loss] = []
 
     async def rank() -> AsyncIterator[int]:
         for link_id in cables:
