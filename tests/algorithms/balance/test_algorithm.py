@@ -13,6 +13,15 @@ from tests.networks import fewest_segments, network_of
 from tests.routings import allowed_paths, links_of, small_matrix, use_of
 
 
+def in_time(request, path, busy, added_mbps):
+    """With the M/M/1 wait for packets of 12 kb, in a buffer of 1,000."""
+    total = 0
+    for link in path:
+        u = busy[link] + added_mbps / link.capacity_mbps
+        total += link.delay_ms + 12 / link.capacity_mbps * min(u / max(1 - u, 1e-9), 1000)
+    return total <= request.max_delay_ms + 1e-9
+
+
 @pytest.mark.parametrize("seed", range(0, 120, 2))
 def test_each_choice_is_the_one_that_brute_force_finds(seed):
     network, requests = small_matrix(seed, flows=10, constrained=seed % 4)
@@ -25,6 +34,13 @@ def test_each_choice_is_the_one_that_brute_force_finds(seed):
             for path in allowed_paths(network, request)
             if (after := used + use_of(network, request, path)).max() <= 1 + 1e-12
         }
+        if request.max_delay_ms:
+            busy = dict(zip(network.links, used, strict=True))
+            with_own, without = (
+                {path: rise for path, rise in ranked.items() if in_time(request, path, busy, mbps)}
+                for mbps in (request.rate_mbps, 0)
+            )
+            ranked = with_own or without
         flow = engine.admit(request)
         assert (flow.status == "active") == bool(ranked)
         if ranked:

@@ -37,7 +37,7 @@ _VARIANTS = (
     Scheme("mpr, rates must fit", "mpr"),
     Scheme("balance, no moves", "balance"),
 )
-_LOADS_MBPS = 1200, 1400, 1600, 2000
+_LOADS_MBPS = 1200, 1400, 1600
 _NEAR_MBPS = 1400, 1600
 """Two loads between which a scheme's measures are interpolated, to compare it at equal load."""
 _BUSY_MBPS = 1600
