@@ -10,6 +10,7 @@ import numpy as np
 from sidestep.algorithms.base import Algorithm
 from sidestep.algorithms.parameters import afresh
 from sidestep.algorithms.registry import find_algorithm
+from sidestep.algorithms.view import NetworkView
 from sidestep.segments.shortest_paths import ShortestPaths
 
 log = logging.getLogger(__name__)
@@ -40,14 +41,17 @@ class AlgorithmPool:
             return self._instances.setdefault(kind.name, kind())
         return self._instances[name]
 
-    def understudy(self, name: str | None, paths: ShortestPaths) -> "AlgorithmPool":
+    def understudy(self, name: str | None, view: NetworkView) -> "AlgorithmPool":
         """A pool with a copy of one algorithm, of all that it has learnt, and of its stream."""
         twin = copy.copy(self)
         twin._instances, twin.random = dict(self._instances), copy.copy(self.random)
         original = twin.named(name)
         held = [x for x in vars(original).values() if isinstance(x, ShortestPaths)]
         # Algorithms tell a change of topology by its identity.
-        unchanging = {id(x): x for one in (paths, *held) for x in (one, one.network)}
+        unchanging: dict[int, object] = {
+            id(x): x for one in (view.paths, *held) for x in (one, one.network)
+        }
+        unchanging |= {id(flow): flow for flow in view.flows.values()}
         try:
             twin.use(copy.deepcopy(original, unchanging))
         except Exception:  # It holds something like a lock or an open file.

@@ -79,6 +79,10 @@ class Tables:
         self._rules = rules
         self._pairs: dict[tuple[int, int], tuple[float, list[SubColony]]] = {}
 
+    def __deepcopy__(self, _: object) -> "Tables":
+        """A dry run only reads the tables, and copying them would take seconds."""
+        return self
+
     def between(self, node: int, target: int) -> list[SubColony]:
         """X^ij, after evaporation and deleteSubColony."""
         period, colonies = self._pairs.get((node, target)) or (-math.inf, [])
