@@ -22,7 +22,7 @@ def triples(requests):
     [
         ",A,B,C\nA,0,1.5,\nB,2,0,0\nC,0,3,0\n",
         "Busy hour\n\nfrom/to;A;B;C\r\nA;-;1,5;0\r\nB;2;-;\r\nC;;3;-\r\n;;;\r\n",
-        "source\tC\tB\tA\nA\t0\t1.5\t0\nB\t0\t0\t2\nC\t0\t3\t0\n",
+        "source\tc\tb\ta\nA\t0\t1.5\t0\nB\t0\t0\t2\nC\t0\t3\t0\n",
         "A B C\nA 0 1.5 0\nB 2 0 0\nC 0 3 0\n",
         "kb/s,A,B,C,Total\nA,0,1500,0,1500\nB,2000,0,0,2000\nC,0,3000,0,3000\nTotal,2,4,0,6\n",
         "to\\from,A,B,C\nB,1.5,0,3\nA,0,2,0\nC,0,0,0\n",

@@ -14,7 +14,8 @@ from sidestep.model import Network
 from sidestep.model.units import RATE
 
 _TOTAL = re.compile(r"(grand |row |column )?(totals?|sums?|all)|\u03c3", re.IGNORECASE)
-_NO_TRAFFIC = re.compile(r"[-\u2013\u2014x]?|n/?a|nan|null|none|0*[.,]?0*", re.IGNORECASE)
+_NO_TRAFFIC = re.compile(r"[-\u2013\u2014x]?|0*[.,]?0*", re.IGNORECASE)
+_UNKNOWN = re.compile(r"n/?a|nan|null|none", re.IGNORECASE)
 _TRANSPOSED = re.compile(r"(to|dst|dest\w*|target)\W+(from|src|source|origin)", re.IGNORECASE)
 
 _Row = tuple[int, list[str]]
@@ -27,8 +28,8 @@ def square_demands(source: Source) -> list[Entry] | None:
             top = list(islice(_rows(source, separator), LINES_ABOVE_HEADINGS))
             for at, (_, headings) in enumerate(top[:-2]):
                 below = [cells[0] for _, cells in top[at + 1 : at + 1 + len(headings)]]
-                shared = len(set(below) & set(headings) - {""})
-                if shared > max(len(below) / 2, 1) and len(top[at + 1][1]) > 1:
+                shared = len({x.casefold() for x in below} & {x.casefold() for x in headings if x})
+                if shared > max(len(below) / 2, 1):
                     rows = list(islice(_rows(source, separator), at, None))
                     entries = list(_cells(rows[0], rows[1:], source))
                     return DEMAND.read(entries, source, point_is_usual=separator != ";")
@@ -67,6 +68,8 @@ def _rows(source: Source, separator: str) -> Iterator[_Row]:
 def _cells(top: _Row, rows: list[_Row], source: Source) -> Iterator[Entry]:
     line, headings = top
     names = [cells[0] for _, cells in rows]
+    spelling = {name.casefold(): name for name in names}
+    headings = [x if x in names else spelling.get(x.casefold(), x) for x in headings]
     # R, and tables with spaces between the cells, leave the corner out.
     cornerless = headings[0] in names and headings[0] not in headings[1:]
     corner, columns = ("", headings) if cornerless else (headings[0], headings[1:])
@@ -82,9 +85,16 @@ def _cells(top: _Row, rows: list[_Row], source: Source) -> Iterator[Entry]:
     units = [x for x in re.findall(r"[\w/]+", corner) if len(x) > 2 and RATE.has_unit(x)]
     rate = f"rate ({units[0]})" if units else "rate"
     ends = ("destination", "source") if _TRANSPOSED.match(corner) else ("source", "destination")
+    unknown = 0
     for line, (name, *cells) in rows:
         if len(cells) > len(columns):
             raise source.error(f"more cells than the {len(columns)} columns of the matrix", line)
         for column, cell in zip(columns, cells, strict=False):
-            if name != column and not {name, column} & totals and not _NO_TRAFFIC.fullmatch(cell):
+            if name == column or {name, column} & totals or _NO_TRAFFIC.fullmatch(cell):
+                continue
+            if _UNKNOWN.fullmatch(cell):
+                unknown += 1
+            else:
                 yield Entry({ends[0]: name, ends[1]: column, rate: cell}, line)
+    if unknown:
+        source.note(f"Took {counted(unknown, 'cell')} with no number, such as NaN, for no traffic.")
