@@ -20,7 +20,8 @@ from sidestep.algorithms.balance.link_prices import Pricer
 from sidestep.algorithms.balance.problem import Kind, Problem
 from sidestep.segments.shortest_paths import Floats, Ints, Mask
 
-_MOVES_PER_SWEEP = 1000  # After that many, the prices no longer hold.
+# After about one flow in so many has moved, the prices no longer hold.
+_FLOWS_PER_MOVE, _MOVES_PER_SWEEP = 16, (300, 3000)
 _REFUSALS = 40  # After that many in a row, no more flows are sent back.
 _LARGEST_GROUP = 5
 _POOL = 30  # The flows from which one shake draws its groups.
@@ -75,6 +76,7 @@ class Routing:
         self._smoothed = np.zeros_like(self._heat)
         self._steepness = 1.0
         self._floor = 0.0
+        self._most_moves = int(np.clip(flows / _FLOWS_PER_MOVE, *_MOVES_PER_SWEEP))
         self.paying = np.zeros(flows)
         """What each flow paid at the last prices."""
         self._promise = np.zeros(flows)
@@ -137,7 +139,8 @@ class Routing:
                 doubted.append(self._sweep_kind(kind, window, clock))
             # Their cheapest list was too narrow for them, or broke a constraint. Another may do.
             flows = np.concatenate(doubted)
-            flows = flows[np.argsort(-self._promise[flows])[: self._searches(_DOUBTS_PER_SWEEP)]]
+            count = self._searches(0.0 if self._floor else _DOUBTS_PER_SWEEP)  # Easier gains first.
+            flows = flows[np.argsort(-self._promise[flows])[:count]]
             self._reinsert(flows.reshape(-1, 1), window, clock)
             clock.spend(self.pricer.survey_seconds + 1e-4 + 2e-8 * len(self._heat))
 
@@ -222,8 +225,8 @@ class Routing:
         np.maximum(np.where(away, now, before - toll), 0.0, out=paying)
         np.maximum((paying * (1 - 1e-5) - best - NOISE) * trust, 0.0, out=promise)
         chosen = np.flatnonzero(promise)
-        crowded = len(chosen) > _MOVES_PER_SWEEP and len(self.problem.kinds) == 1
-        chosen = chosen[_least(-promise[chosen], _MOVES_PER_SWEEP)]
+        crowded = len(chosen) > self._most_moves and len(self.problem.kinds) == 1
+        chosen = chosen[_least(-promise[chosen], self._most_moves)]
         # A flow that pays less than the last one chosen gained is unlikely to be chosen next time.
         self._floor = promise.item(chosen[-1]) / 2 if crowded else 0.0
         failed: Ints = chosen[~self._try(kind.start + chosen, window, False, -NOISE)]
