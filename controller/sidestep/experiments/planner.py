@@ -145,7 +145,9 @@ class Planner:
             return result
         failures, left_out = survivable_failures(paths, survive)
         lists = Reconvergence(segment_table(paths, self._options.ecmp), result.flows)
-        peaks = {x.name: float((lists.after(x).load / paths.capacity).max()) for x in failures}
+        peaks = {
+            x.name: float((lists.after(x).load / paths.capacity).max(initial=0)) for x in failures
+        }
         worst = max(peaks, key=peaks.__getitem__, default=None)
         if worst is None or peaks[worst] < result.max_utilization * (1 - 1e-9):
             worst = None

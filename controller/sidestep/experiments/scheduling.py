@@ -27,6 +27,7 @@ from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 from sidestep.segments.failures import Survive
 
 _LEAST_WORK_PER_STEP = 0.25
+_MOST_PAIRS = 10_000_000  # Each set of links that are down has shortest paths for all pairs.
 
 _Routes = Mapping[str, Sequence[Route]]
 
@@ -167,7 +168,13 @@ class _Steps:
             options,
         )
         engines = {frozenset[str](): whole}
-        for down in set(windows.down.values()) - {frozenset()}:
+        outages, nodes = set(windows.down.values()) - {frozenset()}, len(whole.network.nodes)
+        if len(outages) > (most := max(_MOST_PAIRS // max(nodes, 1) ** 2, 1)):
+            raise InputError(
+                f"the windows take {len(outages):,} different sets of links down, and with "
+                f"{nodes:,} nodes the limit is {most:,}; plan the series in parts"
+            )
+        for down in outages:
             links = tuple(link for link in whole.network.links if link.id not in down)
             network = replace(whole.network, links=links)
             engines[down] = engine_for(

@@ -52,8 +52,7 @@ class Cases:
         self.distance: Floats = np.array([table.paths.distance.T for table in self.tables])
         self.keeps_lists = continued or self.steps > 1 or (survive is not None and not bypassed)
         """Whether it matters which of the lists that give the same path a flow has."""
-        self.count = 1
-        """The cases of each step."""
+        self._set_count(1)
         self.case_of_node = np.zeros((0, 0), np.intp)
         self._detours = [csr_array((0, self.links))]
         if survive and bypassed:
@@ -145,6 +144,7 @@ class Cases:
                 f"{MOST_CELLS:,}; plan fewer steps at once"
             )
         self.count = count
+        """The cases of each step."""
 
     def _detours_of(self, topology: int, failures: list[Failure]) -> csr_array:
         from sidestep.algorithms.balance.compiled.shares import detours_toward
