@@ -24,7 +24,7 @@ def run(data: Path | None) -> Iterator[Table]:
         for name, count in (("Kdl", None), ("ASN2k", 20_000))
         for ecmp in (True, False)
     ]
-    headings = ["Network", "Demands", "Forwarding", "Seconds", "MB", "Peak", "Bound", "Gap"]
+    headings = ["Network", "Demands", "Forwarding", "Seconds (CPU)", "MB", "Peak", "Bound", "Gap"]
     yield Table("From start to exit, with a gravity matrix in CSV and JSON output", headings, rows)
 
 
@@ -46,7 +46,9 @@ def row(file: Path, count: int | None, ecmp: bool) -> list[str]:
         matrix.write_text(
             "source,destination,rate\n" + "".join(f"{a},{b},{x}\n" for a, b, x in demands)
         )
-        seconds, megabytes = _measured(["plan", file, matrix, "--json", *["--ecmp"] * ecmp], output)
+        seconds, cpu, megabytes = _measured(
+            ["plan", file, matrix, "--json", *["--ecmp"] * ecmp], output
+        )
         plan = json.loads(output.read_text())
     peak, bound = (
         Routers(arcs, ecmp=ecmp).peak(ways_of(arcs, demands, plan["flows"])),
@@ -55,7 +57,7 @@ def row(file: Path, count: int | None, ecmp: bool) -> list[str]:
     if not math.isclose(peak, plan["max_utilization"]):
         raise ValueError(f"the plan claims {plan['max_utilization']}; the evaluator finds {peak}")
     figures = (
-        f"{seconds:.1f}",
+        f"{seconds:.1f} ({cpu:.1f})",
         f"{megabytes:.0f}",
         f"{peak:.4f}",
         f"{bound:.4f}",
@@ -64,14 +66,15 @@ def row(file: Path, count: int | None, ecmp: bool) -> list[str]:
     return [file.stem, f"{len(demands):,}", "ECMP" if ecmp else "single paths", *figures]
 
 
-def _measured(arguments: list[str | Path], output: Path) -> tuple[float, float]:
-    """A small process starts it, because a child's peak memory begins at its parent's."""
+def _measured(arguments: list[str | Path], output: Path) -> tuple[float, float, float]:
+    """Seconds, CPU seconds and MB. It gets a small parent, since a child's MB start at those."""
     launcher = (
         "import resource, subprocess, sys;"
         "subprocess.run(sys.argv[2:], stdout=open(sys.argv[1], 'w'), check=True);"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
+        "print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
     )
     command = [sys.executable, "-c", launcher, output, sys.executable, "-m", "sidestep", *arguments]
     started = time.perf_counter()
-    kilobytes = int(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
-    return time.perf_counter() - started, kilobytes / 1024
+    cpu, kilobytes = map(float, subprocess.check_output(command).split())
+    return time.perf_counter() - started, cpu, kilobytes / 1024
