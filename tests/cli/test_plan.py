@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from sidestep import load_demands, plan
 from tests.cli.invoke import sidestep
 
 
@@ -35,3 +36,12 @@ def test_bad_flags_get_one_line(capsys, files, flags, cause):
     ended = sidestep(capsys, "plan", *files, *flags)
     assert (ended.status, ended.out, ended.err.count("\n")) == (2, "", 1)
     assert cause in ended.err
+
+
+@pytest.mark.parametrize("ecmp", [False, True])
+def test_the_json_that_is_printed_in_pieces_is_the_results_own(capsys, files, ecmp):
+    rows = [f"{'AB'[at % 2]},D,{at / 100},{at % 3 + 1}\n" for at in range(1200)]
+    files[1].write_text("source,destination,rate,max_segments\n" + "".join(rows))
+    ended = sidestep(capsys, "plan", *files, "-a", "shortest", "--json", *["--ecmp"] * ecmp)
+    result = plan(files[0], load_demands(files[1]), "shortest", ecmp=ecmp)
+    assert json.loads(ended.out) == result.to_dict()

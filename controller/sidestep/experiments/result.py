@@ -1,12 +1,18 @@
 """What `simulate` and `plan` return."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import fsum
+from operator import attrgetter
 
-from sidestep.model import Flow, Route
+from sidestep.model import Flow, FlowRequest, Route
 from sidestep.model.documents import Document, flow_document
 from sidestep.segments.diversion import drn
 from sidestep.segments.shortest_paths import Floats, ShortestPaths
+
+_OWN_NAMES = "id", "source", "destination", "rate_mbps"
+_OWN_FIELDS = attrgetter(*_OWN_NAMES)
+_SHARED_FIELDS = attrgetter(*(name for name in FlowRequest.__slots__ if name not in _OWN_NAMES))
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,8 +80,7 @@ class Result:
 
     def to_dict(self) -> Document:
         """What `--json` prints."""
-        document = self.lazy_dict()
-        return document | {"flows": list(document["flows"])}
+        return self.lazy_dict() | {"flows": list(map(self._flow_document, self.flows))}
 
     def lazy_dict(self) -> Document:
         """`to_dict` with an iterator for `flows`, whose documents may take gigabytes together."""
@@ -92,11 +97,25 @@ class Result:
             "rejected": self.rejected,
             "asked_mbps": self.asked_mbps,
             "granted_mbps": self.granted_mbps,
-            "flows": map(self._flow_document, self.flows),
+            "flows": self._documents_to_print(),
             "links": [
                 {name: getattr(link, name) for name in LinkUse.__slots__} for link in self.links
             ],
         }
+
+    def _documents_to_print(self) -> Iterator[Document]:
+        """Under ECMP most flows differ only in their ends and rate, and share the rest."""
+        shared: dict[object, Document] = {}
+        for flow in self.flows:
+            if len(flow.routes) != 1 or flow.routes[0].path or flow.granted_mbps is not None:
+                yield self._flow_document(flow)
+                continue
+            key = id(flow.routes[0]), flow.status, _SHARED_FIELDS(flow.request)
+            if key not in shared:
+                shared[key] = self._flow_document(flow)
+            document = shared[key].copy()
+            document.update(zip(_OWN_NAMES, _OWN_FIELDS(flow.request), strict=True))
+            yield document
 
     def _flow_document(self, flow: Flow) -> Document:
         document = flow_document(flow)
