@@ -3,6 +3,7 @@ import random
 from dataclasses import replace
 
 from sidestep.control.installer import FLOWS_AT_ONCE
+from sidestep.control.settings import Settings
 from sidestep.engine.engine import Engine
 from sidestep.formats.topology import load_topology
 from sidestep.model import FlowRequest
@@ -75,6 +76,20 @@ async def test_a_host_that_moves_takes_its_own_flows_along_and_no_others(tmp_pat
         plane.listener.hosts_changed(["10.0.0.2"], [])
         await until(lambda: plane.links_of("to") == [["A-B", "B-C"]])
         assert plane.encoded_ids == ["to"]
+
+
+@in_a_loop
+async def test_the_closed_loop_uses_the_default_algorithms_own_plan(tmp_path):
+    diamond = network_of("A-B B-D A-C C-D", capacity_mbps=10)
+    settings = Settings("symmetric", rebalance=True)
+    async with running(
+        plane := PlainPlane(diamond), tmp_path, "symmetric", settings=settings
+    ) as it:
+        await add(it, "A", "D", 4, id="even", symmetric=True)
+        assert len(plane.links_of("even")) == 2
+        for _ in range(3):  # Only that plan gives a split flow other shares.
+            await plane.measure({"even": 4}, {"A-B": 7.5, "B-A": 7.5})
+        await until(lambda: plane.links_of("even") == [["A-C", "C-D"]])
 
 
 @in_a_loop

@@ -139,8 +139,7 @@ def test_the_symmetric_papers_whole_plan_reaches_the_switches_without_loss():
         drawn = uniform(lab.network, 60, (0.2, 0.2), 0)
         users = distinguishable([replace(user, symmetric=True) for user in drawn])
         assert {flow.status for flow in lab.client.add_flows(users)} == {"active"}
-        # Half of what they reserve, so that only the reservations count.
-        traffic = lab.start_iperf([replace(user, rate_mbps=0.1) for user in users], seconds=10)
+        traffic = lab.start_iperf(users, seconds=8)
         done = lab.client.optimize(algorithm="symmetric", time_limit=30)
         while_sending = traffic.running
         assert sum(transfer.lost for transfer in traffic.results()) == 0

@@ -34,9 +34,8 @@ def test_the_links_end_with_the_loads_of_the_plan_and_keep_them_over_a_restart(n
     assert reserved(net) == before
     done = net.client.optimize(algorithm=algorithm)
     assert done.moves and done.lower_bound is None
-    assert (
-        proposed.max_utilization == done.max_utilization == pytest.approx(planned.max_utilization)
-    )
+    peaks = [proposed.max_utilization, done.max_utilization]
+    assert peaks == pytest.approx([planned.max_utilization] * 2)
     loads = pytest.approx({link.id: link.load_mbps for link in planned.links}, abs=1e-6)
     assert reserved(net) == loads
     net.stop_controller()

@@ -149,7 +149,9 @@ class Rebalancer:
             return flow.request.algorithm == algorithm.name and flow.id not in resting
 
         trial = self._engine.copy()
-        plan = await asyncio.to_thread(replan, trial, algorithm.name, _SEARCH_SECONDS, is_free)
+        plan = await asyncio.to_thread(
+            replan, trial, algorithm.name, _SEARCH_SECONDS, is_free, as_measured=True
+        )
         return plan, lambda _: plan.after < plan.before - _LEAST_GAIN
 
     async def _search(self, **options: Any) -> Proposal:

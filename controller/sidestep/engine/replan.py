@@ -18,14 +18,22 @@ def has_own_plan(algorithm: Algorithm) -> bool:
 
 
 def replan(
-    trial: Engine, name: str, time_limit: float, wanted: Callable[[Flow], bool] = lambda _: True
+    trial: Engine,
+    name: str,
+    time_limit: float,
+    wanted: Callable[[Flow], bool] = lambda _: True,
+    *,
+    as_measured: bool = False,
 ) -> Proposal:
     """The moves to where `sidestep plan` would put the flows. It uses up `trial`, a copy.
 
+    The matrix is what the flows reserve, or `as_measured` what they weigh, on top of other traffic.
     An elastic algorithm takes the flows over, and grants their rates from then on. Any other leaves
     granted flows alone. Pinned flows stay, and so does any that the algorithm cannot route.
     """
     algorithm, before = trial.algorithm_named(name), snapshot(trial)
+    if not as_measured:
+        trial.measure({}, {x.id: 0.0 for x in trial.flows.values() if x.reserved_mbps})
     flows = [
         flow
         for flow in trial.flows.values()
@@ -34,7 +42,7 @@ def replan(
     ]
     requests = [replace(flow.request, algorithm=algorithm.name) for flow in flows]
     if not algorithm.elastic:
-        weights = map(before.weight, flows)
+        weights = map(snapshot(trial).weight, flows)
         requests = [replace(x, rate_mbps=mbps) for x, mbps in zip(requests, weights, strict=True)]
     for flow in flows:
         trial.discard(flow.id)
@@ -47,11 +55,12 @@ def replan(
         elif set(new.routes) != set(old.routes):
             moves.append(Move(old, replace(old, routes=new.routes)))
     proposal = proposal_of(before, moves, 0.0)
-    if not algorithm.elastic:
-        return proposal
-    trial.regrant()  # Grants follow each move, so none can overload a link.
-    moves = [replace(move, ceiling=inf) for move in proposal.moves]
-    return replace(proposal, after=trial.peak(), moves=moves)
+    # Half a plan may be worse than none, so a move may use all the room. Grants follow each move.
+    ceiling = inf if algorithm.elastic else 1.0
+    moves = [replace(move, ceiling=max(move.ceiling, ceiling)) for move in proposal.moves]
+    trial.regrant()
+    after = trial.peak() if algorithm.elastic else proposal.after
+    return replace(proposal, after=after, moves=moves)
 
 
 def _routed(

@@ -7,7 +7,7 @@ mount -t sysfs sysfs /sys
 mkdir -p /dev/pts
 mount -t devpts devpts /dev/pts
 {
-    modprobe -d "$here" -a openvswitch mpls_gso veth sch_htb sch_netem
+    modprobe -d "$here" -a ipv6 openvswitch mpls_gso veth sch_htb sch_netem
     mount -t tmpfs tmpfs /run
     cp "$here"/*.py /run # This folder is about to be covered.
     cd /run || exit
