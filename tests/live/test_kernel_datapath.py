@@ -163,6 +163,17 @@ class TestDiamond:
                 stack.enter_context(guest.start(send, host))
             soon(lambda: matrix() == {("s1", "s4"): pytest.approx(0.5 * 800 / 758, rel=0.05)})
 
+    def test_a_displaced_flows_packets_are_dropped_until_it_returns(self, guest, mn):
+        with guest.controller("--capacity", "2M") as controller:
+            controller.wait_until_ready(4, 8, PATIENCE_SECONDS)
+            client, terms = controller.client, {"exclude": ["s2"], "destination_port": 80}
+            client.add_flow("10.0.0.1", "10.0.0.3", 1.5, id="low", **terms)
+            client.add_flow("10.0.0.2", "10.0.0.4", 1.5, id="high", priority=0, **terms)
+            assert echoes(guest, "10.0.0.3", "udp", 1, 100, 80) == [0]
+            client.remove_flow("high")
+            soon(lambda: client.flow("low").status == "active")
+            assert echoes(guest, "10.0.0.3", "udp", 3, 100, 80) == [3]
+
     def test_traffic_that_already_flows_is_counted_and_not_in_its_own_way(self, guest, mn):
         def measured():
             return max(x.measured_mbps for x in controller.client.utilization().links)

@@ -67,7 +67,7 @@ def test_a_log_without_its_database_is_not_taken_for_a_new_store(tmp_path):
 
 @pytest.mark.parametrize(
     ("pragma", "message"),
-    [("user_version = 2", "format 2.*upgrade"), ("application_id = 0", "another program")],
+    [("user_version = 3", "format 3.*upgrade"), ("application_id = 0", "another program")],
 )
 def test_a_newer_or_foreign_database_is_refused(database, pragma, message):
     with closing(sqlite3.connect(database)) as connection:

@@ -71,7 +71,7 @@ class ListView:
             if not links or without_loops(view.paths, links) != links:
                 return "visits a node twice"
             return view.objection(request, view.along(links))
-        if request.exclude:
+        if request.closes_links:
             permitted = view.permitted(request)
             for link in (x for row in rows for x in self.table.spread(row) if not permitted[x]):
                 return f"may not use {view.paths.link_ids[link]}"

@@ -7,12 +7,14 @@ from itertools import islice
 import numpy as np
 
 from sidestep.model import Flow, FlowRequest, Link, Network, Route
+from sidestep.model.constraints import passes
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 from sidestep.segments.encoding import route_along
 from sidestep.segments.hybrid import labelled_stretch, passable_links
 from sidestep.segments.search import DelayBound, cheapest_path
 from sidestep.segments.shortest_paths import NO_LINK, Floats, Mask, ShortestPaths
 from sidestep.segments.simple_paths import simple_paths
+from sidestep.segments.waypoints import paths_via
 
 SLACK = 1 + 1e-10
 """Ten tenths of a link must fit on it, whatever the rounding."""
@@ -100,7 +102,7 @@ class NetworkView:
         return float(((self.load[links] + added_mbps) / self.capacity[links]).max())
 
     def permitted(self, request: FlowRequest) -> Mask:
-        """The links that the request does not exclude, and that run both ways if it must."""
+        """The links that its exclusions and tags allow, and that run both ways if they must."""
         paths, network = self.paths, self.network
         permitted = np.ones(len(paths.tail), dtype=bool)
         for name in request.exclude:
@@ -109,6 +111,10 @@ class NetworkView:
             if name in network.node_index:
                 node = network.node_index[name]
                 permitted &= (paths.tail != node) & (paths.head != node)
+        for tag in request.require_tags:
+            permitted &= self._tagged(tag)
+        for tag in request.avoid_tags:
+            permitted &= ~self._tagged(tag)
         return self._both_ways(request, permitted)
 
     def usable(self, request: FlowRequest) -> Mask:
@@ -116,7 +122,7 @@ class NetworkView:
         if not self.admission:
             return self.permitted(request)
         roomy = self.load + request.rate_mbps <= self.paths.capacity * SLACK
-        if not (request.exclude or request.symmetric):
+        if not (request.closes_links or request.symmetric):
             return roomy
         return self.permitted(request) & self._both_ways(request, roomy)
 
@@ -125,10 +131,13 @@ class NetworkView:
         if len(route.segments) > segment_limit(request):
             return f"needs {len(route.segments)} segments and the limit is {segment_limit(request)}"
         hybrid = self.paths.network.hybrid
-        if not (request.exclude or request.symmetric or request.max_delay_ms or hybrid):
+        if request.via and not passes(route, request.via):
+            return f"does not pass {', then '.join(request.via)}"
+        closes_links = request.closes_links or request.symmetric
+        if not (closes_links or request.max_delay_ms or hybrid):
             return None
         links = self.positions(route)
-        if request.exclude or request.symmetric:
+        if closes_links:
             for link in np.array(links)[~self.permitted(request)[links]]:
                 return f"may not use {self.network.links[link].id}"
         if request.max_delay_ms is not None:
@@ -169,14 +178,15 @@ class NetworkView:
     def _search(self, request: FlowRequest, cost: Floats, open_links: Mask) -> Route | None:
         if np.count_nonzero(cost >= 0) < cost.size:  # A third of the time of `all`.
             raise ValueError("link costs must be numbers of zero or more")
-        bound = None
-        if request.max_delay_ms is not None:
-            bound = DelayBound(self.delay_ms, delay_limit(request))
         paths, (source, target) = self.paths, self.ends(request)
         if paths.network.hybrid:
             open_links = open_links & passable_links(paths, source, target, request.symmetric)
         cost = np.where(open_links, cost, np.inf)
-        links = cheapest_path(paths, source, target, cost, segment_limit(request), bound)
+        if request.via:
+            return next(iter(self._routes_via(request, cost, _HYBRID_CANDIDATES)), None)
+        links = cheapest_path(
+            paths, source, target, cost, segment_limit(request), self._bound(request)
+        )
         if links is None:
             return None
         route = route_along(paths, links)
@@ -186,10 +196,26 @@ class NetworkView:
         return route
 
     def _routes(self, request: FlowRequest, open_links: Mask, count: int) -> Iterable[Route]:
+        if request.via:
+            return self._routes_via(request, np.where(open_links, self.paths.weight, np.inf), count)
         closed = frozenset(np.flatnonzero(~open_links).tolist())
         found = simple_paths(self.paths, *self.ends(request), closed)
         routes = map(self.along, islice(found, count * _PATHS_TRIED_PER_CANDIDATE))
         return (route for route in routes if not self.objection(request, route))
+
+    def _routes_via(self, request: FlowRequest, cost: Floats, count: int) -> Iterable[Route]:
+        limits = segment_limit(request), self._bound(request)
+        found = paths_via(self.paths, self.ends(request), request.via, cost, *limits)
+        routes = map(self.along, islice(found, count * _PATHS_TRIED_PER_CANDIDATE))
+        return (route for route in routes if not self.objection(request, route))
+
+    def _bound(self, request: FlowRequest) -> DelayBound | None:
+        return DelayBound(self.delay_ms, delay_limit(request)) if request.max_delay_ms else None
+
+    def _tagged(self, tag: str) -> Mask:
+        tagged = np.zeros(len(self.paths.tail), dtype=bool)
+        tagged[self.paths.positions(self.network.tagged.get(tag, ()))] = True
+        return tagged
 
     def _both_ways(self, request: FlowRequest, links: Mask) -> Mask:
         if not request.symmetric:

@@ -13,7 +13,7 @@ from pydantic import BaseModel
 
 from sidestep.api import resources
 from sidestep.api.connection import DEFAULT_URL, Connection
-from sidestep.model import FlowRequest, InputError, SidestepError
+from sidestep.model import FlowRequest, InputError, Route, SidestepError
 from sidestep.model.documents import sparse_document
 
 _PAGE = 2000
@@ -152,7 +152,7 @@ class Client:
         self._connection.send("DELETE", f"hosts/{_escaped(address)}")
 
     def update_link(self, link_id: str, **fields: Any) -> resources.Link:
-        """The fields are `capacity_mbps`, `weight`, `drain` and `force`."""
+        """The fields are `capacity_mbps`, `weight`, `tags`, `risks`, `drain` and `force`."""
         return self._call(resources.Link, "PATCH", f"links/{_escaped(link_id)}", fields)
 
     def settings(self) -> resources.Settings:
@@ -261,7 +261,9 @@ def _escaped(name: str) -> str:
 
 
 def _plain(value: Any) -> object:
-    """NumPy's values and sets, as JSON has them."""
+    """NumPy's values, sets and routes, as JSON has them."""
+    if isinstance(value, Route | resources.Route):
+        return {"share": value.share, "path": value.path, "links": value.links}
     if isinstance(value, set | frozenset):
         return list(value)
     if hasattr(value, "tolist"):

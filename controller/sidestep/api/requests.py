@@ -7,7 +7,7 @@ from pydantic.json_schema import JsonSchemaValue
 
 from sidestep.engine.what_if import LARGEST_SCALE
 from sidestep.model import FlowRequest
-from sidestep.model.flow import MOST_SEGMENTS
+from sidestep.model.flow import LOWEST_PRIORITY, MOST_SEGMENTS
 from sidestep.model.units import LARGEST
 
 MOST_PER_BATCH = 10_000
@@ -29,6 +29,7 @@ Rate = Annotated[float, Field(ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 PortNumber = Annotated[int, Field(ge=1, le=65535), BeforeValidator(_whole)]
 SegmentLimit = Annotated[int, Field(ge=1, le=MOST_SEGMENTS), BeforeValidator(_whole)]
+Names = Annotated[list[Name], Field(max_length=64)]
 Exclusions = Annotated[list[Name], Field(max_length=1000, description="Nodes and links to avoid.")]
 
 
@@ -57,6 +58,22 @@ class _Change(Body):
         return described
 
 
+class ExplicitRoute(Body):
+    """A route as a flow or a plan gives it. It needs `path` or `links`, and the rest is ignored."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    path: list[Name] = Field(default_factory=list, max_length=1000)
+    links: list[Name] = Field(
+        default_factory=list, max_length=1000, description="They tell parallel cables apart."
+    )
+    share: float | None = Field(None, gt=0, le=1, description="Equal shares by default.")
+
+
+def _as_route(value: object) -> object:
+    return {"path": value} if isinstance(value, list) else value
+
+
 class _FlowTerms(Body):
     algorithm: Name | None = Field(None, description="Instead of the controller's default.")
     max_segments: SegmentLimit | None = None
@@ -67,6 +84,19 @@ class _FlowTerms(Body):
     utility_weight: Positive = 1.0
     can_divert: bool = Field(True, description="False keeps the flow on the shortest path.")
     holding: Rate | None = Field(None, description="Seconds after which the flow ends by itself.")
+    via: Names = Field(default_factory=list, description="Nodes and links to pass, in this order.")
+    routes: list[Annotated[ExplicitRoute, BeforeValidator(_as_route)]] = Field(
+        [], max_length=64, description="Exactly these. Nothing moves such a flow."
+    )
+    require_tags: Names = Field(
+        default_factory=list, description="Each link must have all of these."
+    )
+    avoid_tags: Names = Field(default_factory=list, description="No link may have any of these.")
+    disjoint_group: Name | None = Field(None, description="Flows with this name share no cable.")
+    disjoint_by: Literal["link", "node", "risk"] = "link"
+    priority: Annotated[int, Field(ge=0, le=LOWEST_PRIORITY), BeforeValidator(_whole)] = Field(
+        LOWEST_PRIORITY, description="0 is the highest. Lower flows make room, or go down."
+    )
 
 
 class NewFlow(_FlowTerms):
@@ -110,6 +140,12 @@ class LinkChange(_Change):
     capacity_mbps: Positive = Field(1.0, description="Of this direction.")
     weight: Annotated[float, Field(ge=1e-3, le=1e7)] = Field(1.0, description="Of this direction.")
     drain: bool = Field(False, description="Move all traffic off the cable, in both directions.")
+    tags: Names = Field(
+        default_factory=list, description="Of this direction. They replace its earlier ones."
+    )
+    risks: Names = Field(
+        default_factory=list, description="Of the cable. They replace its earlier ones."
+    )
     force: bool = Field(False, description="Go ahead even if a flow is left without a route.")
 
 
@@ -128,14 +164,15 @@ class OptimizeRequest(Body):
     dry_run: bool = False
     max_moves: Annotated[int, Field(ge=0, le=10**6), BeforeValidator(_whole)] | None = None
     time_limit: Annotated[float, Field(gt=0, le=60, description="Seconds of search.")] = 1.0
-    survive: Literal["links", "nodes"] | None = Field(
+    survive: Literal["links", "nodes", "risks"] | None = Field(
         default=None, description="`links` lowers the worst peak while any one cable is bypassed."
     )
     split: Annotated[int, Field(ge=0, le=1000), BeforeValidator(_whole)] = Field(
         default=0, description="How many flows may have several weighted routes."
     )
     algorithm: Name | None = Field(
-        None, description="Put the flows where this algorithm's plan of the whole matrix has them."
+        default=None,
+        description="Put the flows where this algorithm's plan of the whole matrix has them.",
     )
 
 
@@ -145,10 +182,10 @@ class WhatIfRequest(Body):
     )
 
     fail: list[Name] = Field(
-        default=[], max_length=1000, description="Nodes and links. A link takes its whole cable."
+        default=[], max_length=1000, description="Nodes, links and risks. A link takes its cable."
     )
     add: list[NewFlow] = Field(default=[], max_length=MOST_PER_BATCH)
     scale: float = Field(default=1.0, ge=0, le=LARGEST_SCALE, description="Of the present traffic.")
     rank: bool = Field(
-        default=False, description="Then also fail each remaining cable, one at a time."
+        default=False, description="Then also fail each remaining cable and risk, in turn."
     )

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, Field
 
 from sidestep.model import Status
+from sidestep.model.flow import LOWEST_PRIORITY
 
 Value = TypeVar("Value")
 Sparse = Annotated[Value | None, Field(exclude_if=lambda value: value is None)]
@@ -57,6 +58,8 @@ class Link(BaseModel):
     drain: bool = Field(description="Also true of a drained link that is `down` as well.")
     source_port: Sparse[int] = None
     destination_port: Sparse[int] = None
+    tags: list[str] = []
+    risks: list[str] = []
 
 
 class Topology(BaseModel):
@@ -178,6 +181,14 @@ class Flow(BaseModel):
     utility_weight: float = 1.0
     can_divert: bool = True
     holding: Sparse[float] = None
+    via: Sparse[list[str]] = None
+    explicit: Sparse[bool] = Field(None, description="Its routes were given, and nothing moves it.")
+    require_tags: Sparse[list[str]] = None
+    avoid_tags: Sparse[list[str]] = None
+    disjoint_group: Sparse[str] = None
+    disjoint_by: str = "link"
+    priority: int = LOWEST_PRIORITY
+    displaced_by: Sparse[str] = Field(None, description="The flow for which it is down.")
     granted_mbps: Sparse[float] = None
     measured_mbps: float = 0.0
     delay_ms: Sparse[float] = None

@@ -12,7 +12,7 @@ from sidestep.cli.output import print_json, print_table, printable, remark
 from sidestep.cli.remote import Api, connect, live_demands, path_of, print_flows, rate
 from sidestep.model import FlowRequest, InputError
 from sidestep.model.units import TIME, parse_delay, parse_rate
-from sidestep.model.wording import counted
+from sidestep.model.wording import counted, some_of
 
 if TYPE_CHECKING:
     from sidestep.api.client import Client
@@ -22,7 +22,7 @@ command = typer.Typer(help="Add, list, show, trace and remove flows.", no_args_i
 
 FlowId = Annotated[str, typer.Argument(metavar="ID", help="As `sidestep flow list` shows it.")]
 
-_PACKETS, _ROUTING = "Which packets", "How to carry them"
+_PACKETS, _ROUTING, _CONSTRAINTS = "Which packets", "How to carry them", "Constraints"
 
 
 def _option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
@@ -72,6 +72,39 @@ def add(
     holding: Annotated[
         str | None, _option(_ROUTING, "End the flow after this long.", metavar="SECONDS")
     ] = None,
+    via: Annotated[
+        list[str] | None, _option(_CONSTRAINTS, "A node or link to pass, in order.", metavar="NAME")
+    ] = None,
+    route: Annotated[
+        list[str] | None,
+        _option(_CONSTRAINTS, "Exactly this; for a split, each with its (60%).", metavar="'A>B>D'"),
+    ] = None,
+    keep_routes: Annotated[
+        bool, _option(_CONSTRAINTS, "Install a plan's routes as they are.", "--keep-routes")
+    ] = False,
+    require_tags: Annotated[
+        list[str] | None,
+        _option(
+            _CONSTRAINTS,
+            "Only over links with it.",
+            "--require-tags",
+            "--require-tag",
+            metavar="TAG",
+        ),
+    ] = None,
+    avoid_tags: Annotated[
+        list[str] | None,
+        _option(
+            _CONSTRAINTS, "Over no link with it.", "--avoid-tags", "--avoid-tag", metavar="TAG"
+        ),
+    ] = None,
+    disjoint_group: Annotated[
+        str | None, _option(_CONSTRAINTS, "Share no cable with its flows.", metavar="NAME")
+    ] = None,
+    disjoint_by: Annotated[str | None, _option(_CONSTRAINTS, "link, node or risk.")] = None,
+    priority: Annotated[
+        int | None, _option(_CONSTRAINTS, "From 0, the highest, to 7, the default.")
+    ] = None,
     api: Api = None,
     as_json: options.Json = False,
 ) -> None:
@@ -89,14 +122,21 @@ def add(
         "police": police or None,
         "utility_weight": utility_weight,
         "holding": None if holding is None else TIME.parse(holding),
+        "via": via or None,
+        "routes": route or None,
+        "require_tags": require_tags or None,
+        "avoid_tags": avoid_tags or None,
+        "disjoint_group": disjoint_group,
+        "disjoint_by": disjoint_by and disjoint_by.lower(),
+        "priority": priority,
     }
     terms = {name: value for name, value in flags.items() if value is not None}
     if file is not None and source is None:
         if flow_id or dry_run:
             raise InputError("--id and --dry-run take one flow; try a file with what-if --add-file")
-        return _add_all(file, terms, timed, api, as_json)
-    if timed:
-        raise InputError("--timed needs --file, whose flows have arrival times")
+        return _add_all(file, terms, timed, keep_routes, api, as_json)
+    if timed or keep_routes:
+        raise InputError("--timed and --keep-routes need --file")
     if file is not None or source is None or destination is None or rate_text is None:
         raise InputError("give either SOURCE DESTINATION RATE or --file DEMANDS")
     request = FlowRequest(source, destination, parse_rate(rate_text), **terms)
@@ -167,10 +207,20 @@ def remove(
 
 
 def _add_all(
-    file: str, terms: dict[str, Any], timed: bool, api: list[str] | None, as_json: bool
+    file: str,
+    terms: dict[str, Any],
+    timed: bool,
+    keep_routes: bool,
+    api: list[str] | None,
+    as_json: bool,
 ) -> None:
     with connect(api) as client:
-        demands = [replace(x, **terms) for x in live_demands(file, client, timed=timed)]
+        given = live_demands(file, client, timed=timed, keep_routes=keep_routes)
+        if keep_routes and (bare := [x.id or x.source for x in given if not x.routes]):
+            raise InputError(
+                f"{file} has no routes for {some_of(bare)}; give what `plan --json` printed"
+            )
+        demands = [replace(demand, **terms) for demand in given]
         flows = _replayed(client, demands) if timed else client.add_flows(demands)
     rejected = sum(flow.status == "rejected" for flow in flows)
     accepted = len(flows) - rejected

@@ -63,14 +63,19 @@ def set_(
         str | None, typer.Option(metavar="RATE", help="Mb/s, or like 800k or 1.5G.")
     ] = None,
     weight: Annotated[float | None, typer.Option(help="For shortest paths.")] = None,
+    tags: Annotated[str | None, typer.Option(metavar="A,B", help="'' removes all.")] = None,
+    risks: Annotated[str | None, typer.Option(metavar="A,B", help="Of the whole cable.")] = None,
     force: Force = False,
     api: Api = None,
     as_json: options.Json = False,
 ) -> None:
-    """Set the capacity or the weight of one direction."""
-    given = {"capacity_mbps": options.capacity_mbps(capacity), "weight": weight}
+    """Set the capacity, weight or tags of one direction, or the risks of its cable."""
+    from sidestep.formats.values import names
+
+    given: dict[str, Any] = {"capacity_mbps": options.capacity_mbps(capacity), "weight": weight}
+    given |= {x: names(text) for x, text in (("tags", tags), ("risks", risks)) if text is not None}
     if not (fields := {name: value for name, value in given.items() if value is not None}):
-        raise InputError("give --capacity, --weight or both")
+        raise InputError("give --capacity, --weight, --tags or --risks")
     _change(link_id, context, api, as_json, force=force, **fields)
 
 
@@ -119,4 +124,6 @@ def _change(
         print_json(link.model_dump())
     else:
         state = f"{link.status}, {rate(link.capacity_mbps)} Mb/s, weight {link.weight:g}"
+        for name, groups in (("tags", link.tags), ("risks", link.risks)):
+            state += f"; {name} {', '.join(groups)}" * bool(groups)
         print(printable(f"{link.id}: {state}"))

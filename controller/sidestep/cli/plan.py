@@ -17,6 +17,7 @@ from sidestep.model.units import require_positive
 class Failing(StrEnum):
     links = "links"
     nodes = "nodes"
+    risks = "risks"
 
 
 Ecmp = Annotated[bool, typer.Option("--ecmp", help="Split node segments over all shortest paths.")]

@@ -36,18 +36,20 @@ def connect(addresses: list[str] | None, patience_seconds: float = _PATIENCE_SEC
     return Client(",".join(addresses or ()), timeout=patience_seconds)
 
 
-def live_demands(file: str, client: Client, *, timed: bool = False) -> list[FlowRequest]:
+def live_demands(
+    file: str, client: Client, *, timed: bool = False, keep_routes: bool = False
+) -> list[FlowRequest]:
     """Hosts stay hosts, so that each flow claims only their packets."""
     from sidestep.formats.commas import CommaNames
     from sidestep.formats.demands import load_demands
 
-    requests = load_demands(file)
+    requests = load_demands(file, keep_routes=keep_routes)
     if requests and all(x.source.isdigit() and x.destination.isdigit() for x in requests):
         # A REPETITA file knows nodes only by their position in the topology.
         known = client.topology()
         nodes = tuple(Node(node.name) for node in known.nodes)
-        links = tuple(Link(link.id, link.source, link.destination) for link in known.links)
-        requests = load_demands(file, Network(nodes, links))
+        links = tuple(Link(x.id, x.source, x.destination, tags=tuple(x.tags)) for x in known.links)
+        requests = load_demands(file, Network(nodes, links), keep_routes=keep_routes)
     elif any(len(request.exclude) > 1 for request in requests):
         known = client.topology()
         commas = CommaNames([*(x.name for x in known.nodes), *(x.id for x in known.links)])

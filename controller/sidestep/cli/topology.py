@@ -1,5 +1,6 @@
 """`sidestep topology`."""
 
+from operator import attrgetter
 from typing import Annotated
 
 import typer
@@ -43,20 +44,26 @@ def command(
         print(f"  {note}")
 
 
+_TERMS = attrgetter("capacity_mbps", "delay_ms", "weight", "tags")
+
+
 def _print_links(network: Network) -> None:
     """A cable that is alike in both directions takes one row."""
-    rows = []
+    rows, grouped = [], bool(network.tagged or network.at_risk)
     for at, link in enumerate(network.links):
         amounts = link.capacity_mbps, link.delay_ms, link.weight
         back = network.link(network.opposite[link.id]) if link.id in network.opposite else None
-        if back is None or amounts != (back.capacity_mbps, back.delay_ms, back.weight):
+        if back is None or (*amounts, link.tags) != _TERMS(back):
             way = "->"
         elif network.link_index[back.id] > at:
             way = "<->"
         else:
             continue
-        rows.append((link.id, link.source, way, link.destination, *(f"{x:.10g}" for x in amounts)))
-    print_table(["Link", "From", "", "To", "Mb/s>", "Delay ms>", "Weight>"], rows)
+        groups = [", ".join(link.tags), ", ".join(network.risks_of(link.id))] if grouped else []
+        figures = (f"{x:.10g}" for x in amounts)
+        rows.append((link.id, link.source, way, link.destination, *figures, *groups))
+    headings = ["Link", "From", "", "To", "Mb/s>", "Delay ms>", "Weight>"]
+    print_table(headings + ["Tags", "Risks"] * grouped, rows)
 
 
 def _summary(network: Network) -> str:

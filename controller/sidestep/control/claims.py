@@ -1,10 +1,10 @@
 """Which flow has which packets."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from sidestep.dataplane import Claim, Selector
-from sidestep.dataplane.selector import Prefix
+from sidestep.dataplane.selector import Prefix, claims_of
 from sidestep.model import FlowRequest
 
 
@@ -36,10 +36,3 @@ class Claims:
                 self.by_prefix[prefix].discard(flow_id)
                 if not self.by_prefix[prefix]:
                     del self.by_prefix[prefix]
-
-
-def claims_of(request: FlowRequest, selector: Selector) -> Iterator[Claim]:
-    for packets in selector.by_protocol():
-        yield Claim(request.source, request.destination, packets)
-        if request.symmetric:
-            yield Claim(request.destination, request.source, packets.reversed())

@@ -37,7 +37,7 @@ class Configuration:
         self._one_at_a_time = asyncio.Lock()
 
     async def change_link(self, name: str, fields: Mapping[str, Any], *, force: bool) -> None:
-        """Capacity and weight belong to one direction. Draining takes the whole cable."""
+        """Capacity, weight and tags belong to one direction; drain and risks to the cable."""
         async with self._one_at_a_time:
             if not await self._programmer.wait_for_all():  # Flows would fail to move, and go down.
                 raise UnavailableError(
@@ -47,8 +47,9 @@ class Configuration:
             if (link_id := self._ted.canonical(name)) not in network.link_index:
                 raise NotFoundError(no_such("link", link_id, network.link_index))
             changes = {link_id: overrides.get(link_id, {}) | dict(fields)}
-            if "drain" in fields and (opposite := network.opposite.get(link_id)):
-                changes[opposite] = overrides.get(opposite, {}) | {"drain": fields["drain"]}
+            shared = {name: fields[name] for name in ("drain", "risks") if name in fields}
+            if shared and (opposite := network.opposite.get(link_id)):
+                changes[opposite] = overrides.get(opposite, {}) | shared
             trial = self._ted.working(overrides | changes)
             if not force and (stranded := await _stranded(self._engine, trial)):
                 raise ConflictError(

@@ -1,6 +1,7 @@
 """From the ends that a user names to the nodes and packets that they mean."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from sidestep.control.te_database import TeDatabase
 from sidestep.dataplane import Selector, Session
 from sidestep.dataplane.selector import PREFIX_LENGTHS, Prefix, contains, prefix_of
 from sidestep.model import FlowRequest, InputError
+from sidestep.model.constraints import checked
 from sidestep.model.errors import no_such
 from sidestep.model.flow import with_checked
 from sidestep.model.wording import some_of
@@ -41,8 +43,9 @@ class Endpoints:
             source=source.node,
             destination=destination.node,
             can_divert=asked.can_divert and source.can_divert,
-            exclude=tuple(map(self._ted.canonical, asked.exclude)),
         )
+        if asked.closes_links or asked.is_prescribed:
+            request = self.constrained(request)
         ports = asked.source_port, asked.destination_port
         return request, Selector(source.prefix, destination.prefix, asked.protocol, *ports)
 
@@ -59,14 +62,21 @@ class Endpoints:
             raise InputError(f'source and destination are both "{same}"')
         return source, destination
 
-    def known(self, field: str, names: Iterable[str]) -> tuple[str, ...]:
-        """The nodes and links that a request's `field` names. Each must exist."""
-        network, found = self._ted.network, tuple(map(self._ted.canonical, names))
-        for name in found:
-            if name not in network.node_index and name not in network.link_index:
-                known = [*network.node_index, *network.link_index]
-                raise InputError(f"{field}: {no_such('node or link', name, known)}")
-        return found
+    def constrained(self, request: FlowRequest) -> FlowRequest:
+        """A request between nodes, with its constraints checked and in the network's own names."""
+        request = replace(
+            request,
+            exclude=self.canonical(request.exclude),
+            via=self.canonical(request.via),
+            routes=tuple(
+                replace(route, path=self.canonical(route.path), links=self.canonical(route.links))
+                for route in request.routes
+            ),
+        )
+        return checked(request, self._ted.network)
+
+    def canonical(self, names: Iterable[str]) -> tuple[str, ...]:
+        return tuple(map(self._ted.canonical, names))
 
     def node_with(self, prefix: Prefix | None) -> str | None:
         """The one node that has the prefix's hosts, if there is such a node now."""

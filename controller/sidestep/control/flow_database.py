@@ -4,13 +4,13 @@ import logging
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
-from sidestep.control.claims import Claims, claims_of
+from sidestep.control.claims import Claims
 from sidestep.control.connections import on_one_route
 from sidestep.control.endpoints import Endpoints
 from sidestep.control.errors import NotFoundError
 from sidestep.control.intents import FLOW_PREFIX, Intent, from_record, to_record
 from sidestep.dataplane import Capabilities, Encoding, Selector, Session
-from sidestep.dataplane.selector import Prefix, contains, prefix_of
+from sidestep.dataplane.selector import Prefix, claims_of, contains, prefix_of
 from sidestep.engine.engine import Engine
 from sidestep.engine.load import is_policed
 from sidestep.model import Flow, FlowRequest, SidestepError
@@ -181,7 +181,7 @@ class FlowDatabase:
 
     def _encode(self, flow_id: str) -> None:
         flow, stored = self._engine.flows.get(flow_id), self._stored_numbers.pop(flow_id, None)
-        if not flow or flow.status != "active":
+        if not flow or (flow.status != "active" and not flow.displaced_by):
             self._session.withdraw(flow_id)
             self.encodings.pop(flow_id, None)
             self._encoded.pop(flow_id, None)

@@ -27,6 +27,7 @@ from sidestep.model.flow import with_checked
 
 _MOST_INSTALLED_TOGETHER = 400
 """Each installation costs a message and an answer for every node that it touches."""
+_NAMING_FIELDS = frozenset({"exclude", "via", "routes", "require_tags", "avoid_tags"})
 
 Admit = Callable[[FlowRequest], Flow]
 """Routes a request between nodes, and puts it into the engine unless it is rejected."""
@@ -90,12 +91,14 @@ class FlowRequests:
         """Route the flow afresh with these fields changed. If that fails, it stays as it was."""
         async with self._changing([flow_id]) as earlier:
             intent, flow = earlier[flow_id]
+            if "disjoint_group" in fields and not fields["disjoint_group"]:
+                fields = {"disjoint_by": "link", **fields}
             changed = replace(intent, asked=replace(intent.asked, **fields))
             if "holding" in fields:
                 changed = replace(changed, held_since=time.time())
-            if "exclude" in fields:
-                fields = {**fields, "exclude": self._endpoints.known("exclude", fields["exclude"])}
             request = replace(flow.request, **fields)
+            if not _NAMING_FIELDS.isdisjoint(fields):
+                request = self._endpoints.constrained(request)
             if error := self._place(changed, request, self._engine.amend).error:
                 raise error
             if error := (await self._installer.commit(earlier)).get(flow_id):
@@ -147,10 +150,11 @@ class FlowRequests:
         for number, asked in enumerate(requests, 1):
             try:
                 self._engine.algorithm_named(asked.algorithm)
-                self._endpoints.known("exclude", asked.exclude)
                 if (ends := (asked.source, asked.destination)) not in located:
                     await self.find_hosts(asked)
                     located.add(ends)
+                if asked.closes_links or asked.is_prescribed:
+                    self._endpoints.resolve(asked)
             except InputError as error:
                 raise InputError(
                     f"flow {number}: {error}" if len(requests) > 1 else error

@@ -154,6 +154,7 @@ class Installer:
                 self._engine.restore(was[1])
             else:
                 flows.remove(flow_id)
+        self._engine.part_groups()
         self._reroute(flows.follow_hosts())
         self._engine.regrant()
         flow_ids = [*flow_ids, *flows.encode(flows.take_changes())]

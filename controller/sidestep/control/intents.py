@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from sidestep.dataplane import Selector
 from sidestep.dataplane.selector import prefix_of
@@ -43,28 +42,26 @@ def to_record(intent: Intent, flow: Flow, numbers: Mapping[str, int]) -> Documen
         "routes": [{"share": route.share, "links": list(route.links)} for route in flow.routes],
         "reason": flow.reason,
         "granted_mbps": flow.granted_mbps,
+        **({"displaced_by": flow.displaced_by} if flow.displaced_by else {}),
         "numbers": dict(numbers),
     }
 
 
 def from_record(record: Document) -> tuple[Intent, Flow]:
     """The flow's routes have only their links. `Engine.restore` works out the rest."""
-    asked = _request(record["asked"])
+    asked = FlowRequest(**record["asked"])
     source, destination = (prefix_of(text) if text else None for text in record["prefixes"])
     selector = Selector(
         source, destination, asked.protocol, asked.source_port, asked.destination_port
     )
     routes = tuple(Route((), tuple(x["links"]), (), x["share"]) for x in record["routes"])
     flow = Flow(
-        _request(record["request"]),
+        FlowRequest(**record["request"]),
         "active" if routes else "down",
         routes,
         record["reason"],
         record["granted_mbps"],
+        record.get("displaced_by"),
     )
     created_at, held_since = record["created_at"], record.get("held_since")
     return Intent(asked, selector, created_at, record["reactive"], held_since), flow
-
-
-def _request(fields: dict[str, Any]) -> FlowRequest:
-    return FlowRequest(**fields | {"exclude": tuple(fields.get("exclude", ()))})

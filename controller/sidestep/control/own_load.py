@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sidestep.control.claims import claims_of
 from sidestep.control.flow_database import FlowDatabase
 from sidestep.dataplane import Claim, Programmer, Selector
+from sidestep.dataplane.selector import claims_of
 from sidestep.engine.engine import Engine
 from sidestep.model import Flow, FlowRequest
 from sidestep.segments.shortest_paths import Floats

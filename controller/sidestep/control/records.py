@@ -1,8 +1,8 @@
-"""What the controller's own records hold in state format 1. The data plane has others."""
+"""What the controller's own records hold. The data plane has others."""
 
 from typing import Any
 
-from pydantic import BaseModel, PositiveFloat, RootModel
+from pydantic import BaseModel, Field, PositiveFloat, RootModel
 
 from sidestep.control.intents import FLOW_PREFIX, from_record
 from sidestep.control.settings import Settings
@@ -30,6 +30,7 @@ class _Flow(Schema):
     routes: list[_Route]
     reason: str | None
     granted_mbps: float | None
+    displaced_by: str | None = None
     numbers: dict[str, int]
 
 
@@ -37,6 +38,8 @@ class _Link(Schema):
     capacity_mbps: PositiveFloat = 1.0
     weight: PositiveFloat = 1.0
     drain: bool = False
+    tags: list[str] = Field(default_factory=list)
+    risks: list[str] = Field(default_factory=list)
 
 
 class _Setting(Schema):

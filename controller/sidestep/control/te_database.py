@@ -19,7 +19,7 @@ class TeDatabase:
 
     def __init__(self, topology: Topology) -> None:
         self.overrides: dict[str, Document] = {}
-        """The capacity, weight and drain that the operator has set, by link."""
+        """What the operator has set, by link."""
         self.update(topology)
 
     def update(self, topology: Topology) -> None:

@@ -109,6 +109,7 @@ class Session(Protocol):
     def encode(self, flow: Flow, selector: Selector, numbers: Mapping[str, int]) -> Encoding:
         """The very object that it returned last, if nothing differs. It prefers these `numbers`.
 
+        A displaced flow has no routes, and its packets are to be dropped where they enter.
         Raises SidestepError, with the cure, for a flow that cannot be carried.
         """
 

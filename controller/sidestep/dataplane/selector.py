@@ -1,8 +1,11 @@
 """Which packets belong to a flow."""
 
+from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from ipaddress import IPv4Network, IPv6Network
 from typing import NamedTuple
+
+from sidestep.model import FlowRequest
 
 Prefix = IPv4Network | IPv6Network
 
@@ -103,3 +106,10 @@ class Claim(NamedTuple):
     ingress: str
     egress: str
     packets: Selector
+
+
+def claims_of(request: FlowRequest, selector: Selector) -> Iterator[Claim]:
+    for packets in selector.by_protocol():
+        yield Claim(request.source, request.destination, packets)
+        if request.symmetric:
+            yield Claim(request.destination, request.source, packets.reversed())

@@ -70,7 +70,8 @@ def _is_sound(request: FlowRequest, route: Route, view: NetworkView) -> bool:
 def _admissible(request: FlowRequest, routes: tuple[Route, ...], view: NetworkView) -> Flow:
     for route in routes:
         if objection := view.objection(request, route):
-            return rejected(request, f"the route that {request.algorithm} chose {objection}")
+            whose = "its route" if request.routes else f"the route that {request.algorithm} chose"
+            return rejected(request, f"{whose} {objection}")
     if len(routes) > 1 and not can_split(
         view.paths, map(view.positions, routes), request.symmetric
     ):

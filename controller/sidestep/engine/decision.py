@@ -11,20 +11,45 @@ from sidestep.algorithms.failures import failure_in
 from sidestep.algorithms.view import NetworkView
 from sidestep.engine.checks import judge
 from sidestep.engine.pinning import pinned_route
-from sidestep.model import Flow, FlowRequest, SidestepError
+from sidestep.model import Flow, FlowRequest, Route, SidestepError
+from sidestep.model.constraints import passes
 
 log = logging.getLogger(__name__)
 
 
 def answer_of(algorithm: Algorithm, request: FlowRequest, view: NetworkView) -> Answer:
     """The unchecked answer to a request whose ends are connected. A crash becomes a refusal."""
-    if not request.can_divert:
-        return pinned_route(request, view)
+    if request.is_fixed:
+        return fixed_answer(request, view)
     try:
-        return algorithm.route(request, view)
+        answer = algorithm.route(request, view)
+        return _heeding_via(answer, request, view) if request.via else answer
     except Exception as error:
         log.debug("%s failed", algorithm.name, exc_info=True)
         return Refusal(f"{algorithm.name} failed: {failure_in(type(algorithm), error)}")
+
+
+def fixed_answer(request: FlowRequest, view: NetworkView) -> Answer:
+    """For a request with explicit routes, or one that is pinned."""
+    if not request.routes:
+        return pinned_route(request, view)
+    for route in request.routes:
+        if (route.path[0], route.path[-1]) != (request.source, request.destination):
+            return Refusal(
+                f"its route does not lead from {request.source} to {request.destination}"
+            )
+        if broken := [link for link in route.links if link not in view.network.link_index]:
+            return Refusal(f"its route is broken at {broken[0]}")
+    return [view.along(view.positions(route), route.share) for route in request.routes]
+
+
+def _heeding_via(answer: Answer, request: FlowRequest, view: NetworkView) -> Answer:
+    """An algorithm with a search of its own may know nothing of waypoints. The view's does."""
+    routes = answer if isinstance(answer, (list, tuple)) else [answer]
+    misses = [x for x in routes if isinstance(x, Route) and not passes(x, request.via)]
+    if misses or answer is None or answer == []:
+        return view.cheapest(request, view.paths.weight * (1 + view.utilization))
+    return answer
 
 
 def plan_of(

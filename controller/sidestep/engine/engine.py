@@ -2,10 +2,9 @@
 
 import copy
 import logging
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from math import inf
 from types import MappingProxyType
 
 import numpy as np
@@ -15,16 +14,23 @@ from sidestep.algorithms.failures import failure_in
 from sidestep.algorithms.view import NetworkView
 from sidestep.engine.algorithm_pool import AlgorithmPool
 from sidestep.engine.checks import rejected
-from sidestep.engine.decision import answer_of, flow_from
+from sidestep.engine.decision import flow_from
+from sidestep.engine.disjoint import clashes
 from sidestep.engine.flow_table import FlowTable
 from sidestep.engine.grants import granted_rates
 from sidestep.engine.load import LinkLoad
-from sidestep.engine.refusals import no_path
+from sidestep.engine.preemption import preempt
 from sidestep.engine.relief import NarrowedLinks
+from sidestep.engine.router import Router
 from sidestep.engine.survival import asks_no_more, surviving_routes
 from sidestep.engine.topology_change import changed_routes
-from sidestep.model import Flow, FlowRequest, InputError, Network, Route
-from sidestep.model.flow import DEFAULT_MAX_SEGMENTS, require_segment_limit, with_checked
+from sidestep.model import Flow, FlowRequest, InputError, Network
+from sidestep.model.flow import (
+    DEFAULT_MAX_SEGMENTS,
+    LOWEST_PRIORITY,
+    require_segment_limit,
+    with_checked,
+)
 from sidestep.segments.shortest_paths import Floats, ShortestPaths
 
 log = logging.getLogger(__name__)
@@ -106,8 +112,13 @@ class Engine:
         return self._table.in_order(self._table.flows_on(link_id))
 
     def down_flows(self) -> list[str]:
-        """The ids of the flows that have no route, in order of admission."""
-        return self._table.in_order(self._table.down)
+        """The ids of the flows that have no route, by priority and then in order of admission."""
+        return self._table.by_priority(self._table.down)
+
+    def peers(self, request: FlowRequest) -> list[Flow]:
+        """The other flows of the request's disjoint group that have routes."""
+        members = self._table.groups.get(request.disjoint_group or "", ())
+        return [self.flows[name] for name in self._table.in_order(members) if name != request.id]
 
     def view(self, algorithm: Algorithm | None = None) -> NetworkView:
         table = self._table
@@ -156,19 +167,14 @@ class Engine:
 
     def decide(self, request: FlowRequest, own_mbps: Floats | None = None) -> Flow:
         """What `admit` would do. The algorithm may learn from it. A flow with its id gives way."""
-        request, table = self.complete(request), self._table
-        source, destination = table.paths.ends(request.source, request.destination)
-        if source == destination:
-            return Flow(request, "active", (Route((request.source,), (), ()),))
-        if table.paths.distance.item(source, destination) == inf:
-            return rejected(request, no_path(request))
-        earlier = table.flows.get(request.id)
-        own = [request.id] if earlier and earlier.routes else []
-        flow = self._decide_without(own, request, own_mbps)
-        if flow.status == "rejected" and self.has_grants:  # Grants can shrink.
-            yielding = set(own).union(*table.elastic.values())
-            return self._decide_without(yielding, request, own_mbps)
-        return flow
+        return self._propose(self.complete(request), own_mbps)[0]
+
+    def place(self, request: FlowRequest, own_mbps: Floats | None = None) -> list[Flow]:
+        """A completed request's flow in the free room, and any of its group that move for it."""
+        router = Router(self, self._table)
+        if request.disjoint_group and (peers := self.peers(request)):
+            return router.route_in_group(request, peers, own_mbps)
+        return [router.route(request, own_mbps, explains=self.explains)]
 
     def preview(self, request: FlowRequest) -> Flow:
         """A dry run: what `decide` would answer, with nothing learnt and no random number spent."""
@@ -185,10 +191,11 @@ class Engine:
 
         `own_mbps` is the part of each link's load that is this request's traffic, already flowing.
         """
-        flow = self.decide(request, own_mbps)
+        flow, *others = self._propose(self.complete(request), own_mbps)
         if flow.status == "rejected":
             return flow
-        self.put(flow)
+        for each in (*others, flow):
+            self.put(each)
         self.regrant()
         return self.flows[flow.id]
 
@@ -206,6 +213,9 @@ class Engine:
     def release(self, flow_id: str) -> None:
         self.discard(flow_id)
         self.measured_mbps.pop(flow_id, None)
+        for name in self.down_flows():
+            if self.flows[name].displaced_by:
+                self.reroute(self.flows[name].request)
         self.regrant()
 
     def put(self, flow: Flow) -> None:
@@ -238,16 +248,19 @@ class Engine:
 
     def reroute(self, request: FlowRequest) -> Flow:
         """Route an admitted flow afresh. Without a route it is kept, as down."""
+        earlier, others = self.flows.get(request.id), list[Flow]()
+        displaced = earlier if earlier and earlier.displaced_by in self.flows else None
         try:
-            flow = self.decide(request)
-            if flow.status == "rejected" and self.load.unrequested.any():
+            flow, *others = self._propose(self.complete(request), None)
+            if flow.status == "rejected" and self.load.unrequested.any() and not displaced:
                 # That traffic may well be the flow's own, on a bypass or on the shortest path.
-                flow = self.decide(request, self.load.unrequested)
+                flow, *others = self._propose(flow.request, self.load.unrequested)
         except InputError as error:  # One of its ends, or its algorithm, is gone.
             flow = rejected(request, str(error))
         if flow.status == "rejected":
-            flow = Flow(flow.request, "down", reason=flow.reason)
-        self.put(flow)
+            flow = displaced or Flow(flow.request, "down", reason=flow.reason)
+        for each in (*others, flow):
+            self.put(each)
         return flow
 
     def restore(self, flow: Flow) -> None:
@@ -284,7 +297,18 @@ class Engine:
         self._narrowed.note(self.network, paths.network)
         self._table.switch(paths, changed_routes(self._table, paths))
         self.measure_delays(self._measured_delays)
+        self.part_groups()
         return self.down_flows()
+
+    def part_groups(self) -> None:
+        """Take down the lower or later of two flows that should be disjoint and are no longer."""
+        for members in list(self._table.groups.values()):
+            kept: list[Flow] = []
+            for flow in [self.flows[name] for name in self._table.by_priority(members)]:
+                if clashes(flow, kept, self.network):
+                    self.put(Flow(flow.request, "down"))
+                else:
+                    kept.append(flow)
 
     def retry_down(self) -> bool:
         """Route the flows that are down again. Returns whether any came back."""
@@ -319,21 +343,14 @@ class Engine:
         """The flows that differ since the last call, each with what it was then."""
         return self._table.take_changes()
 
-    def _decide_without(
-        self, others: Collection[str], request: FlowRequest, own_mbps: Floats | None
-    ) -> Flow:
-        algorithm = self._algorithms.named(request.algorithm)
-        if others:
-            with self._table.lifted(others):
-                view = self.view(algorithm)
-        else:
-            view = self.view(algorithm)
-        if algorithm.overbooks():
-            view = replace(view, admission=False)
-        if own_mbps is not None:
-            view = replace(view, load=np.maximum(view.load - own_mbps, 0.0))
-        view.load.setflags(write=False)  # The answer is checked against it.
-        answer = answer_of(algorithm, request, view)
-        if answer is None and not self.explains:
-            return rejected(request, "it has no route")
-        return flow_from(algorithm, request, answer, view)
+    def _propose(self, request: FlowRequest, own_mbps: Floats | None) -> list[Flow]:
+        """The request's flow, and then any that change for it."""
+        flows = self.place(request, own_mbps)
+        if flows[0].status != "rejected" or request.priority == LOWEST_PRIORITY:
+            return flows
+        unrequested = self.load.unrequested
+        if own_mbps is None and unrequested.any() and self.place(request, unrequested)[0].routes:
+            return flows  # That may be its own traffic, which the caller has yet to find out.
+        quiet = copy.copy(self)
+        quiet.explains = False
+        return preempt(quiet, request, own_mbps) or flows

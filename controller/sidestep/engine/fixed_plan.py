@@ -44,12 +44,13 @@ class FixedPlan:
         self._crossing = self._lists.crossing(self._failure)
 
     def cables(self) -> list[str]:
-        """One link of each cable that still works."""
+        """One link of each cable that still works, and each risk that would take any."""
         left = working(self._paths, self._failure)
-        return [x.name for x in single_failures(self._paths, "links") if left[x.links[0]]]
+        failures = [*single_failures(self._paths, "links"), *single_failures(self._paths, "risks")]
+        return list(dict.fromkeys(x.name for x in failures if left[list(x.links)].any()))
 
     def failure_of(self, link_id: str) -> Loss:
-        """What losing this cable as well would do."""
+        """What losing this cable or risk as well would do."""
         paths = self._paths
         cable = failure_of(paths, (), [link_id])
         both = Failure(link_id, (*self._failure.links, *cable.links), self._failure.nodes)

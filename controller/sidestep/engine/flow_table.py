@@ -24,6 +24,8 @@ class FlowTable:
         self.pinned: set[str] = set()
         self.elastic: dict[str, dict[str, None]] = defaultdict(dict)
         """The ids of the flows that have a grant, by algorithm."""
+        self.groups: dict[str, tuple[str, ...]] = {}
+        """The ids of the flows that have routes, by disjoint group."""
         self._rank: dict[str, int] = {}
         self._admitted = 0
         self._before: dict[str, Flow | None] = {}
@@ -40,6 +42,8 @@ class FlowTable:
         if flow.routes:
             self.load.add(flow, self.measured_mbps.get(name, 0.0))
             self.index.add(flow)
+            if group := flow.request.disjoint_group:
+                self.groups[group] = (*self.groups.get(group, ()), name)
         if flow.status == "down":
             self.down.add(name)
         if not flow.request.can_divert:
@@ -55,6 +59,10 @@ class FlowTable:
     def in_order(self, flow_ids: Iterable[str]) -> list[str]:
         """The ids in order of admission."""
         return sorted(flow_ids, key=self._rank.__getitem__)
+
+    def by_priority(self, flow_ids: Iterable[str]) -> list[str]:
+        """The highest first, and among equals in order of admission."""
+        return sorted(self.in_order(flow_ids), key=lambda name: self.flows[name].request.priority)
 
     def flows_on(self, link_id: str) -> set[str]:
         """The flows that load a link, among them the symmetric ones that come back over it."""
@@ -129,6 +137,7 @@ class FlowTable:
         twin.load.take_flows_of(self.load)
         twin.index, twin._rank = self.index.copy(), self._rank.copy()
         twin.down, twin.pinned = self.down.copy(), self.pinned.copy()
+        twin.groups = self.groups.copy()
         twin.elastic = self._elastic_in_order()
         twin._before, twin._undoable, twin._held = {}, {}, None
         return twin
@@ -148,6 +157,9 @@ class FlowTable:
         if flow.routes:
             self.load.remove(flow, self.measured_mbps.get(flow_id, 0.0))
             self.index.remove(flow)
+            group = flow.request.disjoint_group
+            if group and (others := [x for x in self.groups.pop(group) if x != flow_id]):
+                self.groups[group] = tuple(others)
         self.down.discard(flow_id)
         self.pinned.discard(flow_id)
         if flow.granted_mbps is not None:

@@ -19,6 +19,7 @@ from sidestep.algorithms.balance.compiled.arrays import FLOWS
 from sidestep.algorithms.balance.problem import Problem, padded, problem_of, rows_of
 from sidestep.algorithms.lists import ListView
 from sidestep.algorithms.view import SLACK, NetworkView
+from sidestep.engine.disjoint import apart_from, clashes
 from sidestep.engine.engine import Engine
 from sidestep.engine.load import counted_mbps, footprint
 from sidestep.engine.ordering import Change, safe_order
@@ -131,10 +132,10 @@ def search(
     view = snapshot.view
     if survive:
         require_survivable(survive, view.paths.size)
-    if survive == "nodes":
+    if survive in ("nodes", "risks"):
         raise InputError(
-            "bypasses lead round a cable and not round a node, so a controller can only survive "
-            "links; `plan --survive nodes` plans for nodes"
+            f"bypasses lead round one cable and not round {survive}, so a controller can only "
+            f"survive links; `plan --survive {survive}` plans for {survive}"
         )
     if split and view.network.hybrid:
         raise InputError("flows cannot be split where some nodes are IP-only")
@@ -185,6 +186,10 @@ def present_change(engine: Engine, move: Move, view: NetworkView) -> Change | No
         same = view.along(view.positions(route), route.share) == route
         if not same or view.objection(move.new.request, route):
             return None
+    if move.new.request.disjoint_group and clashes(
+        move.new, engine.peers(now.request), view.network
+    ):
+        return None
     weight = counted_mbps(move.old, engine.measured_mbps.get(move.old.id, 0.0))
     return _change(view.paths, move, weight)
 
@@ -224,8 +229,8 @@ def make_room(engine: Engine, request: FlowRequest) -> Flow:
         newcomer = engine.decide(refused.request)
     finally:
         engine.admission = admission
-    if newcomer.status == "rejected":  # Room is not what it lacks.
-        return refused
+    if newcomer.status == "rejected" or clashes(newcomer, engine.peers(request), engine.network):
+        return refused  # Room is not all that it lacks.
     crowded = _joined_by(snapshot(engine), newcomer)
     flows = _movable(crowded)
     if not flows:
@@ -243,15 +248,33 @@ def make_room(engine: Engine, request: FlowRequest) -> Flow:
 
 
 def _movable(snapshot: Snapshot, *, splits: bool = False) -> list[Flow]:
-    return [
+    """Of each disjoint group only the largest, since two that move might meet."""
+    flows = [
         flow
         for flow in snapshot.view.flows.values()
         if flow.routes
         and (len(flow.routes) == 1 or (splits and flow.request.algorithm == "balance"))
         and flow.routes[0].links
         and flow.granted_mbps is None
-        and flow.request.can_divert
+        and not (flow.request.is_fixed or flow.request.via)
         and snapshot.weight(flow) > 0
+    ]
+    grouped = sorted((flow for flow in flows if flow.request.disjoint_group), key=snapshot.weight)
+    largest = {flow.request.disjoint_group: flow for flow in grouped}
+    return [flow for flow in flows if largest.get(flow.request.disjoint_group, flow) is flow]
+
+
+def _requests(view: NetworkView, flows: list[Flow]) -> list[FlowRequest]:
+    """Each with the rest of its disjoint group among its exclusions."""
+    groups = defaultdict(list)
+    for flow in view.flows.values():
+        if flow.request.disjoint_group:
+            groups[flow.request.disjoint_group].append(flow)
+    return [
+        apart_from(flow.request, [x for x in groups[group] if x is not flow], view.network)
+        if (group := flow.request.disjoint_group)
+        else flow.request
+        for flow in flows
     ]
 
 
@@ -268,7 +291,7 @@ def _problem(snapshot: Snapshot, flows: list[Flow], survive: Survive | None = No
     problem = problem_of(
         view,
         cases,
-        [flow.request for flow in flows],
+        _requests(view, flows),
         np.array([[snapshot.weight(flow) for flow in flows]]),
         padded([table.rows(index[flows[at].request.source], x.segments) for at, x in ways])[None],
         owner=np.array([at for at, _ in ways], np.intp),

@@ -28,7 +28,11 @@ def judge_ecmp(
     for request, answer in zip(requests, answers, strict=True):
         target = index[request.destination]
         # Nearly all of a large matrix stays on the shortest paths, with nothing to check.
-        if answer is direct[target][0] and not request.exclude and request.max_delay_ms is None:
+        if (
+            answer is direct[target][0]
+            and not request.closes_links
+            and request.max_delay_ms is None
+        ):
             flows.append(Flow(request, "active", direct[target]))
             rows.append(index[request.source] * size + target)
             rates.append(request.rate_mbps)

@@ -11,6 +11,13 @@ from sidestep.segments.hybrid import passable_links
 from sidestep.segments.search import cheapest_path, minimax_path
 from sidestep.segments.shortest_paths import Mask
 
+_DEMANDS = {
+    "exclude": "avoids {}",
+    "require_tags": "has {} on every link",
+    "avoid_tags": "avoids links tagged {}",
+    "symmetric": "runs both ways",
+}
+
 
 def no_path(request: FlowRequest) -> str:
     return f"there is no path from {request.source} to {request.destination}"
@@ -29,6 +36,8 @@ def explain_refusal(request: FlowRequest, view: NetworkView) -> str:
             return f"no path {between} {within} {_demands(request, view, limit)}"
         demands = _demands(request, view, paths.size)
         return f"no path {between} {within} {demands}; more segments would not help"
+    if request.via and not view.cheapest(request, paths.weight):
+        return _explain_via(request, view, f"no loop-free path {between}", within)
     if view.network.hybrid:
         open_links = open_links & passable_links(paths, *ends, request.symmetric)
     free = np.minimum(view.free, view.free[paths.opposite]) if request.symmetric else view.free
@@ -36,7 +45,7 @@ def explain_refusal(request: FlowRequest, view: NetworkView) -> str:
     unbounded = replace(request, max_delay_ms=None)
     if widest is None or (view.network.hybrid and view.shortest(unbounded) is None):
         which = f"that {_demands(request, view, limit)} " * bool(
-            request.exclude or request.symmetric
+            request.closes_links or request.symmetric
         )
         return f"no path {between} {which}can be steered, because of IP-only nodes"
     bottleneck = min(widest, key=free.item)
@@ -60,6 +69,16 @@ def explain_refusal(request: FlowRequest, view: NetworkView) -> str:
     return f"{request.algorithm} found no route {between} {within}"
 
 
+def _explain_via(request: FlowRequest, view: NetworkView, no_path: str, within: str) -> str:
+    words = f"passes {', then '.join(request.via)}"
+    any_time = replace(request, max_delay_ms=None)
+    if view.cheapest(any_time, view.paths.weight):
+        return f"{no_path} that {words} with room takes at most {request.max_delay_ms:g} ms"
+    if view.shortest(any_time):
+        return f"{no_path} that {words} has room for {request.rate_mbps:g} Mb/s"
+    return f"{no_path} {within} {words}"
+
+
 def _connects(request: FlowRequest, view: NetworkView, links: Mask, limit: int) -> bool:
     cost = np.where(links, view.paths.weight, np.inf)
     return cheapest_path(view.paths, *view.ends(request), cost, limit) is not None
@@ -67,11 +86,12 @@ def _connects(request: FlowRequest, view: NetworkView, links: Mask, limit: int) 
 
 def _demands(request: FlowRequest, view: NetworkView, limit: int) -> str:
     """What the request asks of a path's links. If one demand alone leaves no path, just that."""
+    free = replace(request, exclude=(), require_tags=(), avoid_tags=(), symmetric=False)
     demands = {}
-    if request.exclude:
-        demands[f"avoids {', '.join(request.exclude)}"] = replace(request, symmetric=False)
-    if request.symmetric:
-        demands["runs both ways"] = replace(request, exclude=())
+    for field, words in _DEMANDS.items():
+        if value := getattr(request, field):
+            listed = "" if value is True else ", ".join(value)
+            demands[words.format(listed)] = replace(free, **{field: value})
     for words, alone in demands.items():
         if not _connects(alone, view, view.permitted(alone), limit):
             return words

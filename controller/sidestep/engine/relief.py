@@ -21,10 +21,10 @@ class NarrowedLinks:
             self._ids = self._ids | narrowed
 
     def flows_in_excess(self) -> Iterator[Flow]:
-        """Each flow, newest first, that is on such a link while it is still overbooked."""
+        """Each flow, lowest and newest first, on such a link while it is still overbooked."""
         table, narrowed = self._table, self._ids
         crossing = set().union(*map(table.flows_on, filter(self._is_overbooked, narrowed)))
-        for flow_id in reversed(table.in_order(crossing)):
+        for flow_id in reversed(table.by_priority(crossing)):
             flow = table.flows.get(flow_id)
             if flow and flow.granted_mbps is None and flow.reserved_mbps:
                 links = [table.paths.link_ids[link] for link, _ in footprint(table.paths, flow)]

@@ -29,7 +29,7 @@ def replan(
 
     The matrix is what the flows reserve, or `as_measured` what they weigh, on top of other traffic.
     An elastic algorithm takes the flows over, and grants their rates from then on. Any other leaves
-    granted flows alone. Pinned flows stay, and so does any that the algorithm cannot route.
+    granted flows alone. Pinned and prescribed flows stay, as does any that it cannot route.
     """
     algorithm, before = trial.algorithm_named(name), snapshot(trial)
     if not as_measured:
@@ -37,7 +37,8 @@ def replan(
     flows = [
         flow
         for flow in trial.flows.values()
-        if flow.routes and flow.routes[0].links and flow.request.can_divert and wanted(flow)
+        if flow.routes and flow.routes[0].links and wanted(flow)
+        if flow.request.can_divert and not flow.request.is_prescribed
         if before.weight(flow) > 0 and (algorithm.elastic or flow.granted_mbps is None)
     ]
     requests = [replace(flow.request, algorithm=algorithm.name) for flow in flows]

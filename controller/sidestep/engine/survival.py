@@ -29,7 +29,8 @@ def surviving_routes(flow: Flow, view: NetworkView) -> tuple[Route, ...]:
         routes.append(route)
     if not can_split(paths, ways, request.symmetric):
         return ()
-    if routes and not request.can_divert and routes != [pinned_route(flow.request, view)]:
+    is_pinned = not (request.can_divert or request.routes)
+    if routes and is_pinned and routes != [pinned_route(flow.request, view)]:
         return ()
     return tuple(routes)
 
@@ -40,5 +41,6 @@ def asks_no_more(new: FlowRequest, old: FlowRequest) -> bool:
         new.rate_mbps <= old.rate_mbps
         and new.symmetric <= old.symmetric
         and delay_limit(new) >= delay_limit(old)
-        and new.algorithm == old.algorithm
+        and (new.algorithm, new.routes) == (old.algorithm, old.routes)
+        and (new.disjoint_group, new.disjoint_by) == (old.disjoint_group, old.disjoint_by)
     )

@@ -25,6 +25,7 @@ def changed_routes(table: FlowTable, paths: ShortestPaths) -> dict[str, tuple[Ro
             *[(route.links, route.share) for route in flow.routes],
             (asked.source, asked.destination, asked.max_segments),
             (asked.exclude, asked.symmetric, asked.can_divert),
+            (asked.via, asked.routes, asked.require_tags, asked.avoid_tags),
         )
         if case not in verdicts:
             verdicts[case] = _routes_if_changed(flow, view)
@@ -56,6 +57,8 @@ def _suspects(table: FlowTable, paths: ShortestPaths) -> set[str]:
         rewired = (was.source, was.destination) != (now.source, now.destination)
         if rewired or old.opposite.get(link_id) != new.opposite.get(link_id):
             suspects |= table.index.flows_on(link_id)
+        if was.tags != now.tags:
+            suspects |= table.flows_on(link_id)
     return suspects | table.index.flows_along(
         filter(lost.isdisjoint, _reforwarded(table, paths, kept))
     )

@@ -30,7 +30,7 @@ class Scenario:
 
 @dataclass(frozen=True, slots=True)
 class Loss:
-    """What the loss of one cable would do."""
+    """What the loss of one cable or risk would do."""
 
     link: str
     max_utilization: float
@@ -67,17 +67,18 @@ class WhatIf:
         self.added = [engine.flows.get(flow.id, flow) for flow in admitted]
 
     def cables(self) -> list[str]:
-        """One link of each cable that still works."""
-        network = self._engine.network
+        """One link of each cable that still works, and each risk that would take any."""
+        network, opposite = self._engine.network, self._known.opposite
         index = network.link_index
-        return [x for x in index if index[x] <= index.get(self._known.opposite.get(x, x), index[x])]
+        cables = [x for x in index if index[x] <= index.get(opposite.get(x, x), index[x])]
+        return [*cables, *network.at_risk]
 
     def failure_of(self, link_id: str) -> Loss:
-        """What losing this cable as well would do."""
+        """What losing this cable or risk as well would do."""
         trial = self._engine.copy()
         trial.explains = False
-        displaced = _fail(trial, self._known, {link_id})
-        changed = _changed([self._engine.flows[name] for name in displaced], trial)
+        _fail(trial, self._known, {link_id})
+        changed = _changed(filter(None, trial.take_changes().values()), trial)
         down = sum(flow.status == "down" for flow in changed)
         return Loss(link_id, trial.peak(), len(changed) - down, down)
 
@@ -128,9 +129,9 @@ def prediction(
 
 def require_known(names: Iterable[str], network: Network) -> None:
     for name in names:
-        if name not in network.node_index and name not in network.link_index:
-            known = [*network.node_index, *network.link_index]
-            raise InputError(f"fail: {no_such('node or link', name, known)}")
+        if name not in (known := network.node_index | network.link_index | network.at_risk):
+            kinds = "node, link or risk" if network.at_risk else "node or link"
+            raise InputError(f"fail: {no_such(kinds, name, known)}")
 
 
 def _with_ids(requests: Sequence[FlowRequest], engine: Engine) -> list[FlowRequest]:
@@ -154,24 +155,21 @@ def _scale(engine: Engine, factor: float) -> None:
     engine.regrant()
 
 
-def _fail(engine: Engine, known: Network, names: set[str]) -> list[str]:
-    """Returns the ids of the flows that had to be routed afresh."""
-
-    def survives(link_id: str) -> bool:
-        link = known.link(link_id)
-        return names.isdisjoint(
-            [link_id, known.opposite.get(link_id), link.source, link.destination]
-        )
-
-    links = tuple(link for link in engine.network.links if survives(link.id))
+def _fail(engine: Engine, known: Network, names: set[str]) -> None:
+    lost = names.union(*(known.at_risk.get(name, ()) for name in names))
+    links = tuple(
+        link
+        for link in engine.network.links
+        if lost.isdisjoint([link.id, known.opposite.get(link.id), link.source, link.destination])
+    )
     down_before = set(engine.down_flows())
-    displaced = engine.switch_network(replace(engine.network, links=links))
+    engine.switch_network(replace(engine.network, links=links))
     engine.retry_down()
     engine.regrant()
     for name in engine.down_flows():
-        if name not in down_before and engine.measured_mbps.get(name):
-            _send_unsteered(engine, engine.flows[name])
-    return displaced
+        flow = engine.flows[name]
+        if name not in down_before and engine.measured_mbps.get(name) and not flow.displaced_by:
+            _send_unsteered(engine, flow)
 
 
 def _send_unsteered(engine: Engine, flow: Flow) -> None:

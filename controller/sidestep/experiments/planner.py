@@ -48,7 +48,9 @@ class Planner:
         engine.regrant()
         self._seconds += time.perf_counter() - started
         self._flows |= engine.flows
-        if len(groups) > 1:  # Each bound holds only on top of the other algorithms' choices.
+        if len(groups) > 1 or any(
+            x.is_prescribed for x in self._requests
+        ):  # Each bound holds only on top of earlier choices.
             self._lower_bound = None
         return self._result()
 
@@ -80,7 +82,9 @@ class Planner:
         # A failure moves pinned flows too, so a plan for failures has to know them.
         known = self._options.survive and self._engine.algorithm.name == "balance"
         for request, has_a_way in zip(self._requests, self._routable(), strict=True):
-            if has_a_way and (request.can_divert or known):
+            if request.is_prescribed:  # The others are planned round these.
+                self._flows[request.id] = self._engine.admit(request)
+            elif has_a_way and (request.can_divert or known):
                 groups[request.algorithm or ""].append(request)
             elif has_a_way and not ignores_delay_bound(request):
                 pinned.append(request)
@@ -166,3 +170,8 @@ def _require_ecmp_support(engine: Engine, requests: Sequence[FlowRequest]) -> No
     for request in requests:
         if request.symmetric:
             raise InputError(f'flow "{request.id}" is symmetric, which needs one path, not ECMP')
+        if request.is_prescribed:
+            raise InputError(
+                f'flow "{request.id}" has via, routes or a disjoint group, which need one path, '
+                "not ECMP"
+            )

@@ -45,8 +45,8 @@ def plan(
         ecmp: Whether a node segment spreads over all shortest paths, as in IP routers.
         time_limit: The seconds that an algorithm may search.
         seed: Without a time limit, the same seed gives the same result.
-        survive: "links" or "nodes", for the lowest worst peak over the intact network and each
-            single failure. This and the following arguments are for `balance`, and combine.
+        survive: "links", "nodes" or "risks", for the lowest worst peak over the intact network
+            and each single failure. This and the rest are for `balance`, and combine.
         max_peak: With `survive`, the most utilisation that the intact network may have.
         start: An earlier plan to start from: a result, its `to_dict`, or a file with that as JSON.
         max_moves: How many demands may leave their route in `start`, or else their shortest path.

@@ -9,6 +9,7 @@ from operator import attrgetter
 from sidestep.engine.engine import Engine
 from sidestep.formats.bulk import copies_with
 from sidestep.model import FlowRequest, InputError, Network
+from sidestep.model.constraints import checked
 from sidestep.model.errors import no_such
 
 _ID = attrgetter("id")
@@ -58,9 +59,8 @@ def between_nodes(network: Network, demands: Iterable[FlowRequest]) -> list[Flow
                 destination=ends[demand.destination][0],
                 can_divert=demand.can_divert and can_divert,
             )
-        for name in demand.exclude:
-            if name not in nodes and name not in network.link_index:
-                raise InputError(no_such("node or link", name, [*nodes, *network.link_index]))
+        if demand.closes_links or demand.is_prescribed:
+            requests[at] = checked(requests[at], network)
     return requests
 
 

@@ -127,6 +127,10 @@ def schedule(
     whole = engine_for(network, chosen, limit, seed, admission=False)
     with collector_paused():
         timeline = Timeline(whole, series.steps)
+    if any(request.is_prescribed for request in timeline.requests):
+        raise InputError(
+            "a schedule takes no via, routes or disjoint groups; plan each step instead"
+        )
     options = PlanOptions(time_limit, ecmp, survive, max_peak, {}, max_moves, None, split)
     options = checked(options, whole, timeline.requests, starts=start is not None)
     if windows.max_segment_changes and chosen.name != "shortest":

@@ -14,7 +14,15 @@ from sidestep.formats.bulk import copies_with
 from sidestep.formats.series import require_size
 from sidestep.model import Flow, FlowRequest, InputError, Route
 
-_CONSTRAINTS = attrgetter("max_segments", "max_delay_ms", "exclude", "symmetric", "can_divert")
+_CONSTRAINTS = attrgetter(
+    "max_segments",
+    "max_delay_ms",
+    "exclude",
+    "symmetric",
+    "can_divert",
+    "require_tags",
+    "avoid_tags",
+)
 
 
 class Timeline:

@@ -18,18 +18,19 @@ from sidestep.formats.sndlib import parse_sndlib, parse_sndlib_xml, sndlib_deman
 from sidestep.formats.source import A_SERIES, Entry, Source, read_source
 from sidestep.formats.yaml_tree import parse_yaml
 from sidestep.model import FlowRequest, InputError, Network
+from sidestep.model.constraints import checked
 from sidestep.model.documents import sparse_document
 from sidestep.model.units import LARGEST
 
 _FOR_EVER = 2**31 - 1
 """The holding time with which published traces mark a flow that never leaves."""
 
-_READERS: dict[Format, Callable[[Source], Iterable[Entry]]] = {
-    "csv": lambda file: _table(file),
-    "json": lambda file: document_demands(parse_json(file), file),
-    "sndlib": lambda file: sndlib_demands(parse_sndlib(file), file),
-    "sndlib-xml": lambda file: sndlib_demands(parse_sndlib_xml(file), file),
-    "yaml": lambda file: document_demands(parse_yaml(file), file),
+_READERS: dict[Format, Callable[[Source, bool], Iterable[Entry]]] = {
+    "csv": lambda file, _: _table(file),
+    "json": lambda file, keep: document_demands(parse_json(file), file, keep),
+    "sndlib": lambda file, _: sndlib_demands(parse_sndlib(file), file),
+    "sndlib-xml": lambda file, _: sndlib_demands(parse_sndlib_xml(file), file),
+    "yaml": lambda file, keep: document_demands(parse_yaml(file), file, keep),
 }
 
 _log = logging.getLogger(__name__)
@@ -40,6 +41,7 @@ def load_demands(
     network: Network | None = None,
     *,
     check_algorithm: Callable[[str], object] | None = None,
+    keep_routes: bool = False,
 ) -> list[FlowRequest]:
     """Read flow requests in the file's order. `sndlib/geant` gives that network's own matrix.
 
@@ -51,6 +53,7 @@ def load_demands(
             switch.
         check_algorithm: Is called with each name in the `algorithm` column. An InputError that it
             raises is given the file and the line.
+        keep_routes: Whether the routes in a plan's JSON become the requests' explicit `routes`.
 
     Example:
         >>> first = load_demands("diamond")[0]
@@ -62,11 +65,14 @@ def load_demands(
     if found is None:
         return _from_catalogue(Source(str(place)), network)
     with collector_paused():
-        return demands_in(read_source(found), network, check_algorithm)
+        return demands_in(read_source(found), network, check_algorithm, keep_routes)
 
 
 def demands_in(
-    file: Source, network: Network | None, check_algorithm: Callable[[str], object] | None = None
+    file: Source,
+    network: Network | None,
+    check_algorithm: Callable[[str], object] | None = None,
+    keep_routes: bool = False,
 ) -> list[FlowRequest]:
     if file.name.lower().endswith(".hist"):
         raise file.error(A_SERIES)
@@ -74,7 +80,7 @@ def demands_in(
     if kind == "repetita":
         requests = repetita_demands(file, network)
     elif kind in _READERS:
-        entries = _READERS[kind](file)
+        entries = _READERS[kind](file, keep_routes)
         if check_algorithm:
             entries = _with_known_algorithms(entries, file, check_algorithm)
         requests = requests_from(entries, file, network)
@@ -138,7 +144,8 @@ def requests_from(
             if endpoints:
                 endpoints.resolve(entry)
             if len(entry) > 3 or not 0 <= entry["rate_mbps"] <= LARGEST:
-                others[len(rates)] = FlowRequest(**entry)
+                request = FlowRequest(**entry)
+                others[len(rates)] = checked(request, network) if network else request
         except InputError as error:
             raise source.error(error, entry.line) from None
         sources.append(entry["source"])

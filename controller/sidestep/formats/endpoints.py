@@ -1,6 +1,7 @@
 """Finds what a demand's ends and exclusions mean in a network."""
 
 from collections import defaultdict
+from dataclasses import replace
 from ipaddress import ip_address, ip_network
 
 from sidestep.formats.commas import CommaNames
@@ -33,8 +34,14 @@ class Endpoints:
         demand["destination"], _ = self._place(demand["destination"])
         if not can_divert:
             demand["can_divert"] = False
-        if "exclude" in demand:
-            demand["exclude"] = tuple(map(self._excluded, self._commas.rejoin(demand["exclude"])))
+        for field in ("exclude", "via"):
+            if field in demand:
+                demand[field] = tuple(map(self._spelt, self._commas.rejoin(demand[field])))
+        if "routes" in demand:
+            demand["routes"] = [
+                replace(route, path=tuple(map(self._spelt, route.path)))
+                for route in demand["routes"]
+            ]
 
     def _place(self, name: str) -> _Place:
         if name not in self._places:
@@ -57,11 +64,9 @@ class Endpoints:
             raise InputError(f"{name} has hosts on {len(switches)} switches; an end needs just one")
         return switches.pop(), all(host.can_divert for host in inside)
 
-    def _excluded(self, name: str) -> str:
-        for spelling in (name, self._respelled(name)):
-            if spelling in self._excludable:
-                return spelling
-        raise InputError(f"exclude: {no_such('node or link', name, self._excludable)}")
+    def _spelt(self, name: str) -> str:
+        """A node or link as the network spells it."""
+        return name if name in self._excludable else self._respelled(name)
 
     def _respelled(self, name: str) -> str:
         """The one known name that differs only in letter case or by `.0`, if there is just one."""

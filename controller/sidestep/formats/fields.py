@@ -2,6 +2,7 @@
 
 from sidestep.formats import values
 from sidestep.formats.schema import Field, Schema
+from sidestep.model.route import explicit_routes
 from sidestep.model.units import DELAY, DISTANCE, NUMBER, RATE, TIME
 
 _ENDS = (
@@ -52,6 +53,8 @@ LINK = Schema(
     Field("destination_port", values.switch_port, "dstport targetport port2"),
     Field("directed", values.truth, "oneway"),
     Field("cable_id", values.name),
+    Field("tags", values.names, "tag affinities affinity admingroups admingroup"),
+    Field("risks", values.names, "risk srlgs srlg"),
 )
 
 HOST = Schema(
@@ -88,6 +91,13 @@ _DEMAND_FIELDS = (
     Field("can_divert", values.truth),
     Field("arrival", TIME, "arrivaltime start starttime"),
     Field("holding", TIME, "holdingtime duration"),
+    Field("via", values.names, "waypoints"),
+    Field("routes", explicit_routes, "route"),
+    Field("require_tags", values.names, "requiretag"),
+    Field("avoid_tags", values.names, "avoidtag"),
+    Field("disjoint_group", values.name),
+    Field("disjoint_by", lambda value: values.name(value).lower()),
+    Field("priority", values.whole_number),
 )
 
 DEMAND = Schema("demand", *_DEMAND_FIELDS)

@@ -34,7 +34,7 @@ def document_topology(document: Any, source: Source) -> Draft:
     )
 
 
-def document_demands(document: Any, source: Source) -> list[Entry]:
+def document_demands(document: Any, source: Source, keep_routes: bool = False) -> list[Entry]:
     if is_traffic(document):
         raise source.error(A_SERIES)
     if isinstance(document, Entry):
@@ -45,7 +45,11 @@ def document_demands(document: Any, source: Source) -> list[Entry]:
             document = [document]
     if not isinstance(document, list):
         raise source.error('has no demands: write a list of them, alone or under "flows"')
-    return DEMAND.read(_entries(document, tuple(DEMAND.required), "demand", source), source)
+    entries = _entries(document, tuple(DEMAND.required), "demand", source)
+    for entry in entries:  # In a result, routes are what a flow got, and not what it asked for.
+        if not entry.pop("explicit", False) and "status" in entry and not keep_routes:
+            entry.pop("routes", None)
+    return DEMAND.read(entries, source)
 
 
 def _without_line(document: Entry) -> Entry:

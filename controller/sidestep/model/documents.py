@@ -5,8 +5,9 @@ from functools import cache
 from operator import attrgetter
 from typing import Any, cast
 
-from sidestep.model.flow import Flow, FlowRequest, Route, Segment
+from sidestep.model.flow import Flow, FlowRequest
 from sidestep.model.network import Host, Link, Network, Node
+from sidestep.model.route import Route, Segment
 
 Document = dict[str, Any]
 
@@ -32,6 +33,10 @@ def link_document(link: Link) -> Document:
 
 def flow_document(flow: Flow) -> Document:
     document = {"id": flow.id, **sparse_document(flow.request)}
+    if document.pop("routes", None):
+        document["explicit"] = True
+    if flow.displaced_by:
+        document["displaced_by"] = flow.displaced_by
     if flow.granted_mbps is not None:
         document["granted_mbps"] = flow.granted_mbps
     document["status"] = flow.status
@@ -55,11 +60,18 @@ def route_document(route: Route) -> Document:
 def sparse_document(value: Node | Link | Host | FlowRequest | Segment) -> Document:
     """The fields of `value` that differ from their defaults."""
     read, names, defaults = _fields_of(cast(type, type(value)))
-    return {
+    document = {
         name: list(item) if type(item) is tuple else item
         for name, item, default in zip(names, read(value), defaults, strict=True)
         if item is not default and item != default
     }
+    if "routes" in document:
+        document["routes"] = list(map(explicit_route_document, document["routes"]))
+    return document
+
+
+def explicit_route_document(route: Route) -> Document:
+    return {"share": route.share, "path": list(route.path), "links": list(route.links)}
 
 
 @cache

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sidestep.model.errors import InputError
-from sidestep.model.plain import make_plain
+from sidestep.model.plain import make_plain, names
 from sidestep.model.units import require_positive
 
 DEFAULT_CAPACITY_MBPS = 100.0
@@ -49,6 +49,8 @@ class Link:
         source_port, destination_port: OpenFlow port numbers, needed only to tell parallel cables
             apart on a live network.
         cable_id: Without ports, its way back is the first free link in reverse with the same one.
+        tags: Its administrative groups, which requests may require or avoid.
+        risks: The shared-risk groups of its cable, such as a duct. Each fails as one.
 
     Example:
         >>> Link("A-B", "A", "B", capacity_mbps=1000, delay_ms=2.5).weight
@@ -64,9 +66,14 @@ class Link:
     source_port: int | None = None
     destination_port: int | None = None
     cable_id: str | None = None
+    tags: tuple[str, ...] = ()
+    risks: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         make_plain(self)
+        for field in ("tags", "risks"):
+            if (given := getattr(self, field)) or type(given) is not tuple:
+                object.__setattr__(self, field, tuple(dict.fromkeys(names(field, given))))
         if self.source == self.destination:
             raise InputError(f'link "{self.id}" joins "{self.source}" to itself')
         require_positive(f'capacity_mbps of link "{self.id}"', self.capacity_mbps)

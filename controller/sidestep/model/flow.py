@@ -1,15 +1,17 @@
 """What is asked for, and how it is carried."""
 
-from dataclasses import dataclass
-from operator import attrgetter
+from dataclasses import dataclass, fields
+from operator import attrgetter, is_
 from typing import Any, Literal
 
 from sidestep.model.errors import InputError
 from sidestep.model.plain import make_plain, names
+from sidestep.model.route import Route, explicit_routes
 from sidestep.model.units import require_positive
 
 DEFAULT_MAX_SEGMENTS = 3
 MOST_SEGMENTS = 64
+LOWEST_PRIORITY = 7
 PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17}
 
 Status = Literal["active", "rejected", "pending", "down"]
@@ -37,6 +39,13 @@ class FlowRequest:
         can_divert: False pins it to the shortest path.
         arrival: The second at which a simulation offers it.
         holding: The seconds that it stays. Without them, it stays until it is removed.
+        via: Nodes and links to pass, in this order.
+        routes: Exactly these, with shares that add up to 1. Each is a `Route`, its JSON form, or
+            the names of its nodes. No algorithm is asked, and nothing moves the flow.
+        require_tags, avoid_tags: Each of its links has all of the first and none of the second.
+        disjoint_group: A name. The flows that have it share no cable.
+        disjoint_by: With "node" or "risk", they share no transit node or no risk either.
+        priority: From 0 to 7. To make room, flows with a higher number move, or else go down.
 
     Example:
         >>> FlowRequest("A", "D", 5, max_delay_ms=20, exclude=["B"]).exclude
@@ -60,6 +69,28 @@ class FlowRequest:
     can_divert: bool = True
     arrival: float = 0.0
     holding: float | None = None
+    via: tuple[str, ...] = ()
+    routes: tuple[Route, ...] = ()
+    require_tags: tuple[str, ...] = ()
+    avoid_tags: tuple[str, ...] = ()
+    disjoint_group: str | None = None
+    disjoint_by: str = "link"
+    priority: int = LOWEST_PRIORITY
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether its route is no algorithm's to choose."""
+        return bool(self.routes) or not self.can_divert
+
+    @property
+    def closes_links(self) -> bool:
+        """Whether some links may be closed to it by name or by tag."""
+        return bool(self.exclude or self.require_tags or self.avoid_tags)
+
+    @property
+    def is_prescribed(self) -> bool:
+        """Whether its path has to suit more than each of its links does, by itself."""
+        return bool(self.via or self.routes or self.disjoint_group)
 
     def __post_init__(self) -> None:
         make_plain(self)
@@ -81,8 +112,27 @@ class FlowRequest:
                 raise InputError(f"a port must be between 1 and 65535, not {port}")
             if port is not None and self.protocol == "icmp":
                 raise InputError("icmp has no ports")
+        if not all(map(is_, _READ_CONSTRAINTS(self), _NO_CONSTRAINTS)):
+            self._check_constraints()
+
+    def _check_constraints(self) -> None:
+        for field in ("via", "require_tags", "avoid_tags"):
+            object.__setattr__(self, field, names(field, getattr(self, field)))
+        object.__setattr__(self, "routes", explicit_routes(self.routes))
+        object.__setattr__(self, "disjoint_group", self.disjoint_group or None)
+        if not 0 <= self.priority <= LOWEST_PRIORITY:
+            raise InputError(f"priority must be between 0 and 7, not {self.priority}")
+        if self.disjoint_by not in ("link", "node", "risk"):
+            raise InputError(f'disjoint_by must be link, node or risk, not "{self.disjoint_by}"')
+        if self.disjoint_by != "link" and not self.disjoint_group:
+            raise InputError("disjoint_by needs a disjoint_group")
+        if both := set(self.require_tags).intersection(self.avoid_tags):
+            raise InputError(f"the tag {min(both)} is both required and avoided")
 
 
+_CONSTRAINTS = fields(FlowRequest)[FlowRequest.__slots__.index("via") :]
+_READ_CONSTRAINTS = attrgetter(*(field.name for field in _CONSTRAINTS))
+_NO_CONSTRAINTS = [field.default for field in _CONSTRAINTS]
 _READ_FIELDS = attrgetter(*FlowRequest.__slots__)
 _SETTERS = {name: getattr(FlowRequest, name).__set__ for name in FlowRequest.__slots__}
 
@@ -98,49 +148,6 @@ def with_checked(request: FlowRequest, **values: Any) -> FlowRequest:
 
 
 @dataclass(frozen=True, slots=True)
-class Segment:
-    """One instruction of a segment list. Exactly one of its fields is set.
-
-    Args:
-        node: Follow the shortest path to this node (a node segment).
-        link: Cross this link (an adjacency segment).
-
-    Example:
-        >>> Segment(node="C")
-        Segment(node='C', link=None)
-    """
-
-    node: str | None = None
-    link: str | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Route:
-    """One way through the network. An algorithm gets its routes from `NetworkView`.
-
-    Under ECMP the segments spread over many paths, and `path` and `links` are empty.
-
-    Args:
-        path: The names of its nodes, in order.
-        links: The ids of its links, in order.
-        segments: The shortest segment list that yields those links.
-        share: The part of the flow that it carries.
-
-    Example:
-        >>> from sidestep import FlowRequest, load_topology, simulate
-        >>> network = load_topology("diamond")
-        >>> (flow,) = simulate(network, [FlowRequest("A", "D", 5, exclude=["B"])]).flows
-        >>> flow.routes[0].path, [segment.node for segment in flow.routes[0].segments]
-        (('A', 'C', 'D'), ['C', 'D'])
-    """
-
-    path: tuple[str, ...]
-    links: tuple[str, ...]
-    segments: tuple[Segment, ...]
-    share: float = 1.0
-
-
-@dataclass(frozen=True, slots=True)
 class Flow:
     """A request and its outcome.
 
@@ -150,6 +157,7 @@ class Flow:
         routes: Its `Route`, or several if it is split. A flow that is not carried has none.
         reason: Why it is not active.
         granted_mbps: Its rate, if its algorithm chooses rates.
+        displaced_by: The flow of higher priority for which it is down.
 
     Example:
         >>> from sidestep import FlowRequest, load_topology, simulate
@@ -164,6 +172,7 @@ class Flow:
     routes: tuple[Route, ...] = ()
     reason: str | None = None
     granted_mbps: float | None = None
+    displaced_by: str | None = None
 
     @property
     def id(self) -> str:

@@ -17,6 +17,7 @@ _AMOUNTS = {
     "weight": (NUMBER, ("metric", "cost")),
 }
 _WIRING = ("source_port", "destination_port", "cable_id")
+_GROUPS = ("tags", "risks")
 
 
 def graph_of(name: str, nodes: Iterable[Node], links: Iterable[Link]) -> nx.MultiDiGraph:
@@ -29,6 +30,7 @@ def graph_of(name: str, nodes: Iterable[Node], links: Iterable[Link]) -> nx.Mult
         fields = {
             x: value for x in (*_AMOUNTS, *_WIRING) if (value := getattr(link, x)) is not None
         }
+        fields |= {x: value for x in _GROUPS if (value := getattr(link, x))}
         graph.add_edge(link.source, link.destination, key=link.id, id=link.id, **fields)
     return graph
 
@@ -46,6 +48,7 @@ def parts_of(graph: nx.Graph) -> tuple[tuple[Node, ...], tuple[Link, ...], tuple
         unread = {key: value for key, value in data.items() if value is not None}
         fields = _take_amounts(unread, "-".join(ends))
         guessed += "capacity_mbps" not in fields
+        fields |= {name: unread.pop(name) for name in _GROUPS if name in unread}
         if graph.is_directed():
             fields |= {name: unread.pop(name) for name in _WIRING if name in unread}
             links.append(Link(unread.pop("id", None) or ids.new(*ends), *ends, **fields))

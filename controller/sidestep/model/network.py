@@ -101,6 +101,29 @@ class Network:
         """Whether any node is IP-only."""
         return any(node.ip_only for node in self.nodes)
 
+    @cached_property
+    def tagged(self) -> dict[str, list[str]]:
+        """The ids of the links that have each tag."""
+        tagged = defaultdict(list)
+        for link in self.links:
+            for tag in link.tags:
+                tagged[tag].append(link.id)
+        return dict(tagged)
+
+    @cached_property
+    def at_risk(self) -> dict[str, list[str]]:
+        """The ids of the links that each risk takes."""
+        at_risk = defaultdict(list)
+        for link in self.links if any(link.risks for link in self.links) else ():
+            for risk in self.risks_of(link.id):
+                at_risk[risk].append(link.id)
+        return dict(at_risk)
+
+    def risks_of(self, link_id: str) -> tuple[str, ...]:
+        """Those of both directions, since a cable fails as one."""
+        back = self.link(self.opposite.get(link_id, link_id))
+        return tuple(dict.fromkeys(self.link(link_id).risks + back.risks))
+
     def node(self, name: str) -> Node:
         if name not in self.node_index:
             raise InputError(no_such("node", name, self.node_index))

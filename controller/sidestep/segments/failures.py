@@ -1,4 +1,4 @@
-"""Single failures of cables or nodes: which there are, and which cut the network apart."""
+"""Single failures of cables, nodes or risks: which there are, and which cut the network apart."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from sidestep.model import InputError
 from sidestep.segments.shortest_paths import NO_LINK, Mask, ShortestPaths
 
-Survive = Literal["links", "nodes"]
+Survive = Literal["links", "nodes", "risks"]
 
 MOST_SURVIVING_NODES = 400
 """Every failure has shortest paths of its own, so the work grows with the cube of the nodes."""
@@ -26,17 +26,22 @@ class Failure:
 
 
 def failure_of(paths: ShortestPaths, node_names: Sequence[str], link_ids: Sequence[str]) -> Failure:
-    """The loss of these nodes, and of these links with their cables. Unknown names are skipped."""
+    """The loss of these nodes, links with their cables, and risks. Unknown names are skipped."""
     network, names = paths.network, dict.fromkeys([*node_names, *link_ids])
     nodes = [network.node_index[name] for name in node_names if name in network.node_index]
-    links = [network.link_index[name] for name in link_ids if name in network.link_index]
+    at_risk = [link for name in link_ids for link in network.at_risk.get(name, ())]
+    links = [network.link_index[x] for x in (*link_ids, *at_risk) if x in network.link_index]
     down = np.isin(paths.tail, nodes) | np.isin(paths.head, nodes)
     down[[x for link in links for x in (link, paths.opposite[link]) if x != NO_LINK]] = True
     return Failure(", ".join(names), tuple(np.flatnonzero(down).tolist()), tuple(nodes))
 
 
 def single_failures(paths: ShortestPaths, survive: Survive) -> list[Failure]:
-    """Each cable, named by its first link, or each node."""
+    """Each cable, named by its first link; each node; or each risk and each cable without any."""
+    if survive == "risks":
+        network = paths.network
+        alone = [x for x in single_failures(paths, "links") if not network.risks_of(x.name)]
+        return [Failure(x, tuple(paths.positions(y))) for x, y in network.at_risk.items()] + alone
     if survive == "nodes":
         touching = ((paths.tail == node) | (paths.head == node) for node in range(paths.size))
         return [
@@ -59,7 +64,7 @@ def survivable_failures(paths: ShortestPaths, survive: Survive) -> tuple[list[Fa
 
 def require_survivable(survive: object, nodes: int) -> None:
     if survive not in get_args(Survive):
-        raise InputError(f'survive must be "links" or "nodes", not {survive!r}')
+        raise InputError(f'survive must be "links", "nodes" or "risks", not {survive!r}')
     if nodes > MOST_SURVIVING_NODES:
         raise InputError(
             f"planning for failures takes up to {MOST_SURVIVING_NODES} nodes, not {nodes}"

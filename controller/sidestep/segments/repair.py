@@ -1,5 +1,6 @@
 """Bypasses: for each link, the way to its far end if its cable fails."""
 
+from collections import defaultdict
 from heapq import heappop, heappush
 from itertools import pairwise
 from math import inf
@@ -17,10 +18,26 @@ _Neighbours = list[dict[int, float]]
 def bypasses(network: Network) -> dict[str, list[Link]]:
     """The lightest way round each link that has one, by link id.
 
-    A bypass carries labelled packets, so it stays among SR nodes.
+    A bypass carries labelled packets, so it stays among SR nodes. It shares none of its link's
+    risks, unless every way does.
     """
     index = {node.name: at for at, node in enumerate(network.nodes) if not node.ip_only}
     links = [link for link in network.links if link.source in index and link.destination in index]
+    found, by_risks = _ways_round(network, links, links), defaultdict(list)
+    for link in links if network.at_risk else ():
+        by_risks[frozenset(network.risks_of(link.id))].append(link)
+    for risks, alike in by_risks.items():
+        shared = {link for risk in risks for link in network.at_risk[risk]}
+        safe = [link for link in links if link.id not in shared]
+        for link in alike:
+            if not shared.isdisjoint(step.id for step in found.get(link.id, ())):
+                found |= _ways_round(network, [*safe, link], [link])
+    return found
+
+
+def _ways_round(network: Network, links: list[Link], lost: list[Link]) -> dict[str, list[Link]]:
+    """Over `links`, for each of those that are `lost`, one at a time."""
+    index = network.node_index
     parallel: dict[tuple[int, int], list[Link]] = {}
     for link in links:
         parallel.setdefault((index[link.source], index[link.destination]), []).append(link)
@@ -30,7 +47,7 @@ def bypasses(network: Network) -> dict[str, list[Link]]:
         twins.sort(key=lambda link: (link.weight, link.id))
         ahead[source][target] = behind[target][source] = twins[0].weight
     found = {}
-    for link in links:
+    for link in lost:
         source, target = ends = index[link.source], index[link.destination]
         others = [twin for twin in parallel[ends] if twin is not link]
         ahead[source][target] = behind[target][source] = others[0].weight if others else inf

@@ -57,7 +57,7 @@ def _records_of(backup: Any) -> Records:
     version = backup.get("sidestep_state") if isinstance(backup, dict) else None
     if isinstance(version, int):
         require_format(version, "the backup")
-    if version != FORMAT_VERSION or not isinstance(backup.get("records"), dict):
+    if version not in range(1, FORMAT_VERSION + 1) or not isinstance(backup.get("records"), dict):
         raise StoreError("not a file that `sidestep state export` wrote")
     records: Records = backup["records"]
     for key, record in records.items():

@@ -8,7 +8,11 @@ from sidestep.model import SidestepError
 from sidestep.model.documents import Document
 from sidestep.model.wording import counted
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 adds constraints to flows and links, so every record of format 1 is one of format 2.
+
+A store is marked as format 2 before anything is written, which keeps the first release out.
+"""
 
 Records = dict[str, Document]
 """JSON objects by key, such as `flow/f1`."""

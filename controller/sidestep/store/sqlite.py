@@ -48,9 +48,11 @@ class SqliteStore(Store):
             if not read_only:
                 opened.enter_context(self._locked())
                 self._create_if_absent()
-            self._inspect()
+            version = self._inspect()
             self._database = opened.enter_context(self._connect("ro" if read_only else "rw"))
             self._database.execute("PRAGMA synchronous = FULL")
+            if not read_only and version < FORMAT_VERSION:
+                self._database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             self._identity = self._file.stat()
             self._opened = opened.pop_all()
 
@@ -146,8 +148,8 @@ class SqliteStore(Store):
             with suppress(PermissionError):  # The parent need not be ours to read.
                 _sync(folder)
 
-    def _inspect(self) -> None:
-        """Look without writing: a writable connection would fold the log into a damaged file."""
+    def _inspect(self) -> int:
+        """Its format. A writable connection would fold the log into a damaged file."""
         if not self._file.exists():
             raise StoreError(f"{self._folder} holds no Sidestep state")
         if not self._file.stat().st_size:
@@ -155,10 +157,12 @@ class SqliteStore(Store):
         with self._connect("ro") as database:
             if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
                 raise StoreError(f"{self._file} belongs to another program; choose another folder")
-            require_format(database.execute("PRAGMA user_version").fetchone()[0], self._file)
+            version: int = database.execute("PRAGMA user_version").fetchone()[0]
+            require_format(version, self._file)
             if database.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
                 raise self._damaged("it fails SQLite's integrity check")
             self._records(database)
+        return version
 
     def _connect(self, mode: str) -> closing[sqlite3.Connection]:
         address = f"{self._file.absolute().as_uri()}?mode={mode}"

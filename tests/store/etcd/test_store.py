@@ -42,7 +42,7 @@ def watching(monkeypatch):
 @pytest.mark.parametrize(
     ("entries", "message"),
     [
-        ({"format": '{"version": 2}'}, "format 2.*upgrade"),
+        ({"format": '{"version": 3}'}, "format 3.*upgrade"),
         ({"format": '{"version": 1}'}, "damaged .* has no set"),
         ({"records/0/a": "{}"}, "damaged .*no format"),
         ({"format": '{"version": 1, "set": 0}', "records/0/a": "{"}, "damaged .*records/0/a"),

@@ -47,6 +47,9 @@ def fixed_routes(request: FlowRequest, view: NetworkView, count: int) -> tuple[R
         max_segments=request.max_segments,
         exclude=request.exclude,
         symmetric=request.symmetric,
+        via=request.via,
+        require_tags=request.require_tags,
+        avoid_tags=request.avoid_tags,
     )
     return _remembered(view.paths, constraints, count)
 

@@ -198,9 +198,10 @@ def padded(lists: Sequence[Sequence[int]], least_width: int = 1) -> Rows:
 
 def _kinds(view: NetworkView, requests: Sequence[FlowRequest]) -> tuple[Ints, Mask]:
     """Each request's kind, and each kind's open links."""
-    keys: list[object] = list(map(attrgetter("exclude", "symmetric"), requests))
+    terms = attrgetter("exclude", "require_tags", "avoid_tags", "symmetric")
+    keys: list[object] = list(map(terms, requests))
     if view.network.hybrid:
-        keys = [(x.exclude, x.symmetric, x.destination, x.symmetric and x.source) for x in requests]
+        keys = [(terms(x), x.destination, x.symmetric and x.source) for x in requests]
     examples = dict(zip(keys, requests, strict=True))
     numbers = {key: number for number, key in enumerate(examples)}
     open_links = [

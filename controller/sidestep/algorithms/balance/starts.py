@@ -37,7 +37,7 @@ class Starts:
         special = {
             at: self._histories(at, request, earlier.get(request.id, ()))
             for at, request in enumerate(requests)
-            if request.exclude
+            if request.closes_links
             or request.symmetric
             or request.max_delay_ms is not None
             or (earlier and not _is_direct(earlier.get(request.id, ()), steps[0]))

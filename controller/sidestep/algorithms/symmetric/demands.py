@@ -102,11 +102,16 @@ def routing_terms(request: FlowRequest) -> FlowRequest:
         exclude=tuple(sorted(request.exclude)),
         symmetric=request.symmetric,
         can_divert=request.can_divert,
+        via=request.via,
+        require_tags=request.require_tags,
+        avoid_tags=request.avoid_tags,
     )
 
 
 def turned(request: FlowRequest) -> FlowRequest:
-    return replace(request, source=request.destination, destination=request.source)
+    return replace(
+        request, source=request.destination, destination=request.source, via=request.via[::-1]
+    )
 
 
 def mirror(paths: ShortestPaths, path: Path) -> Path:

@@ -78,7 +78,9 @@ class Rrate(InterferenceAware):
             self._rewards.clear()
         key = pair_of(request), request.max_segments
         # Only plain requests share a list: constraints vary without end, and measured delays move.
-        plain = not (request.exclude or request.symmetric or request.max_delay_ms)
+        plain = not (
+            request.closes_links or request.via or request.symmetric or request.max_delay_ms
+        )
         if plain and key in self._runners:
             return self._runners[key]
         trails = Trails(view, request, view.permitted(request)).lightest(self.candidates)

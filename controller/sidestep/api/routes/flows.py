@@ -55,7 +55,6 @@ async def preview_flow(controller: Reading, flow: NewFlow) -> resources.Flow:
     if controller.leader:
         await controller.lead(lambda leader: leader.requests.find_hosts(asked))
     engine, endpoints = controller.replica.engine, controller.replica.endpoints
-    endpoints.known("exclude", asked.exclude)
     outcome = engine.preview(replace(endpoints.resolve(asked)[0], id=asked.id or "preview"))
     if outcome.status == "rejected":
         raise ConflictError(outcome.reason)

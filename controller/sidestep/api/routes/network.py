@@ -74,7 +74,7 @@ async def get_traffic(controller: Writing) -> resources.Traffic:
 
 @router.patch("/links/{link_id:path}", responses=WRITE_PROBLEMS | documented(404))
 async def change_link(controller: Writing, link_id: str, change: LinkChange) -> resources.Link:
-    """Set a link's capacity or weight, or drain it. Traffic moves without loss."""
+    """Set a link's capacity, weight, tags or risks, or drain it. Traffic moves without loss."""
     fields = change.model_dump(exclude_unset=True, exclude={"force"})
     await controller.lead(
         lambda x: x.configuration.change_link(link_id, fields, force=change.force)

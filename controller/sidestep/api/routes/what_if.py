@@ -43,7 +43,7 @@ async def what_if(
     known, status, intents = replica.ted.network, replica.ted.status, dict(replica.flows.intents)
     asked = [flow.request() for flow in question.add]
     added = [_located(x, replica.endpoints) for x in asked]
-    scenario = Scenario(replica.endpoints.known("fail", question.fail), added, question.scale)
+    scenario = Scenario(replica.endpoints.canonical(question.fail), added, question.scale)
     loop = asyncio.get_running_loop()
     trial = await loop.run_in_executor(_THREAD, WhatIf, replica.engine.copy(), known, scenario)
     cables = trial.cables() if question.rank else []
@@ -89,7 +89,6 @@ def _event(kind: str, data: str) -> str:
 
 def _located(asked: FlowRequest, endpoints: Endpoints) -> FlowRequest:
     try:
-        endpoints.known("exclude", asked.exclude)
         return endpoints.resolve(asked)[0]
     except InputError as error:
         raise InputError(f"add: {error}") from None

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from itertools import product
 
 from sidestep.dataplane import Labels, Selector
+from sidestep.dataplane.selector import claims_of
 from sidestep.engine.load import is_policed
-from sidestep.model import Flow, Link, Route, SidestepError
+from sidestep.model import Flow, FlowRequest, Link, Route, SidestepError
 from sidestep.openflow.rules.entries import (
     Action,
     Bucket,
@@ -68,6 +69,8 @@ def flow_rules(
     macs_at: Callable[[str], Iterable[str]],
 ) -> FlowRules:
     """Where labels fit, and without IP-only nodes or a fourth segment, all lie on the ingress."""
+    if flow.displaced_by:
+        return FlowRules(_blocking(fabric, flow.request, traffic))
     is_ipv6 = any(end and end.version == 6 for end in (traffic.source, traffic.destination))
     hidden = traffic.source_port or traffic.destination_port or (is_ipv6 and traffic.protocol)
     rules = FlowRules(misses_fragments=bool(hidden))
@@ -108,6 +111,20 @@ def flow_rules(
         if macs is not None:
             rules.senders = macs | (rules.senders or macs)
     return rules
+
+
+def _blocking(fabric: Fabric, request: FlowRequest, traffic: Selector) -> Wanted:
+    """On the shortest path a displaced flow's packets would take back the room that it gave up."""
+    wanted = Wanted()
+    for ingress, egress, claimed in claims_of(request, traffic):
+        if {ingress, egress} <= fabric.dpids.keys():
+            here = match(
+                metadata=(fabric.node_numbers[egress] | FROM_HOST, EGRESS_MASK | FROM_HOST)
+            )
+            for packets in (x for one in claimed.by_version() for x in one.by_protocol()):
+                drop = Rule(Table.FLOWS, 2 * packets.rank, (*here, *match_of(packets)))
+                wanted.place(fabric.dpids[ingress], Stage.INGRESS, drop)
+    return wanted
 
 
 @dataclass(frozen=True, slots=True)

@@ -167,7 +167,7 @@ class Election:
             "success": [
                 put(layout.leader, value, lease),
                 put(layout.generation, json.dumps({"generation": generation}).encode()),
-                *([] if format_entry else [layout.choose_set(records_set)]),
+                *([] if layout.is_current(format_entry) else [layout.choose_set(records_set)]),
             ],
         }
         reply = self._call("kv/txn", transaction)

@@ -1,6 +1,6 @@
 """The keys below the prefix, and the operations of a transaction in the gateway's JSON.
 
-PREFIX/format            {"version": 1, "set": N}: which set of records is the state
+PREFIX/format            {"version": 2, "set": N}: which set of records is the state
 PREFIX/records/N/KEY     a record; an import fills set N + 1, then switches to it
 PREFIX/leader            {"url": ..., "generation": G}, for as long as the leader's lease
 PREFIX/generation        {"generation": G}: the latest leader's
@@ -34,6 +34,9 @@ class Layout:
         """Raises StoreError for a format that we cannot read."""
         require_format(self.number(format_entry, "version"), self._address)
         return self.number(format_entry, "set")
+
+    def is_current(self, format_entry: Document) -> bool:
+        return bool(format_entry) and self.number(format_entry, "version") == FORMAT_VERSION
 
     def number(self, entry: Document, name: str) -> int:
         key, document = self.decoded(entry)

@@ -52,6 +52,7 @@ export function addFlow(source = "") {
 
 function moreFields(algorithms) {
   const port = { type: "number", min: 1, max: 65535, placeholder: "Any" };
+  const list = (placeholder) => ({ placeholder, "data-list": "", title: "Separate them by ;" });
   const limit = { type: "number", min: 1, placeholder: state.settings.max_segments };
   return h(
     "div.fields",
@@ -62,6 +63,13 @@ function moreFields(algorithms) {
     field("Destination port", { name: "destination_port", ...port }),
     field("Most segments", { name: "max_segments", ...limit }),
     field("Most delay, ms", { name: "max_delay_ms", type: "number", min: 0, step: "any" }),
+    field("Via", { name: "via", ...list("Nodes or links, in order") }),
+    field("Exact route", { name: "routes", ...list("All its nodes") }),
+    field("Required tags", { name: "require_tags", ...list("None") }),
+    field("Avoided tags", { name: "avoid_tags", ...list("None") }),
+    field("Disjoint group", { name: "disjoint_group", placeholder: "None" }),
+    menu("Disjoint by", "disjoint_by", "link", ["node", "risk"]),
+    field("Priority", { name: "priority", type: "number", min: 0, max: 7, placeholder: "7, lowest" }),
     field("Replies take the same path", { name: "symmetric", type: "checkbox" }),
     field("Hold it to its rate", { name: "police", type: "checkbox" }),
   );
@@ -72,12 +80,21 @@ function menu(label, name, blank, values) {
   return h("label", {}, label, h("select", { name }, h("option", { value: "" }, blank), options));
 }
 
+/** A comma separates only where nothing else does, since names may have one. */
+function namesIn(text) {
+  const names = text.split(/[;>›]/.test(text) ? /[;>›]/ : ",");
+  return names.map((name) => name.trim()).filter(Boolean);
+}
+
 async function submit(form) {
   const request = {};
-  for (const { name, type, value, checked } of form.querySelectorAll("[name]")) {
+  for (const { name, type, value, checked, dataset } of form.querySelectorAll("[name]")) {
     if (type === "checkbox") request[name] = checked;
-    else if (value.trim()) request[name] = type === "number" ? Number(value) : value.trim();
+    else if (!value.trim()) continue;
+    else if ("list" in dataset) request[name] = namesIn(value);
+    else request[name] = type === "number" ? Number(value) : value.trim();
   }
+  if (request.routes) request.routes = [{ path: request.routes }];
   const flow = await call("POST", "flows", request);
   choose("flow", flow.id);
 }

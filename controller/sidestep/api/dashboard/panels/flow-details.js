@@ -6,7 +6,7 @@ import { canChange, state } from "../core/state.js";
 import { removeFlow } from "../dialogs/remove-flow.js";
 import { facts, panelHeading, statusBadge } from "./parts.js";
 
-const OPTIONS = ["symmetric", "police", "reactive"];
+const OPTIONS = ["explicit", "symmetric", "police", "reactive"];
 
 export function flowDetails(id) {
   const { flow } = state;
@@ -41,6 +41,11 @@ function terms(flow) {
     Labels: !flow.labelled && "They do not fit, so a rule at each switch keeps the route.",
     Algorithm: flow.algorithm !== state.settings?.algorithm && flow.algorithm,
     Avoids: flow.exclude.join(", "),
+    Via: flow.via?.join(", "),
+    "Required tags": flow.require_tags?.join(", "),
+    "Avoided tags": flow.avoid_tags?.join(", "),
+    Disjoint: flow.disjoint_group && `by ${flow.disjoint_by}, in ${flow.disjoint_group}`,
+    Priority: flow.priority < 7 && String(flow.priority),
     Options: OPTIONS.filter((option) => flow[option]).join(", "),
   });
 }

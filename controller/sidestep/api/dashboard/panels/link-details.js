@@ -44,6 +44,8 @@ function direction(link) {
       Reserved: rate(link.reserved_mbps ?? 0),
       Delay: link.probed_delay_ms != null && `${delay(link.probed_delay_ms)} by probe`,
       Weight: link.weight,
+      Tags: link.tags.join(", "),
+      Risks: link.risks.join(", "),
       Ports: link.source_port && `${link.source_port} → ${link.destination_port}`,
     }),
   );
