@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import pytest
 
-from sidestep import Lab, load_demands, plan
+from sidestep import Lab, plan
+from sidestep.experiments.generators import uniform
 from sidestep.lab.trial import distinguishable, measure
 from tests.cli.invoke import sidestep
 from tests.waiting import eventually
@@ -57,7 +58,7 @@ def test_two_disjoint_flows_share_no_cable_before_or_after_a_cut(lab):
 
 
 def test_a_plan_with_splits_loads_the_links_as_planned(lab, capsys, tmp_path):
-    demands = [replace(x, rate_mbps=x.rate_mbps * lab.scale) for x in load_demands("abilene")]
+    demands = uniform(lab.network, 8, (1, 4), 0)
     planned = plan(lab.network, demands := distinguishable(demands), split=3, time_limit=0.5)
     (file := tmp_path / "plan.json").write_text(json.dumps(planned.to_dict()))
     assert not sidestep(capsys, "flow", "add", "-f", file, "--keep-routes", "--api", lab.url).status

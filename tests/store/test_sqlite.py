@@ -134,3 +134,17 @@ def test_nothing_is_acknowledged_while_the_folder_is_gone(tmp_path):
         store.write({"kept": {}})
     with closing(open_store(str(folder))) as store:
         assert store.read() == {"kept": {}}
+
+
+def test_format_1_opens_whole_and_only_a_writer_marks_it_as_format_2(tmp_path):
+    def pragma(text):
+        with closing(sqlite3.connect(tmp_path / "state.db")) as database:
+            return database.execute(f"PRAGMA {text}").fetchall()
+
+    with closing(SqliteStore(tmp_path)) as store:
+        store.write({"a": {"x": 1}})
+    pragma("user_version = 1")
+    for read_only, version in ((True, 1), (False, 2)):
+        with closing(SqliteStore(tmp_path, read_only=read_only)) as store:
+            assert store.read() == {"a": {"x": 1}}
+        assert pragma("user_version") == [(version,)]

@@ -62,7 +62,7 @@ def test_flows_follow_tags_and_risks_that_change(net):
     with pytest.raises(ApiError, match="would leave f1 without a route"):
         client.update_link("A-C", tags=["slow"])
     assert ["duct"] in [x.fail for x in client.what_if(rank=True).ranking]
-    assert {x.id for x in client.what_if(["duct"]).links if x.status == "down"} == {
+    assert {x.id for x in client.what_if(fail=["duct"]).links if x.status == "down"} == {
         *("B-D", "D-B", "A-C", "C-A")
     }
     net.wait_until_ready()
@@ -72,7 +72,7 @@ def test_flows_follow_tags_and_risks_that_change(net):
 def test_a_displaced_flow_is_dropped_says_for_whom_and_returns(net):
     client = net.client
     client.add_flows(FlowRequest("A", "D", 8, destination_port=x, priority=x) for x in (5, 6, 4))
-    assert client.preview("A", "D", 9, priority=0).routes == client.flow("f2").routes
+    assert client.preview("A", "D", 9, priority=0).routes[0].path == list("ACD")
     client.add_flow("A", "D", 9, id="urgent", destination_port=1, priority=0)
     victim = client.flow("f2")
     assert (victim.status, victim.displaced_by, way(net, 6)) == ("down", "urgent", None)
@@ -105,11 +105,12 @@ def test_what_cannot_hold_is_refused_and_changes_nothing(net, terms, status, cau
         lambda: client.add_flow("A", "D", 1, **terms),
         lambda: client.preview("A", "D", 1, **terms),
         lambda: client.update_flow(flow.id, **terms),
-        lambda: client.what_if(["duct"]),
     ):
-        with pytest.raises(ApiError, match=f'{cause}|no node or link "duct"') as refusal:
+        with pytest.raises(ApiError, match=cause) as refusal:
             attempt()
-        assert refusal.value.status == (422 if "duct" in str(refusal.value) else status)
+        assert refusal.value.status == status
+    with pytest.raises(ApiError, match='fail: no node or link "duct"'):
+        client.what_if(fail=["duct"])
     assert (client.flows(), net.contents()) == before
 
 

@@ -11,6 +11,7 @@ from sidestep.cli import options
 from sidestep.cli.output import print_json, print_table, printable, remark
 from sidestep.cli.remote import Api, connect, live_demands, path_of, print_flows, rate
 from sidestep.model import FlowRequest, InputError
+from sidestep.model.route import explicit_routes
 from sidestep.model.units import TIME, parse_delay, parse_rate
 from sidestep.model.wording import counted, some_of
 
@@ -123,7 +124,7 @@ def add(
         "utility_weight": utility_weight,
         "holding": None if holding is None else TIME.parse(holding),
         "via": via or None,
-        "routes": route or None,
+        "routes": explicit_routes(route) or None,
         "require_tags": require_tags or None,
         "avoid_tags": avoid_tags or None,
         "disjoint_group": disjoint_group,

@@ -6,8 +6,10 @@ whatever the flows' ends and constraints, unless the search runs out of steps.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, cycle, islice
 from typing import NamedTuple
+
+import numpy as np
 
 from sidestep.algorithms.base import Refusal
 from sidestep.algorithms.view import NetworkView
@@ -16,8 +18,10 @@ from sidestep.engine.decision import fixed_answer
 from sidestep.model import Flow, FlowRequest, Network, Route
 from sidestep.model.flow import with_checked
 from sidestep.model.wording import some_of
+from sidestep.segments.shortest_paths import Floats, Mask
 
 MOST_SEARCHES = 1000
+_ROUNDS = 3
 
 Routes = tuple[Route, ...]
 
@@ -78,13 +82,17 @@ class GroupSearch:
 
     def __init__(self, flows: Sequence[Flow], view: NetworkView) -> None:
         self._flows, self._view, self._by = flows, view, flows[0].request.disjoint_by
-        self._cost = view.paths.weight * (1 + view.utilization)
+        # Without ties a search mostly ends after Dijkstra's algorithm, several times as fast.
+        uneven = 1 + 1e-5 * np.sqrt(np.arange(len(view.load)))
+        self._cost = view.paths.weight * (1 + view.utilization) * uneven
         self._known: dict[tuple[int, frozenset[Resource]], _Choice | None] = {}
         self._dead_ends: list[Resource] = []
 
     def routes(self) -> list[Routes] | None:
         """For each flow. It keeps its own where that is in nobody's way."""
         start = [self._choice(frozenset(), flow.routes) for flow in self._flows]
+        if agreed := self._negotiated(start):
+            return [choice.routes for choice in agreed]
         waiting, seen = [start], set()
         while waiting and len(self._known) < MOST_SEARCHES:
             state = waiting.pop()
@@ -93,8 +101,6 @@ class GroupSearch:
             seen.add(key)
             if not (conflicts := list(_conflicts(state))):
                 return [choice.routes for choice in state]
-            if solved := self._with_one_yielding(state, conflicts[0][1:]):
-                return [choice.routes for choice in solved]
             cases = self._cases(state, conflicts)
             waiting += sorted(cases, key=lambda case: -len(list(_conflicts(case))))
         return None
@@ -109,15 +115,25 @@ class GroupSearch:
         needed = f"one of {some_of([*several, last])}" if several else last
         return f"{words}: within their limits and the free room, two of them need {needed}"
 
-    def _with_one_yielding(
-        self, state: list[_Choice], flows: Iterable[int]
-    ) -> list[_Choice] | None:
-        """A short cut: mostly one flow can go round all the others."""
-        for at in flows:
-            others = frozenset(x for one in state if one is not state[at] for x in one.resources)
-            if (case := self._without(state, at, others)) and not any(_conflicts(case)):
-                return case
-        return None
+    def _negotiated(self, start: list[_Choice]) -> list[_Choice] | None:
+        """A short cut. In turn, each flow shares as little as it can with the others.
+
+        What has been shared before costs more, so they do not go on meeting in one place.
+        """
+        state, dear = list(start), np.ones(len(self._cost))
+        for at in islice(cycle(range(len(state))), _ROUNDS * len(state)):
+            if not (shared := [resource for resource, *rivals in _conflicts(state) if at in rivals]):
+                continue
+            dear[self._links_of(at, shared)] *= 4
+            others = (x for one in state if one is not state[at] for x in one.resources)
+            cost, taken = self._cost * dear, self._links_of(at, others)
+            cost[taken] += self._cost.sum() * dear[taken]
+            state[at] = self._search(self._flows[at], frozenset(), cost) or state[at]
+        return None if any(_conflicts(state)) else state
+
+    def _links_of(self, at: int, resources: Iterable[Resource]) -> Mask:
+        view = self._view
+        return ~view.permitted(avoiding(self._flows[at].request, resources, view.network))
 
     def _cases(
         self, state: list[_Choice], conflicts: list[tuple[Resource, int, int]]
@@ -138,18 +154,18 @@ class GroupSearch:
     ) -> list[_Choice] | None:
         without = state[at].without | resources
         if (at, without) not in self._known:
-            self._known[at, without] = self._search(self._flows[at], without)
+            self._known[at, without] = self._search(self._flows[at], without, self._cost)
         choice = self._known[at, without]
         return [*state[:at], choice, *state[at + 1 :]] if choice else None
 
-    def _search(self, flow: Flow, without: frozenset[Resource]) -> _Choice | None:
+    def _search(self, flow: Flow, without: frozenset[Resource], cost: Floats) -> _Choice | None:
         request, view = avoiding(flow.request, without, self._view.network), self._view
         if flow.granted_mbps is not None:  # Its grant will follow.
             request = with_checked(request, rate_mbps=0.0)
         if request.is_fixed:
             routes = judge(request, fixed_answer(flow.request, view) or Refusal(""), view).routes
         else:
-            routes = (route,) if (route := view.cheapest(request, self._cost)) else ()
+            routes = (route,) if (route := view.cheapest(request, cost)) else ()
         return self._choice(without, routes) if routes else None
 
     def _choice(self, without: frozenset[Resource], routes: Routes) -> _Choice:

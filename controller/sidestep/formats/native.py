@@ -46,9 +46,11 @@ def document_demands(document: Any, source: Source, keep_routes: bool = False) -
     if not isinstance(document, list):
         raise source.error('has no demands: write a list of them, alone or under "flows"')
     entries = _entries(document, tuple(DEMAND.required), "demand", source)
-    for entry in entries:  # In a result, routes are what a flow got, and not what it asked for.
-        if not entry.pop("explicit", False) and "status" in entry and not keep_routes:
-            entry.pop("routes", None)
+    for entry in entries:
+        is_explicit = entry.pop("explicit", False)
+        if "status" in entry and "routes" in entry:  # A result's: what it got, not what it asked.
+            for outcome in ("status", "reason", *["routes"] * (not (is_explicit or keep_routes))):
+                entry.pop(outcome, None)
     return DEMAND.read(entries, source)
 
 
