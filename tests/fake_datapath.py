@@ -273,6 +273,14 @@ def arp_frame(sender, target_address, answering=None):
     return head + (answering or bytes(6)) + IPv4Address(target_address).packed
 
 
+def advertisement(sender, answering=None):
+    """An IPv6 neighbour advertisement: to all, or the reply to the MAC address `answering`."""
+    own = ip_address(sender.address).packed
+    head = (answering or bytes.fromhex("333300000001")) + mac_bytes(sender.mac)
+    head += struct.pack("!HIHBB", IPV6, 6 << 28, 32, 58, 255) + own + ip_address("ff02::1").packed
+    return head + struct.pack("!B3xB3x", 136, 0x20) + own + b"\2\1" + mac_bytes(sender.mac)
+
+
 def _items(data):
     """Instructions and actions are both a type, a length and a body."""
     items = []

@@ -48,9 +48,10 @@ def read_asynchronous(kind: int, message: bytes) -> PacketIn | FlowRemoved | Por
         with replies.reading():
             metadata = packet.match.get("metadata", 0)
             entered_here = packet.table_id == Table.ADMIT or metadata & FROM_HOST
-            port = int(packet.match["in_port"]) if entered_here else None
+            # Without this field, which is mandatory, the frame could be too long for a packet-out.
+            port = int(packet.match["in_port"])
             is_copy = packet.table_id == Table.REPORT and not metadata & FROM_STRANGER
-            return PacketIn(bytes(packet.data), port, is_copy)
+            return PacketIn(bytes(packet.data), port if entered_here else None, is_copy)
     return None
 
 

@@ -51,6 +51,7 @@ class Listener(Protocol):
 @dataclass(slots=True)
 class _Question:
     answer: asyncio.Future[bytes]
+    reply_kind: int
     parts: bytearray = field(default_factory=bytearray)
 
 
@@ -114,7 +115,7 @@ class Channel(asyncio.Protocol):
         answer.add_done_callback(lambda done: done.cancelled() or done.exception())
         if self.open:
             *_, xid = self.send([*after, message])
-            self._questions[xid] = _Question(answer)
+            self._questions[xid] = _Question(answer, message.type + 1)
         else:
             answer.set_exception(SwitchError("is not connected"))
         return answer
@@ -189,6 +190,9 @@ class Channel(asyncio.Protocol):
 
     def _answer(self, xid: int, kind: int, message: bytes) -> None:
         question = self._questions[xid]
+        # Readers trust the kind, and some of os-ken's parsers never return from a length of 0.
+        if kind not in (question.reply_kind, ofp.OFPT_ERROR):
+            raise Garbled(f"a reply of type {kind}, where {question.reply_kind} was due")
         if xid == next(iter(self._questions)):
             self._unanswered_beats = 0
         if kind == ofp.OFPT_MULTIPART_REPLY:
