@@ -130,6 +130,9 @@ class Datapath:
     def remove(self, rule):
         self._by_cookie.pop(rule.cookie, None)
         self._alike(rule).remove(rule)
+        if not self._alike(rule):
+            shape, values = _shape_and_values(rule)
+            del self._by_shape[rule.table][shape][values]
         return self.tables[rule.table].pop((rule.priority, rule.match))
 
     def process(self, packet, size=0):
@@ -140,7 +143,9 @@ class Datapath:
             fitting = [
                 rule
                 for shape, rules in self._by_shape[table].items()
-                for rule in rules[tuple(fields[n] & x if n in fields else None for n, x in shape)]
+                for rule in rules.get(
+                    tuple(fields[n] & x if n in fields else None for n, x in shape), ()
+                )
             ]
             if not fitting:
                 return
@@ -184,8 +189,8 @@ class Datapath:
 
     def _alike(self, rule):
         """The rules with this match. They are kept by their masks, so that a look-up is quick."""
-        shape = tuple((name, mask) for name, _, mask in rule.match)
-        return self._by_shape[rule.table][shape][tuple(value for _, value, _ in rule.match)]
+        shape, values = _shape_and_values(rule)
+        return self._by_shape[rule.table][shape][values]
 
     def _act(self, actions, packet, rule):
         for kind, body in actions:
@@ -279,6 +284,10 @@ def advertisement(sender, answering=None):
     head = (answering or bytes.fromhex("333300000001")) + mac_bytes(sender.mac)
     head += struct.pack("!HIHBB", IPV6, 6 << 28, 32, 58, 255) + own + ip_address("ff02::1").packed
     return head + struct.pack("!B3xB3x", 136, 0x20) + own + b"\2\1" + mac_bytes(sender.mac)
+
+
+def _shape_and_values(rule):
+    return tuple((name, mask) for name, _, mask in rule.match), tuple(x for _, x, _ in rule.match)
 
 
 def _items(data):

@@ -10,7 +10,7 @@ import threading
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, ip_address
 
 from sidestep.algorithms.registry import create_algorithm
 from sidestep.api.client import Client
@@ -18,7 +18,7 @@ from sidestep.api.listeners import listen
 from sidestep.api.server import Listeners, serve
 from sidestep.control.settings import Options, Settings
 from sidestep.lab.layout import lay_out
-from tests.fake_datapath import Packet, arp_frame, mac_bytes
+from tests.fake_datapath import Packet, advertisement, arp_frame, mac_bytes
 from tests.fake_switch import Connection, FakeSwitch
 from tests.fake_wiring import Journey, Wiring
 from tests.waiting import eventually
@@ -46,7 +46,14 @@ class LoopThread:
     def _run(self):
         with asyncio.Runner(loop_factory=lambda: self.loop) as runner:
             runner.run(asyncio.wait([self._task]))
+            runner.run(self._hang_up())
         self.error = None if self._task.cancelled() else self._task.exception()
+
+    async def _hang_up(self):
+        """As the end of a process would. A peer that has just connected would wait for ever."""
+        await asyncio.sleep(0.001)
+        for transport in list(self.loop._transports.values()):
+            transport.abort()
 
     def call(self, function, *arguments, **options):
         async def there():
@@ -142,6 +149,10 @@ class FakeNetwork:
         """Run a function on the switches' thread."""
         return self._switch_thread.call(function, *arguments, **options)
 
+    def call_controller(self, function, *arguments):
+        """Run a function on the controller's thread."""
+        return self._controller.call(function, *arguments)
+
     def contents(self):
         """Every switch's rules, groups and meters."""
         return self.call(lambda: {name: x.contents() for name, x in self.switches.items()})
@@ -220,7 +231,10 @@ class FakeNetwork:
                 self.inbox[name].append(frame)
             host = self.wiring.host(name)
             is_request = frame[12:14] == b"\x08\x06" and frame[20:22] == b"\0\1"
-            if is_request and frame[38:42] == IPv4Address(host.address).packed:
+            is_solicitation = frame[12:14] == b"\x86\xdd" and frame[54:55] == b"\x87"
+            if is_solicitation and frame[62:78] == ip_address(host.address).packed:
+                self._inject(host, advertisement(host, answering=frame[6:12]))
+            elif is_request and frame[38:42] == ip_address(host.address).packed:
                 asker = str(IPv4Address(frame[28:32]))
                 self._inject(host, arp_frame(host, asker, answering=frame[6:12]))
         return journey

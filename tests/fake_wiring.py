@@ -27,6 +27,9 @@ class Wiring:
         self.set_mtus(core=1600, edge=1500)
         self.bridges = []
         """Ordinary bridges, each a list of the ports that it joins. They flood everything."""
+        self.strict = True
+        """Whether a packet that circles, or takes a label to a host, is an error. While cables are
+        being moved under the rules, it is only lost."""
 
     def set_mtus(self, core, edge):
         for ports, mtu in ((self.links, core), (self.hosts, edge)):
@@ -80,11 +83,15 @@ class Wiring:
             journey.links.append(link.id)
             journey.stacks.append(packet.labels)
             journey.tags.append(packet.vlans)
-            assert len(journey.links) < 200, "a forwarding loop"
+            if len(journey.links) >= 200:
+                assert not self.strict, "a forwarding loop"
+                return
             arriving = replace(packet, in_port=link.destination_port, metadata=0)
             self.follow(link.destination, arriving, journey, size)
         elif host := self.hosts.get((switch, port)):
-            assert not packet.labels and not packet.vlans
+            if packet.labels or packet.vlans:
+                assert not self.strict, "a label or a tag has reached a host"
+                return
             journey.delivered_to.append((host.name, packet.frame))
         elif not packet.frame.startswith(bytes.fromhex("0180c20000")):
             for bridge in (x for x in self.bridges if (switch, port) in x):

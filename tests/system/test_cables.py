@@ -1,12 +1,21 @@
 """Cables that come, go and keep failing."""
 
+import time
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
 
+from sidestep.model import Host
 from sidestep.openflow.discovery.damping import Damping
+from sidestep.openflow.discovery.links import CORE_PROBE_SECONDS
+from tests.fake_datapath import Packet, arp_frame
 from tests.fake_network import FakeNetwork
+from tests.fake_switch import Connection
+from tests.fake_wiring import Journey
+from tests.fuzz.rig import Rig
 from tests.networks import network_of
+from tests.openflow_numbers import Message, Multipart
 from tests.waiting import eventually
 
 
@@ -77,3 +86,37 @@ def test_a_flapping_cable_is_named_and_held_down_unless_it_is_the_only_way(
         assert links(net)["A-B"][2] == status
         eventually(lambda: net.send("h1", "h2").delivered_to)
         eventually(lambda: links(net)["A-B"][2] == "up" and not net.client.health().warnings)
+
+
+def test_a_cable_that_was_taken_for_a_hosts_port_is_found_once_that_host_is_forgotten(tmp_path):
+    """Until a cable is found, broadcasts cross it untagged, and their sender may just have left."""
+    with FakeNetwork(network_of("s1-s2"), tmp_path, declare=False) as net:
+        link, gone = net.network.link("s1-s2"), Host("", "10.0.0.9", "", "02:00:00:00:00:09")
+        cable = dict(net.wiring.links)
+        net.cut(link.id)
+        net.wait_until_ready()
+        time.sleep(CORE_PROBE_SECONDS)  # What is heard just after connecting does not count.
+        net.call(net.wiring.links.clear)
+        net.restore(link.id)
+        packet = Packet(arp_frame(gone, "10.0.0.1"), in_port=link.source_port)
+        net.call(lambda: net.finish(net.wiring.follow("s1", packet, Journey())))
+        eventually(lambda: len(net.client.hosts()) == 3)
+        net.call(net.wiring.links.update, cable)
+        net.client.remove_host(gone.address)
+        net.wait_until_ready()
+
+
+def test_a_port_that_comes_up_just_after_the_switch_has_listed_it_is_not_missed():
+    class Hasty(Connection):
+        def send(self, kind, xid, body):
+            super().send(kind, xid, body)
+            if kind == Message.MULTIPART_REPLY and body[1] == Multipart.PORT_DESC:
+                self.switch.ports[2] = True
+                self.switch.announce_port(2)
+
+    with closing(Rig()) as rig:
+        rig.connections["s2"].transport.abort()
+        rig.switches["s2"].ports[2] = False
+        rig.connect(Hasty(rig.switches["s2"]))
+        rig.run(2, steps=20)
+        assert rig.controller.replica.session.status().links == 2

@@ -61,7 +61,7 @@ class Master:
         self.programmer = RuleProgrammer(
             fabric, flows, inventory, self._reconciler, self._mastership, self._finder, safe, tasks
         )
-        prober = Prober(inventory, channels, self._use_of, statistics.leave_out)
+        prober = self._prober = Prober(inventory, channels, self._use_of, statistics.leave_out)
         self._learning = Learning(inventory.links, inventory.stations, self._finder, tasks)
         self._packet_ins = PacketIns(
             inventory, prober, self._learning, self._finder, listener.connection_opened, safe, tasks
@@ -72,6 +72,7 @@ class Master:
         """The addresses that have changed since the last turn of the loop, by MAC address."""
         inventory.links.on_change = inventory.limits.on_change = self._news.note
         inventory.stations.on_change = self._note_host
+        inventory.stations.on_vacated = inventory.links.hosts_left
         statistics.on_traffic = inventory.links.traffic_arrived
         for duty in (prober.run(), self._ageing.run(), self._drops.run(), self._watch_groups()):
             tasks.create_task(duty)
@@ -99,6 +100,7 @@ class Master:
         """Follow `Inventory.remap`."""
         links = self._inventory.links
         self._inventory.stations.forget(lambda port: links.is_core(port) or port in links.bridged)
+        self._prober.forget_deleted_ports()
         self._save(self._inventory.topology_records())
         self._show_apps()
 

@@ -43,6 +43,7 @@ class Statistics:
 
     async def poll(self, ingresses: Collection[int]) -> None:
         """Read all ports, and the flows' rules at these switches. A late switch's rates age."""
+        self._forget_deleted_ports()
         self._polls = {dpid: poll for dpid, poll in self._polls.items() if not poll.done()}
         fresh = {
             dpid: self._tasks.create_task(self._poll(channel, dpid in ingresses))
@@ -76,6 +77,13 @@ class Statistics:
             self._flow_mbps,
             {name: ms for name, port in origins.items() if (ms := delay_ms(port)) is not None},
         )
+
+    def _forget_deleted_ports(self) -> None:
+        """Open vSwitch gives each new port a new number, so they would add up."""
+        for by_port in (self._ports, self._own_bytes, self._received):
+            for port in list(by_port):
+                if (channel := self._channels.get(port.dpid)) and port.number not in channel.ports:
+                    del by_port[port]
 
     async def _poll(self, channel: Channel, has_flows: bool) -> None:
         ports = channel.ask(messages.READ_PORT_COUNTERS)

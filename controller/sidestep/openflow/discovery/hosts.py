@@ -33,6 +33,8 @@ class HostTable:
         """By MAC or IP address. It lacks those that are only remembered from before a restart."""
         self.on_change: Callable[[str, Collection[str]], None] = lambda mac, addresses: None
         """Hears of a station that came, moved or went, and the addresses that did with it."""
+        self.on_vacated: Callable[[Port], None] = lambda port: None
+        """Hears of a port whose last station has gone."""
         self._stations_at = Counter(station.port for station in self.by_mac.values())
         self._addresses_at = Counter(station.port for station in self.by_address.values())
         self._refused_at: dict[Port | None, float] = {}
@@ -92,6 +94,10 @@ class HostTable:
     def _count(self, station: Station, sign: int) -> None:
         self._stations_at[station.port] += sign
         self._addresses_at[station.port] += sign * len(station.addresses)
+        if not self._stations_at[station.port]:
+            del self._stations_at[station.port], self._addresses_at[station.port]
+            self._refused_at.pop(station.port, None)
+            self.on_vacated(station.port)
 
     def _has_room(self, port: Port, total: int, at: Counter[Port]) -> bool:
         if total >= MOST_ADDRESSES or at[port] >= MOST_ADDRESSES_PER_PORT:

@@ -125,6 +125,8 @@ class LabelLimits:
         takes_labels: Callable[[Cable], bool],
     ) -> Iterator[tuple[Largest, Callable[[], Round]]]:
         most = min(self.needed_mtu, _MOST_MTU)
+        for port in self._links.keys() - self._cables.keys():
+            del self._links[port]
         for port, cable in self._cables.items():
             if not cable.verified:
                 continue

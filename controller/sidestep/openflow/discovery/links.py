@@ -93,6 +93,10 @@ class LinkDiscovery:
     def all_cables(self) -> list[Cable]:
         return [cable for end, cable in sorted(self.cables.items()) if end == cable.ends[0]]
 
+    def exists(self, port: Port) -> bool:
+        switch = self.switches.get(port.dpid)
+        return switch is not None and port.number in switch.ports
+
     def is_core(self, port: Port) -> bool:
         """A cable to a switch that is gone is only remembered, and a host may have its port."""
         if not (cable := self.cables.get(port)):
@@ -102,9 +106,7 @@ class LinkDiscovery:
 
     def is_edge(self, port: Port) -> bool:
         """Whether hosts may be there. Of two ports that a bridge joins, only the lower serves."""
-        switch = self.switches.get(port.dpid)
-        exists = switch is not None and port.number in switch.ports
-        return exists and not self.is_core(port) and port not in self.bridged
+        return self.exists(port) and not self.is_core(port) and port not in self.bridged
 
     def edge_ports(self, dpid: int) -> list[int]:
         return [x for x in sorted(self.switches[dpid].ports) if self.is_edge(Port(dpid, x))]
@@ -230,6 +232,11 @@ class LinkDiscovery:
         if watch := self._watches.get(port):
             watch.host_seen_at = now
             self._forget(port)
+
+    def hosts_left(self, port: Port) -> None:
+        """They may never have been there: broadcasts cross a cable untagged until it is found."""
+        if (watch := self._watches.get(port)) and watch.host_seen_at:
+            watch.host_seen_at, watch.due = None, 0.0
 
     def _note_bridge(self, lower: Port, higher: Port, now: float) -> None:
         if lower != higher and not (lower in self.cables or higher in self.cables):

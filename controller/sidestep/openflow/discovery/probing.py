@@ -64,6 +64,9 @@ class Prober:
                 self._send_round(start())
             await asyncio.sleep(gap / 2)
 
+    def forget_deleted_ports(self) -> None:
+        self._confirmed_at = {x: y for x, y in self._confirmed_at.items() if self._links.exists(x)}
+
     def size_up(self, mac: str) -> None:
         """Measure a host at once if it is new."""
         if station := self._inventory.stations.by_mac.get(mac):

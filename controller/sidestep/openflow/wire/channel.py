@@ -75,6 +75,8 @@ class Channel(asyncio.Protocol):
         self._questions: dict[int, _Question] = {}
         self._round_trips: deque[float] = deque(maxlen=5)
         self._unanswered_beats = 0
+        self._early_news: dict[int, tuple[PortState, bool]] | None = {}
+        """What was said of ports during the handshake."""
 
     @property
     def round_trip(self) -> float:
@@ -176,7 +178,10 @@ class Channel(asyncio.Protocol):
                 self.on_refusal(xid, replies.complaint(message))
         else:
             if kind == ofp.OFPT_PORT_STATUS:
-                self._note_port(*replies.port_status(message))
+                port, exists = replies.port_status(message)
+                self._note_port(port, exists)
+                if self._early_news is not None:
+                    self._early_news[port.number] = port, exists
             self._listener.received(self, kind, message)
 
     def _greet(self, version: int, kind: int, hello: bytes) -> None:
@@ -246,6 +251,10 @@ class Channel(asyncio.Protocol):
             self.meters = meter_ids(replies.max_meter(await self.ask(messages.READ_METER_FEATURES)))
         for port in replies.ports(await self.ask(messages.READ_PORTS)):
             self._note_port(port)
+        # News that came in one read with the list was noted first, though it is the later word.
+        for port, exists in (self._early_news or {}).values():
+            self._note_port(port, exists)
+        self._early_news = None
 
     async def _beat(self) -> None:
         """Beats are counted, not timed, so that a pause of our own condemns no switch."""
