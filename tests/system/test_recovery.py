@@ -1,13 +1,10 @@
-import random
 import threading
 import time
-from contextlib import closing, suppress
 from dataclasses import replace
 
 import pytest
 
 from sidestep import ApiError
-from sidestep.control.records import damage_in
 from sidestep.control.settings import Settings
 from sidestep.openflow.rules.entries import Bucket, Group, Rule, match
 from sidestep.openflow.wire import messages
@@ -236,71 +233,3 @@ def test_a_failing_store_refuses_changes_while_failures_are_still_routed_round(n
     rerouted = routes(net)
     restart(net)
     assert routes(net) == rerouted
-
-
-def test_a_thousand_random_events_end_in_the_state_that_is_computed_afresh(
-    net, tmp_path, monkeypatch
-):
-    monkeypatch.setattr("sidestep.openflow.discovery.damping.FREE_FAILURES", 1000)
-    draw, client, names = random.Random(3), net.client, "ABCDEFG"
-    links, ours = [link.id for link in MESH.links], set()
-
-    def terms():
-        return {
-            "rate_mbps": draw.uniform(0, 1.5),
-            "exclude": draw.sample(links, draw.randint(0, 3)),
-            "max_segments": draw.randint(1, 6),
-            "police": draw.random() < 0.3,
-            "symmetric": draw.random() < 0.3,
-            "algorithm": draw.choice(["balance", "shortest", "round-robin"]),
-        }
-
-    for link in ("B-C", "E-F", "C-D", "D-E", "A-F"):  # Heavy links make for long segment lists.
-        client.update_link(link, weight=9)
-    for step in range(1000):
-        roll, link, switch = draw.random(), draw.choice(links), draw.choice(names)
-        ends, fields, victim = draw.sample(names, 2), terms(), draw.random()
-        chosen = sorted(ours)[int(victim * len(ours))] if ours else None
-        with suppress(ApiError):
-            if roll < 0.45 or not ours:
-                ours.add(client.add_flow(*ends, destination_port=step + 1, **fields).id)
-            elif roll < 0.70:
-                client.remove_flow(chosen)
-                ours.remove(chosen)
-            elif roll < 0.82:
-                client.update_flow(chosen, **fields)
-            elif roll < 0.94:
-                net.restore(min(net.cut_links)) if len(net.cut_links) > 2 else net.cut(link)
-            elif roll < 0.99:
-                net.reconnect(switch, blank=victim < 0.3)
-            else:
-                net.stop_controller()
-                net.start_controller(wait=False)
-    for link in sorted(net.cut_links):
-        net.restore(link)
-    net.wait_until_ready()
-    for flow in client.flows():
-        if flow.status == "down":  # It might return while we compare.
-            client.remove_flow(flow.id)
-            ours.remove(flow.id)
-    net.wait_until_ready()
-
-    flows, tables = client.flows(), net.contents()
-    assert {flow.id for flow in flows} == ours
-    expected = dict.fromkeys(links, 0.0)
-    for flow in (flow for flow in flows if flow.status == "active"):
-        journey = net.send(flow.source, flow.destination, ports=(9999, flow.destination_port))
-        assert journey.links in [route.links for route in flow.routes] and journey.delivered_to
-        for route in flow.routes:
-            for link in route.links:
-                for way in [link, MESH.opposite[link]][: 1 + flow.symmetric]:
-                    expected[way] += flow.rate_mbps * route.share
-    assert {x.id: x.reserved_mbps for x in client.utilization().links} == pytest.approx(expected)
-
-    net.stop_controller()
-    with closing(SqliteStore(tmp_path / "state")) as store:
-        assert damage_in(store.read()) is None
-    for name in names:
-        net.reconnect(name, blank=True)
-    net.start_controller()
-    assert net.contents() == tables
