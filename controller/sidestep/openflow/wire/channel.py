@@ -51,6 +51,7 @@ class Listener(Protocol):
 @dataclass(slots=True)
 class _Question:
     answer: asyncio.Future[bytes]
+    reply_kind: int
     parts: bytearray = field(default_factory=bytearray)
 
 
@@ -74,6 +75,8 @@ class Channel(asyncio.Protocol):
         self._questions: dict[int, _Question] = {}
         self._round_trips: deque[float] = deque(maxlen=5)
         self._unanswered_beats = 0
+        self._early_news: dict[int, tuple[PortState, bool]] | None = {}
+        """What was said of ports during the handshake."""
 
     @property
     def round_trip(self) -> float:
@@ -114,7 +117,7 @@ class Channel(asyncio.Protocol):
         answer.add_done_callback(lambda done: done.cancelled() or done.exception())
         if self.open:
             *_, xid = self.send([*after, message])
-            self._questions[xid] = _Question(answer)
+            self._questions[xid] = _Question(answer, message.type + 1)
         else:
             answer.set_exception(SwitchError("is not connected"))
         return answer
@@ -175,7 +178,10 @@ class Channel(asyncio.Protocol):
                 self.on_refusal(xid, replies.complaint(message))
         else:
             if kind == ofp.OFPT_PORT_STATUS:
-                self._note_port(*replies.port_status(message))
+                port, exists = replies.port_status(message)
+                self._note_port(port, exists)
+                if self._early_news is not None:
+                    self._early_news[port.number] = port, exists
             self._listener.received(self, kind, message)
 
     def _greet(self, version: int, kind: int, hello: bytes) -> None:
@@ -189,6 +195,9 @@ class Channel(asyncio.Protocol):
 
     def _answer(self, xid: int, kind: int, message: bytes) -> None:
         question = self._questions[xid]
+        # Readers trust the kind, and some of os-ken's parsers never return from a length of 0.
+        if kind not in (question.reply_kind, ofp.OFPT_ERROR):
+            raise Garbled(f"a reply of type {kind}, where {question.reply_kind} was due")
         if xid == next(iter(self._questions)):
             self._unanswered_beats = 0
         if kind == ofp.OFPT_MULTIPART_REPLY:
@@ -242,6 +251,10 @@ class Channel(asyncio.Protocol):
             self.meters = meter_ids(replies.max_meter(await self.ask(messages.READ_METER_FEATURES)))
         for port in replies.ports(await self.ask(messages.READ_PORTS)):
             self._note_port(port)
+        # News that came in one read with the list was noted first, though it is the later word.
+        for port, exists in (self._early_news or {}).values():
+            self._note_port(port, exists)
+        self._early_news = None
 
     async def _beat(self) -> None:
         """Beats are counted, not timed, so that a pause of our own condemns no switch."""
