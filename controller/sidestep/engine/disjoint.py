@@ -122,7 +122,9 @@ class GroupSearch:
         """
         state, dear = list(start), np.ones(len(self._cost))
         for at in islice(cycle(range(len(state))), _ROUNDS * len(state)):
-            if not (shared := [resource for resource, *rivals in _conflicts(state) if at in rivals]):
+            if not (
+                shared := [resource for resource, *rivals in _conflicts(state) if at in rivals]
+            ):
                 continue
             dear[self._links_of(at, shared)] *= 4
             others = (x for one in state if one is not state[at] for x in one.resources)

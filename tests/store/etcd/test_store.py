@@ -1,12 +1,13 @@
+import json
 import threading
-from base64 import b64encode
+from base64 import b64decode, b64encode
 from contextlib import closing
 
 import pytest
 
 from sidestep.store.base import StoreError
 from sidestep.store.etcd.gateway import Gateway, UnavailableError
-from sidestep.store.etcd.layout import under
+from sidestep.store.etcd.layout import exactly, under
 from sidestep.store.location import open_store
 from tests.etcd import Cluster
 from tests.store.candidates import Candidate
@@ -114,3 +115,13 @@ def test_a_full_etcd_is_named_and_can_still_be_read(tmp_path):
             assert not one.term.leading
         with closing(open_store(cluster.location(), read_only=True)) as store:
             assert store.read() == {"kept": {}}
+
+
+def test_format_1_opens_whole_and_its_first_leader_marks_it_as_format_2(etcd, prefix):
+    put(etcd, f"/{prefix}/format", '{"version": 1, "set": 4}')
+    put(etcd, f"/{prefix}/records/4/a", '{"x": 1}')
+    with Candidate(etcd.location(prefix)) as one, Candidate(etcd.location(prefix)) as two:
+        one.write({"b": {}})
+        eventually(lambda: one.read() == two.read() == {"a": {"x": 1}, "b": {}})
+    (entry,) = etcd.call("kv/range", exactly(f"/{prefix}/format".encode()))["kvs"]
+    assert json.loads(b64decode(entry["value"])) == {"version": 2, "set": 4}
