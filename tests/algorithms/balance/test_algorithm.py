@@ -13,6 +13,15 @@ from tests.networks import fewest_segments, network_of
 from tests.routings import allowed_paths, links_of, small_matrix, use_of
 
 
+def in_time(request, path, busy, added_mbps):
+    """With the M/M/1 wait for packets of 12 kb, in a buffer of 1,000."""
+    total = 0
+    for link in path:
+        u = busy[link] + added_mbps / link.capacity_mbps
+        total += link.delay_ms + 12 / link.capacity_mbps * min(u / max(1 - u, 1e-9), 1000)
+    return total <= request.max_delay_ms + 1e-9
+
+
 @pytest.mark.parametrize("seed", range(0, 120, 2))
 def test_each_choice_is_the_one_that_brute_force_finds(seed):
     network, requests = small_matrix(seed, flows=10, constrained=seed % 4)
@@ -25,6 +34,13 @@ def test_each_choice_is_the_one_that_brute_force_finds(seed):
             for path in allowed_paths(network, request)
             if (after := used + use_of(network, request, path)).max() <= 1 + 1e-12
         }
+        if request.max_delay_ms:
+            busy = dict(zip(network.links, used, strict=True))
+            with_own, without = (
+                {path: rise for path, rise in ranked.items() if in_time(request, path, busy, mbps)}
+                for mbps in (request.rate_mbps, 0)
+            )
+            ranked = with_own or without
         flow = engine.admit(request)
         assert (flow.status == "active") == bool(ranked)
         if ranked:
@@ -66,3 +82,23 @@ def test_a_flow_request_never_loads_numba():
         "sys.exit(r.accepted != 1 or 'numba' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+def test_in_simulation_a_queue_counts_against_a_delay_bound():
+    network = network_of("A-B", capacity_mbps=100, delay_ms=1)
+    requests = [FlowRequest("A", "B", 99)]
+    requests += [FlowRequest("A", "B", 0.1, max_delay_ms=bound) for bound in (3, 13)]
+    _, tight, loose = simulate(network, requests).flows
+    assert "takes 12.88" in tight.reason  # 99 packets of 0.12 ms are ahead.
+    assert loose.status == "active"
+
+
+def test_a_bounded_flow_avoids_a_link_that_its_own_rate_would_make_too_slow():
+    cables = [("A", "B", {"capacity_mbps": 1}), ("A", "C", {}), ("C", "B", {})]
+    network = network_of(cables, capacity_mbps=100, delay_ms=1)
+    busy = [FlowRequest(*ends, 90, can_divert=False) for ends in ("AC", "CB")]
+    paths = [
+        simulate(network, [*busy, FlowRequest("A", "B", 0.3, max_delay_ms=ms)]).flows[-1].routes
+        for ms in (7, 5)
+    ]
+    assert [routes[0].path for routes in paths] == [("A", "B"), ("A", "C", "B")]
