@@ -15,7 +15,6 @@ from benchmarks.evaluator import Routers, node_link_arcs, ways_of
 from benchmarks.frame import Table, data_file
 from sidestep import schedule
 
-SECONDS = 10
 WARM_UP_STEPS = 12
 OPTIONS: dict[str, dict[str, Any]] = {
     "-a shortest": {"algorithm": "shortest"},
@@ -30,7 +29,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
 def run(data: Path | None) -> Iterator[Table]:
     traces = [Trace(data_file(data, "series", f"{name}.hist")) for name in ("geant", "meta-pod-b")]
     rows = [[flags, *(x.judge(**options) for x in traces)] for flags, options in OPTIONS.items()]
-    title = f"With --ecmp and {SECONDS} s, from step {WARM_UP_STEPS}: peak over LP (moves a step)"
+    title = f"With --ecmp, from step {WARM_UP_STEPS}: peak over LP (moves a step)"
     yield Table(title, ["Flags", "GEANT", "Meta pod"], rows)
 
 
@@ -45,9 +44,7 @@ class Trace:
         self._optima = np.array([self._optimum(matrix) for matrix in self._matrices])
 
     def judge(self, **options: Any) -> str:
-        result = schedule(
-            self._file.with_suffix(".json"), self._file, ecmp=True, time_limit=SECONDS, **options
-        )
+        result = schedule(self._file.with_suffix(".json"), self._file, ecmp=True, **options)
         routers, peaks = Routers(self._arcs), []
         steps = [step["flows"] for step in result.to_dict()["steps"]]
         for matrix, flows, step in zip(self._matrices, steps, result.steps, strict=True):

@@ -20,7 +20,7 @@ from sidestep.algorithms.view import SLACK
 from sidestep.segments.shortest_paths import Floats
 
 _SHARE_FOR_THE_PEAK, _SHARE_IF_LEVELLING = 0.75, 0.3
-_ENOUGH_SWEEPS = 100
+_ENOUGH_SWEEPS = 200
 _MOST_LEVELS = 20
 _CHOICES_OF_SPLITS = 4
 

@@ -20,7 +20,7 @@ _TILTS = 0.5, 3.0
 _TOLL = 1e-3  # Over the number of flows. It stops moves that gain next to nothing.
 _LEAST_CHANGE = 3  # In segments: one waypoint more.
 _ROUNDING = 1e-12
-_WORTH_A_THREAD = 2e-3  # Seconds.
+_WORTH_A_THREAD = 1e-3  # Seconds.
 
 
 def lower_peak(routing: Routing, clock: Clock, patience: int, enough: float = 0.0) -> float:
