@@ -29,7 +29,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
 def run(data: Path | None) -> Iterator[Table]:
     traces = [Trace(data_file(data, "series", f"{name}.hist")) for name in ("geant", "meta-pod-b")]
     rows = [[flags, *(x.judge(**options) for x in traces)] for flags, options in OPTIONS.items()]
-    title = f"With --ecmp, after the first {WARM_UP_STEPS} steps: peak over LP (moves a step, time)"
+    title = f"With --ecmp, from step {WARM_UP_STEPS}: peak over LP (moves a step)"
     yield Table(title, ["Flags", "GEANT", "Meta pod"], rows)
 
 
@@ -61,7 +61,7 @@ class Trace:
         if max(moves) > options.get("max_moves", math.inf):
             raise ValueError(f"a step moves {max(moves)} demands")
         ratio = (peaks / self._optima)[WARM_UP_STEPS:].mean()
-        return f"{ratio:.4f} ({np.mean(moves):.1f}, {result.seconds:.0f} s)"
+        return f"{ratio:.4f} ({np.mean(moves):.1f})"
 
     def _optimum(self, matrix: np.ndarray) -> float:
         """The lowest peak if traffic may split anywhere, with a flow toward each destination."""
