@@ -152,7 +152,7 @@ def test_any_algorithm_schedules_step_by_step():
         ({"windows": {0: ["A-Z"]}}, 'no link "A-Z"'),
         ({"windows": 3}, "windows must be"),
         ({"algorithm": "mha", "max_moves": 1}, "max_moves needs the algorithm balance"),
-        ({"survive": "cables"}, 'survive must be "links" or "nodes"'),
+        ({"survive": "cables"}, 'survive must be "links", "nodes" or "risks"'),
         ({"max_peak": 0.5}, "give survive too"),
         ({"split": -1}, "split must be zero or more"),
         ({"max_moves": 1.5}, "max_moves must be a whole number"),

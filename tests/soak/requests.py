@@ -36,6 +36,9 @@ class Requests:
         else:
             number, ends, terms = next(self._numbers), self._ends(), self._terms()
             terms |= {"id": f"r{number}", "destination_port": 1 + number % 60_000}
+            if self._draw.random() < 0.3 and set(ends) <= self._cabling.residents.keys():
+                stops = ends[0], *self._link().split("-"), ends[1]
+                terms["routes"] = [list(dict.fromkeys(stops))]
             self._ask(terms["id"], lambda: self._client.add_flow(*ends, **terms), exists=True)
 
     def change(self):
@@ -45,8 +48,11 @@ class Requests:
 
     def weigh_link(self):
         """Heavy links make for long segment lists, and so for binding labels."""
-        link, weight = self._link(), self._draw.choice([1, 9, 9])
-        self._ask(None, lambda: self._client.update_link(link, weight=weight))
+        draw, link = self._draw, self._link()
+        fields = {"weight": draw.choice([1, 9, 9])}
+        fields["tags"] = draw.choice([["gold"], ["gold"], ["gold", "leased"], []])
+        fields["risks"] = draw.choice([[], [], ["duct"]])
+        self._ask(None, lambda: self._client.update_link(link, force=True, **fields))
 
     def remove(self, flow_ids):
         list(self._pool.map(self._client.remove_flow, flow_ids))
@@ -70,6 +76,7 @@ class Requests:
 
     def _terms(self):
         draw = self._draw
+        group = draw.choice([None] * 9 + ["link", "node", "risk"])
         return {
             "rate_mbps": draw.uniform(0, 1),
             "exclude": [self._link() for _ in range(draw.choice([0, 0, 1, 2, 3]))],
@@ -77,6 +84,12 @@ class Requests:
             "police": draw.random() < 0.3,
             "symmetric": draw.random() < 0.3,
             "algorithm": draw.choice(["balance", "shortest", "round-robin"]),
+            "via": draw.sample(list(self._cabling.residents), draw.random() < 0.15),
+            "require_tags": ["gold"] * (draw.random() < 0.05),
+            "avoid_tags": ["leased"] * (draw.random() < 0.1),
+            "disjoint_group": group and f"{group} {draw.randrange(4)}",
+            "disjoint_by": group or "link",
+            "priority": draw.choice([7, 7, 3, 0]),
         }
 
     def _ask(self, flow_id, request, exists=None):

@@ -13,6 +13,7 @@ import time
 from collections import Counter, defaultdict
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
+from itertools import combinations, product
 from typing import NamedTuple
 from unittest import mock
 
@@ -22,6 +23,7 @@ from sidestep import SidestepError
 from sidestep.control.records import damage_in
 from sidestep.openflow.rules.pipeline import Table
 from sidestep.store.sqlite import SqliteStore
+from tests.constraints import broken_constraint, shared
 from tests.fake_datapath import Packet, datagram
 from tests.fake_network import FakeNetwork
 from tests.fake_wiring import Journey
@@ -37,7 +39,7 @@ _PATIENCE_SECONDS = 60
 WEIGHTS = {
     "flow added or removed": 450,
     "flow changed": 100,
-    "link's weight changed": 4,
+    "link's terms changed": 10,
     "host came or went": 200,
     "host moved": 200,
     "cable cut or mended": 28,
@@ -121,6 +123,7 @@ class Soak:
         for flow in flows:
             self._check_packet(flow)
         self._check_reservations(flows)
+        self._check_constraints(flows)
         tables, numbers = self._tables(), self._numbers()
         net.stop_controller()
         with closing(SqliteStore(self._state)) as store:
@@ -223,6 +226,15 @@ class Soak:
             routes = [["{}:{}".format(*links[x][0]) for x in y.links] for y in flow.routes]
             assert journey.links in routes, (flow, journey)
             assert journey.delivered_to == [(other.name, frame)], (flow, journey)
+
+    def _check_constraints(self, flows):
+        network = self._controller().replica.engine.network
+        for flow in flows:
+            assert not any(broken_constraint(network, flow, x.links) for x in flow.routes), flow
+        for one, other in combinations(flows, 2):
+            if one.disjoint_group and one.disjoint_group == other.disjoint_group:
+                for ours, theirs in product(one.routes, other.routes):
+                    assert not shared(network, one.disjoint_by, ours.links, theirs.links), one
 
     def _check_reservations(self, flows):
         links = self._links()

@@ -8,6 +8,7 @@ import pytest
 
 from sidestep.store.base import StoreError
 from sidestep.store.location import open_store
+from sidestep.store.sqlite import SqliteStore
 from tests.store.candidates import Candidate, writer
 
 

@@ -53,5 +53,5 @@ def test_a_split_flow_takes_every_way_and_may_be_moved_again(net):
 def test_one_connection_is_not_split_and_node_failures_are_refused(net):
     net.client.add_flow("A", "D", 9, protocol="tcp", source_port=1, destination_port=2)
     assert net.client.optimize(split=1).moves == []
-    with pytest.raises(ApiError, match="round a cable and not round a node"):
+    with pytest.raises(ApiError, match="round one cable and not round nodes"):
         net.client.optimize(survive="nodes")

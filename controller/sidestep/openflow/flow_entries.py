@@ -1,7 +1,7 @@
 """The entries that each flow wants on the switches."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Collection, Iterable, Mapping, Set
 
 from sidestep.dataplane import Encoding, Selector
 from sidestep.model import Flow, SidestepError
@@ -26,6 +26,10 @@ class FlowEntries:
         """The flows whose rules name the hosts at their ends: those ends, and the MAC addresses."""
         self._encoded: dict[str, tuple[FlowRules, Encoding]] = {}
         self._numbers = Numbers()
+
+    @property
+    def flow_ids(self) -> Collection[str]:
+        return self._encoded.keys()
 
     def encode(
         self,

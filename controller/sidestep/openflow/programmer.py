@@ -42,7 +42,7 @@ class RuleProgrammer:
         self._installed: Fabric | None = None
         self.resumed = self._apply_fabric(None)
         """Done once all that was wanted before this term is wanted again."""
-        for owner, wanted in flows.wanted(flows.counters).items():
+        for owner, wanted in flows.wanted(flows.flow_ids).items():
             reconciler.assume(owner, wanted)
 
     def install(
@@ -81,7 +81,7 @@ class RuleProgrammer:
 
     async def retry(self) -> dict[str, str]:
         refused = await self._reconciler.retry_refused()
-        return self._of_flows(refused) | self._blocked(self._flows.counters)
+        return self._of_flows(refused) | self._blocked(self._flows.flow_ids)
 
     async def wait_for(self, flow_ids: Collection[str]) -> None:
         await self._mastership.wait_for(
