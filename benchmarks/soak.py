@@ -1,4 +1,7 @@
-"""100,000 random events on fake switches: whether the state stays right, and memory stays flat."""
+"""100,000 random events on fake switches: whether the state stays right, and memory stays flat.
+
+The history of peak utilisation adds three objects a second until it is full, after ten minutes.
+"""
 
 import tempfile
 import time
