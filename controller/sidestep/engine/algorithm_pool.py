@@ -41,23 +41,12 @@ class AlgorithmPool:
             return self._instances.setdefault(kind.name, kind())
         return self._instances[name]
 
-    def understudy(self, name: str | None, view: NetworkView) -> "AlgorithmPool":
-        """A pool with a copy of one algorithm, of all that it has learnt, and of its stream."""
+    def understudies(self, view: NetworkView) -> "AlgorithmPool":
+        """Copies of the algorithms, with all that they have learnt, and of their streams."""
         twin = copy.copy(self)
-        twin._instances, twin.random = dict(self._instances), copy.copy(self.random)
-        original = twin.named(name)
-        held = [x for x in vars(original).values() if isinstance(x, ShortestPaths)]
-        # Algorithms tell a change of topology by its identity.
-        unchanging: dict[int, object] = {
-            id(x): x for one in (view.paths, *held) for x in (one, one.network)
-        }
-        unchanging |= {id(flow): flow for flow in view.flows.values()}
-        try:
-            twin.use(copy.deepcopy(original, unchanging))
-        except Exception:  # It holds something like a lock or an open file.
-            log.debug("%s cannot be copied, so it sees a dry run", original.name, exc_info=True)
-            twin.use(original)
-        twin.random[original.name] = copy.deepcopy(twin.random[original.name])
+        twin._instances = {name: _copied(known, view) for name, known in self._instances.items()}
+        twin.default = twin._instances[self.default.name]
+        twin.random = copy.deepcopy(self.random)
         return twin
 
     def copy(self) -> "AlgorithmPool":
@@ -67,3 +56,14 @@ class AlgorithmPool:
         twin.default = twin._instances[self.default.name]
         twin.random = copy.deepcopy(self.random)
         return twin
+
+
+def _copied(algorithm: Algorithm, view: NetworkView) -> Algorithm:
+    """What cannot change is shared. Algorithms tell a change of topology by its identity."""
+    held = [x for x in vars(algorithm).values() if isinstance(x, ShortestPaths)]
+    shared = [view.paths, view.network, *held, *view.flows.values()]
+    try:
+        return copy.deepcopy(algorithm, {id(one): one for one in shared})
+    except Exception:  # It holds something like a lock or an open file.
+        log.debug("%s cannot be copied, so it sees dry runs", algorithm.name, exc_info=True)
+        return algorithm

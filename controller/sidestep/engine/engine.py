@@ -179,7 +179,7 @@ class Engine:
     def preview(self, request: FlowRequest) -> Flow:
         """A dry run: what `decide` would answer, with nothing learnt and no random number spent."""
         twin = copy.copy(self)
-        twin._algorithms = self._algorithms.understudy(request.algorithm, self.view())
+        twin._algorithms = self._algorithms.understudies(self.view())
         return twin.decide(request)
 
     def accept(self, request: FlowRequest, answer: Answer, view: NetworkView) -> Flow:
