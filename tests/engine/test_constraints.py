@@ -198,6 +198,32 @@ def test_the_fewest_of_the_lowest_go_down_and_return_by_themselves(seed):
     assert engine.flows == before
 
 
+def test_a_victim_displaces_lower_flows_in_turn_and_stays_out_while_a_higher_one_is_in_its_way():
+    demands = [FlowRequest("A", "D", 8, priority=3), FlowRequest("A", "C", 8, exclude="B")]
+    demands += [FlowRequest("A", "B", 5, exclude="C", priority=0)] * 2
+    engine = engine_of(DIAMOND)
+    middle, low, first, _ = (engine.admit(demand).id for demand in demands)
+    assert (paths_of(engine.flows[middle]), engine.flows[low].displaced_by) == (["ACD"], middle)
+    engine.admit(replace(demands[0], id="top", priority=1))
+    engine.put(replace(engine.flows[middle], displaced_by=first))
+    engine.release(first)
+    assert engine.flows[middle].displaced_by == "f4"
+
+
+def test_a_high_priority_does_not_excuse_another_kind_of_disjointness():
+    demands = [FlowRequest("A", "D", 1, disjoint_group="g")] * 2
+    other = FlowRequest("B", "C", 1, disjoint_group="g", disjoint_by="node", priority=0)
+    statuses = [flow.status for flow in simulate(DIAMOND, [*demands, other]).flows]
+    assert statuses == ["active", "active", "rejected"]
+
+
+@pytest.mark.parametrize(
+    "text", ["A>B>D", "A -> B -> D (100%)", "A \u203a B \u203a D", "A,B,D", "A;B;D"]
+)
+def test_a_route_may_be_written_in_the_usual_ways(text):
+    assert [route.path for route in FlowRequest("A", "D", 1, routes=text).routes] == [tuple("ABD")]
+
+
 def test_after_a_failure_the_higher_flow_gets_the_room():
     engine = engine_of(DIAMOND)
     engine.admit(FlowRequest("A", "D", 8, "low"))

@@ -1,5 +1,5 @@
 import json
-from dataclasses import fields, replace
+from dataclasses import fields, replace, replace
 
 import pytest
 import yaml
@@ -24,10 +24,13 @@ EVERY_FIELD = FlowRequest(
 
 @pytest.mark.parametrize("dump", [json.dumps, yaml.safe_dump])
 def test_every_field_is_read_from_a_document(demands, dump):
-    document = sparse_document(EVERY_FIELD)
+    constrained = replace(EVERY_FIELD, via="X", routes="Chicago > X > Boston", priority=0)
+    constrained = replace(constrained, require_tags="a", avoid_tags="b")
+    constrained = replace(constrained, disjoint_group="g", disjoint_by="risk")
+    document = sparse_document(constrained)
     assert len(document) == len(fields(FlowRequest))
     for whole in ([document], {"flows": [document]}, {"demands": [document]}):
-        assert demands(dump(whole), NETWORK) == [EVERY_FIELD]
+        assert demands(dump(whole), None) == [constrained]
 
 
 def test_every_field_is_read_from_a_table(demands):

@@ -13,11 +13,11 @@ from tests.cli.invoke import sidestep
 from tests.waiting import eventually
 
 # Two flows fit. The third is refused, and the fourth comes just as the first leaves.
-TIMED = """id,source,destination,rate_mbps,protocol,destination_port,arrival,holding
-first,A,D,6,udp,5201,1700000000,3
-second,A,D,7,udp,5202,1700000001,4
-third,A,D,6,udp,5203,1700000002,4
-fourth,A,D,8,udp,5204,1700000003,3
+TIMED = """id,source,destination,rate_mbps,arrival,holding
+first,A,D,6,1700000000,3
+second,A,D,7,1700000001,4
+third,A,D,6,1700000002,4
+fourth,A,D,8,1700000003,3
 """
 
 

@@ -76,6 +76,7 @@ def test_a_displaced_flow_is_dropped_says_for_whom_and_returns(net):
     client.add_flow("A", "D", 9, id="urgent", destination_port=1, priority=0)
     victim = client.flow("f2")
     assert (victim.status, victim.displaced_by, way(net, 6)) == ("down", "urgent", None)
+    assert any("packets of f2 are dropped" in x for x in client.health().warnings)
     net.wait_until_ready()
     restart(net)
     assert way(net, 6) is None and way(net, 1)

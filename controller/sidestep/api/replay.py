@@ -2,9 +2,10 @@
 
 import heapq
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import cycle, groupby
+from math import inf
 
 from sidestep.api.client import Client
 from sidestep.api.connection import ApiError
@@ -12,6 +13,7 @@ from sidestep.api.resources import Flow
 from sidestep.model import FlowRequest
 
 _CLOCK_DIGITS = 6
+_FIRST_SPARE_PORT = 5201
 
 
 def replay(client: Client, demands: Iterable[FlowRequest]) -> Iterator[tuple[FlowRequest, Flow]]:
@@ -42,7 +44,29 @@ def replay(client: Client, demands: Iterable[FlowRequest]) -> Iterator[tuple[Flo
             if flow.status != "rejected" and demand.holding is not None:
                 heapq.heappush(departures, (round(moment + demand.holding, _CLOCK_DIGITS), flow.id))
             yield demand, flow
-    release_until(float("inf"))
+    release_until(inf)
+
+
+def told_apart(demands: Sequence[FlowRequest]) -> list[FlowRequest]:
+    """The demands, with a port for each that would claim the same packets as one that is there.
+
+    A simulation admits both, and a switch could obey only one.
+    """
+    given = {demand.destination_port for demand in demands}
+    spare = cycle(port for port in range(_FIRST_SPARE_PORT, 65536) if port not in given)
+    taken_until: dict[object, float] = {}
+    apart = []
+    for demand in sorted(demands, key=lambda demand: demand.arrival):
+        ends = [(demand.source, demand.source_port), (demand.destination, demand.destination_port)]
+        claims = [(*way, demand.protocol) for way in [ends, ends[::-1]][: 1 + demand.symmetric]]
+        clashes = any(demand.arrival < taken_until.get(claim, -inf) for claim in claims)
+        if clashes and not demand.destination_port and demand.protocol != "icmp":
+            demand = replace(demand, destination_port=next(spare))
+        else:
+            leaves = inf if demand.holding is None else demand.arrival + demand.holding
+            taken_until |= dict.fromkeys(claims, leaves)
+        apart.append(demand)
+    return apart
 
 
 def _remove(client: Client, flow_id: str) -> None:

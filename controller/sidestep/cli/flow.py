@@ -235,10 +235,12 @@ def _add_all(
 
 
 def _replayed(client: Client, demands: list[FlowRequest]) -> list[Flow]:
-    from sidestep.api.replay import replay
+    from sidestep.api.replay import replay, told_apart
 
-    flows = []
-    for demand, flow in replay(client, demands):
+    flows, apart = [], told_apart(demands)
+    if ports := len(set(apart) - set(demands)):
+        remark(f"{counted(ports, 'flow')} got a destination port, to differ from an earlier one")
+    for demand, flow in replay(client, apart):
         remark(f"{demand.arrival:8.1f} s  {flow.id} is {flow.status}")
         flows.append(flow)
     return flows

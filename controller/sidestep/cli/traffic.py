@@ -25,6 +25,8 @@ def command(
     from sidestep.formats.spreadsheet import write_csv
 
     is_json = output is not None and output.suffix.lower() == ".json"
+    if output and not is_json and output.suffix.lower() != ".csv":
+        raise InputError(f"--output {output}: the file's name must end in .csv or .json")
     require_writable(output, ".json" if is_json else ".csv")
     with connect(api) as client:
         entries = client.traffic()

@@ -205,7 +205,7 @@ def _print(prediction: Prediction, left_out: int) -> None:
             (", ".join(x.fail), x.down, x.moved, f"{x.max_utilization:.1%}")
             for x in prediction.ranking
         ]
-        print_table(["Cable", "Down>", "Moved>", "Peak>"], failures, "Failures, worst first")
+        print_table(["Fails", "Down>", "Moved>", "Peak>"], failures, "Failures, worst first")
         print()
     stranded = sum(flow.status != "active" for flow in flows)
     earlier = f", and {left_out:,} left out at the start" * bool(left_out)

@@ -40,6 +40,11 @@ def alarms(ted: TeDatabase, engine: Engine, *, reactive: bool) -> Iterator[str]:
             f"Flows reserve more than the capacity of {named(overbooked)}. Lower their rates, "
             "remove some, or run `sidestep optimize`."
         )
+    if displaced := [x for x in engine.down_flows() if engine.flows[x].displaced_by]:
+        yield (
+            f"The packets of {some_of(displaced)} are dropped, to keep the room for flows of "
+            "higher priority. Lower a rate, or remove a flow."
+        )
     full = load.measured > _FULL * paths.capacity
     if (congested := full & (load.unrequested > _UNREQUESTED * paths.capacity)).any():
         cure = (

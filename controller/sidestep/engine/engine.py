@@ -19,7 +19,7 @@ from sidestep.engine.disjoint import clashes
 from sidestep.engine.flow_table import FlowTable
 from sidestep.engine.grants import granted_rates
 from sidestep.engine.load import LinkLoad
-from sidestep.engine.preemption import preempt
+from sidestep.engine.preemption import preempt, still_displaced
 from sidestep.engine.relief import NarrowedLinks
 from sidestep.engine.router import Router
 from sidestep.engine.survival import asks_no_more, surviving_routes
@@ -194,8 +194,7 @@ class Engine:
         flow, *others = self._propose(self.complete(request), own_mbps)
         if flow.status == "rejected":
             return flow
-        for each in (*others, flow):
-            self.put(each)
+        self._keep(flow, others)
         self.regrant()
         return self.flows[flow.id]
 
@@ -249,7 +248,7 @@ class Engine:
     def reroute(self, request: FlowRequest) -> Flow:
         """Route an admitted flow afresh. Without a route it is kept, as down."""
         earlier, others = self.flows.get(request.id), list[Flow]()
-        displaced = earlier if earlier and earlier.displaced_by in self.flows else None
+        displaced = bool(earlier and earlier.displaced_by)
         try:
             flow, *others = self._propose(self.complete(request), None)
             if flow.status == "rejected" and self.load.unrequested.any() and not displaced:
@@ -258,9 +257,9 @@ class Engine:
         except InputError as error:  # One of its ends, or its algorithm, is gone.
             flow = rejected(request, str(error))
         if flow.status == "rejected":
-            flow = displaced or Flow(flow.request, "down", reason=flow.reason)
-        for each in (*others, flow):
-            self.put(each)
+            still = still_displaced(self, earlier) if earlier and displaced else None
+            flow = still or Flow(flow.request, "down", reason=flow.reason)
+        self._keep(flow, others)
         return flow
 
     def restore(self, flow: Flow) -> None:
@@ -342,6 +341,13 @@ class Engine:
     def take_changes(self) -> dict[str, Flow | None]:
         """The flows that differ since the last call, each with what it was then."""
         return self._table.take_changes()
+
+    def _keep(self, flow: Flow, others: list[Flow]) -> None:
+        for each in (*others, flow):
+            self.put(each)
+        for other in others:  # It may in turn displace lower ones.
+            if other.request.priority < LOWEST_PRIORITY and self.flows[other.id].displaced_by:
+                self.reroute(other.request)
 
     def _propose(self, request: FlowRequest, own_mbps: Floats | None) -> list[Flow]:
         """The request's flow, and then any that change for it."""

@@ -39,6 +39,8 @@ def preempt(engine: Trial, request: FlowRequest, own_mbps: Floats | None) -> lis
     The least harm is no flow down, then the lowest priority, then the fewest down and moved.
     """
     best: list[Flow] = []
+    if any(peer.request.disjoint_by != request.disjoint_by for peer in engine.peers(request)):
+        return best
     for placed in _placements(engine, request, own_mbps):
         outcome = _Clearing(engine.copy(), placed, own_mbps).outcome()
         if outcome and (not best or _harm(outcome) < _harm(best)):
@@ -46,6 +48,28 @@ def preempt(engine: Trial, request: FlowRequest, own_mbps: Floats | None) -> lis
         if best and _harm(best)[1:] == (0, 2):  # One other flow moves.
             break
     return best
+
+
+def still_displaced(engine: Trial, flow: Flow) -> Flow | None:
+    """A displaced flow that has found no room, if its packets would still harm a higher one."""
+    if flow.displaced_by in engine.flows:
+        return flow
+    paths, ends = engine.view().paths, (flow.request.source, flow.request.destination)
+    if not paths.network.node_index.keys() >= {*ends}:
+        return None
+    source, target = paths.ends(*ends)
+    links = [
+        *paths.between(source, target),
+        *paths.between(target, source) * flow.request.symmetric,
+    ]
+    met = (engine.flows[x].request for link in links for x in engine.flows_on(paths.link_ids[link]))
+    higher = next((other for other in met if other.priority < flow.request.priority), None)
+    return _displaced(flow, higher) if higher else None
+
+
+def _displaced(flow: Flow, by: FlowRequest) -> Flow:
+    reason = f'it was displaced by "{by.id}", of priority {by.priority}'
+    return Flow(flow.request, "down", reason=reason, displaced_by=by.id)
 
 
 def _harm(outcome: list[Flow]) -> tuple[int, int, int]:
@@ -94,14 +118,14 @@ class _Clearing:
         for peer in trial.peers(request):
             others = [flow for flow in self._placed if flow.id != peer.id]
             if clashes(peer, others, self._paths.network):
-                self._take_down(peer)
+                trial.put(_displaced(peer, request))
         for flow in self._in_the_way():
             if trial.flows[flow.id] == flow and self._relief(flow) @ self._excess() > 0:
                 self._move(flow)
         if (victims := self._victims(self._in_the_way())) is None:
             return []
         for flow in victims:
-            self._take_down(flow)
+            trial.put(_displaced(flow, request))
         changed = [name for name in trial.take_changes() if name != request.id]
         for name in changed:
             if trial.flows[name].status == "down":  # Another's fall may have made room.
@@ -133,11 +157,6 @@ class _Clearing:
         if (moved := self._trial.place(flow.request))[0].status == "active":
             for each in moved:
                 self._trial.put(each)
-
-    def _take_down(self, flow: Flow) -> None:
-        request = self._request
-        reason = f'it was displaced by "{request.id}", of priority {request.priority}'
-        self._trial.put(Flow(flow.request, "down", reason=reason, displaced_by=request.id))
 
     def _victims(self, flows: list[Flow]) -> list[Flow] | None:
         """The fewest that free enough, of the lowest priorities that do."""

@@ -9,7 +9,8 @@ from typing import Any
 from sidestep.model.errors import InputError
 from sidestep.model.plain import names, number
 
-_SHARE = re.compile(r"(.*?)\s*\(\s*(\d+(?:\.\d+)?)\s*%\s*\)\s*", re.DOTALL)
+_ARROW = re.compile("-*>|[\u203a\u2192]")
+_SHARE = re.compile(r"(.*?)\s*\(\s*(\d+(?:[.,]\d+)?)\s*%\s*\)\s*", re.DOTALL)
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +68,9 @@ def explicit_routes(given: Any) -> tuple[Route, ...]:
     elif not isinstance(given or (), Iterable):
         raise InputError(f"routes must be a list, not {given!r}")
     given = list(given or ())
-    if len(given) > 1 and all(isinstance(x, (str, int)) and ">" not in str(x) for x in given):
+    if len(given) > 1 and all(
+        isinstance(x, (str, int)) and not _ARROW.search(str(x)) for x in given
+    ):
         given = [given]  # One path, by its nodes.
     routes = [_route(one, 1 / len(given)) for one in given]
     total = sum(route.share for route in routes)
@@ -81,8 +84,12 @@ def explicit_routes(given: Any) -> tuple[Route, ...]:
 def _route(given: Any, even_share: float) -> Route:
     if isinstance(given, str):
         found = _SHARE.fullmatch(given)
-        path = [name.strip() for name in (found[1] if found else given).split(">")]
-        given = {"path": path, "share": float(found[2]) / 100 if found else None}
+        text = found[1] if found else given
+        path = [
+            name.strip()
+            for name in (_ARROW.split(text) if _ARROW.search(text) else text.split(","))
+        ]
+        given = {"path": path, "share": float(found[2].replace(",", ".")) / 100 if found else None}
     elif hasattr(given, "links"):
         given = {name: getattr(given, name) for name in ("path", "links", "segments", "share")}
     elif not isinstance(given, Mapping):

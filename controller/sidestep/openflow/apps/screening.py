@@ -63,7 +63,7 @@ class Screen:
         if kind == ofp.OFPT_PORT_STATUS:
             self.packet_outs.ports_changed_at = time.monotonic()
         if kind != ofp.OFPT_PACKET_IN:
-            return True
+            return bool(kind != ofp.OFPT_HELLO)  # On some, os-ken's parser never returns.
         report = read_asynchronous(kind, message)
         if not isinstance(report, PacketIn):
             match_length = -(-int.from_bytes(message[26:28]) // 8) * 8

@@ -52,8 +52,11 @@ class Ageing:
             if not await self._finder.is_there(station) and station.port == port:
                 addresses = list(station.addresses)
                 self._hosts.forget_station(station)
-                for address in addresses:
-                    self._finder.search(address)
+                for _ in range(_QUESTIONS):  # Their new switches may be yet to connect.
+                    for address in addresses:
+                        if address not in self._hosts.by_address:
+                            self._finder.search(address)
+                    await asyncio.sleep(_ROUND_SECONDS)
 
         await asyncio.gather(*(check(station, station.port) for station in stations))
 
