@@ -1,5 +1,5 @@
 import json
-from dataclasses import fields, replace, replace
+from dataclasses import fields, replace
 
 import pytest
 import yaml
