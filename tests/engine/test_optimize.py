@@ -6,7 +6,8 @@ from sidestep import FlowRequest, InputError, simulate
 from sidestep.algorithms.base import Algorithm, Refusal
 from sidestep.algorithms.shortest import Shortest
 from sidestep.engine.engine import Engine
-from sidestep.engine.optimize import make_room, search, snapshot, still_valid
+from sidestep.engine.moves import still_valid
+from sidestep.engine.optimize import make_room, search, snapshot
 from tests.networks import network_of
 from tests.routings import allowed_paths, every_routing, links_of, small_matrix
 

@@ -7,7 +7,7 @@ import pytest
 from sidestep import FlowRequest
 from sidestep.algorithms.registry import create_algorithm
 from sidestep.engine.engine import Engine
-from sidestep.engine.optimize import Move, still_valid
+from sidestep.engine.moves import Move, still_valid
 from sidestep.engine.waves import waves
 from tests.networks import network_of, random_network
 

@@ -17,8 +17,8 @@ from sidestep.control.installer import FLOWS_AT_ONCE
 from sidestep.control.settings import SettingsInForce
 from sidestep.engine.engine import Engine
 from sidestep.engine.load import counted_mbps, footprint
+from sidestep.engine.moves import Move
 from sidestep.engine.optimize import (
-    Move,
     Proposal,
     search,
     snapshot,

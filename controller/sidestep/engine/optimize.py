@@ -18,11 +18,12 @@ from sidestep.algorithms.balance.clock import Clock
 from sidestep.algorithms.balance.compiled.arrays import FLOWS
 from sidestep.algorithms.balance.problem import Problem, padded, problem_of, rows_of
 from sidestep.algorithms.lists import ListView
-from sidestep.algorithms.view import SLACK, NetworkView
+from sidestep.algorithms.view import NetworkView
 from sidestep.engine.disjoint import apart_from, clashes
 from sidestep.engine.engine import Engine
 from sidestep.engine.load import counted_mbps, footprint
-from sidestep.engine.ordering import Change, safe_order
+from sidestep.engine.moves import Move, change_of, still_valid
+from sidestep.engine.ordering import safe_order
 from sidestep.model import Flow, FlowRequest, InputError, Route
 from sidestep.model.units import require_positive
 from sidestep.segments.failures import Survive, require_survivable
@@ -55,18 +56,6 @@ class Snapshot:
 
     def weight(self, flow: Flow) -> float:
         return counted_mbps(flow, self.measured_mbps.get(flow.id, 0.0))
-
-
-@dataclass(frozen=True, slots=True)
-class Move:
-    """A flow on its present route and on a better one.
-
-    `ceiling` is the utilisation to which the proposal lets this move raise a link.
-    """
-
-    old: Flow
-    new: Flow
-    ceiling: float = 1.0
 
 
 class Worst(NamedTuple):
@@ -166,40 +155,6 @@ def worst_case(paths: ShortestPaths, load: Floats) -> Worst:
     peaks = (loads / paths.capacity[:, None]).max(axis=0, initial=0.0)
     case = int(peaks.argmax())
     return Worst(peaks.item(case), failures[case - 1].name if case else None)
-
-
-def still_valid(engine: Engine, move: Move) -> bool:
-    """Whether the flow is as the search saw it, and its new route is still allowed and has room."""
-    view = engine.view()
-    change, utilization = present_change(engine, move, view), view.utilization.tolist()
-    return change is not None and has_room(move, change, utilization, utilization)
-
-
-def present_change(engine: Engine, move: Move, view: NetworkView) -> Change | None:
-    """What the move would do now. None if its flow has changed, or its route is not allowed."""
-    now = engine.flows.get(move.old.id)
-    if not now or (now.request, now.routes) != (move.old.request, move.old.routes):
-        return None
-    for route in move.new.routes:
-        if not set(route.links) <= view.network.link_index.keys():
-            return None
-        same = view.along(view.positions(route), route.share) == route
-        if not same or view.objection(move.new.request, route):
-            return None
-    if move.new.request.disjoint_group and clashes(
-        move.new, engine.peers(now.request), view.network
-    ):
-        return None
-    weight = counted_mbps(move.old, engine.measured_mbps.get(move.old.id, 0.0))
-    return _change(view.paths, move, weight)
-
-
-def has_room(move: Move, change: Change, highest: list[float], lowest: list[float]) -> bool:
-    """Whether the move fits, while each link's utilisation is somewhere between these two."""
-    # Measured rates drift. Filling one link is no harm while it relieves a fuller one.
-    relieved = max((lowest[link] for link, rise in change if rise < 0), default=0.0)
-    ceiling = max(move.ceiling, relieved) * SLACK
-    return all(highest[link] + rise <= ceiling for link, rise in change if rise > 0)
 
 
 def with_new_grants(engine: Engine, proposal: Proposal) -> Proposal:
@@ -337,7 +292,7 @@ def proposal_of(
     """The moves in an order that overloads nothing, with the peaks before and after."""
     view, utilization = snapshot.view, snapshot.view.utilization
     before = float(utilization.max(initial=0.0))
-    changes = [_change(view.paths, move, snapshot.weight(move.old)) for move in moves]
+    changes = [change_of(view.paths, move, snapshot.weight(move.old)) for move in moves]
     ordered = []
     for at in safe_order(changes, utilization) if moves else ():
         ceiling = min(before, 1.0)
@@ -351,18 +306,6 @@ def proposal_of(
         return Proposal(before, after, min(lower_bound, after), ordered)
     worst = worst_case(view.paths, view.load), worst_case(view.paths, utilization * view.capacity)
     return Proposal(before, after, min(lower_bound, worst[1].utilization), ordered, worst)
-
-
-def _change(paths: ShortestPaths, move: Move, weight_mbps: float) -> Change:
-    rise: dict[int, float] = defaultdict(float)
-    for flow, sign in ((move.old, -1), (move.new, 1)):
-        for link, share in footprint(paths, flow):
-            rise[link] += sign * share
-    return [
-        (link, weight_mbps * share / paths.capacity.item(link))
-        for link, share in sorted(rise.items())
-        if abs(share) > 1e-12
-    ]
 
 
 def _joined_by(snapshot: Snapshot, newcomer: Flow) -> Snapshot:

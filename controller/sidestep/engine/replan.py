@@ -7,7 +7,8 @@ from math import inf
 from sidestep.algorithms.base import Algorithm, PlanOptions
 from sidestep.engine.decision import plan_of
 from sidestep.engine.engine import Engine
-from sidestep.engine.optimize import Move, Proposal, proposal_of, snapshot
+from sidestep.engine.moves import Move
+from sidestep.engine.optimize import Proposal, proposal_of, snapshot
 from sidestep.model import Flow, FlowRequest
 
 

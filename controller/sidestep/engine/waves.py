@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from sidestep.engine.engine import Engine
-from sidestep.engine.optimize import Move, has_room, present_change
+from sidestep.engine.moves import Move, has_room, present_change
 
 
 def waves(

@@ -15,7 +15,7 @@ from sidestep.control.errors import ConflictError
 from sidestep.control.flow_requests import Verdict
 from sidestep.control.replica import Replica
 from sidestep.dataplane.turns import in_turns
-from sidestep.engine.optimize import Move
+from sidestep.engine.moves import Move
 from sidestep.model import Flow, Status
 from sidestep.model.documents import route_document
 

@@ -1,0 +1,70 @@
+"""One flow's move, and the checks that it still holds when its turn comes."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from sidestep.algorithms.view import SLACK, NetworkView
+from sidestep.engine.disjoint import clashes
+from sidestep.engine.engine import Engine
+from sidestep.engine.load import counted_mbps, footprint
+from sidestep.engine.ordering import Change
+from sidestep.model import Flow
+from sidestep.segments.shortest_paths import ShortestPaths
+
+
+@dataclass(frozen=True, slots=True)
+class Move:
+    """A flow on its present route and on a better one.
+
+    `ceiling` is the utilisation to which the proposal lets this move raise a link.
+    """
+
+    old: Flow
+    new: Flow
+    ceiling: float = 1.0
+
+
+def still_valid(engine: Engine, move: Move) -> bool:
+    """Whether the flow is as the search saw it, and its new route is still allowed and has room."""
+    view = engine.view()
+    change, utilization = present_change(engine, move, view), view.utilization.tolist()
+    return change is not None and has_room(move, change, utilization, utilization)
+
+
+def present_change(engine: Engine, move: Move, view: NetworkView) -> Change | None:
+    """What the move would do now. None if its flow has changed, or its route is not allowed."""
+    now = engine.flows.get(move.old.id)
+    if not now or (now.request, now.routes) != (move.old.request, move.old.routes):
+        return None
+    for route in move.new.routes:
+        if not set(route.links) <= view.network.link_index.keys():
+            return None
+        same = view.along(view.positions(route), route.share) == route
+        if not same or view.objection(move.new.request, route):
+            return None
+    if move.new.request.disjoint_group and clashes(
+        move.new, engine.peers(now.request), view.network
+    ):
+        return None
+    weight = counted_mbps(move.old, engine.measured_mbps.get(move.old.id, 0.0))
+    return change_of(view.paths, move, weight)
+
+
+def has_room(move: Move, change: Change, highest: list[float], lowest: list[float]) -> bool:
+    """Whether the move fits, while each link's utilisation is somewhere between these two."""
+    # Measured rates drift. Filling one link is no harm while it relieves a fuller one.
+    relieved = max((lowest[link] for link, rise in change if rise < 0), default=0.0)
+    ceiling = max(move.ceiling, relieved) * SLACK
+    return all(highest[link] + rise <= ceiling for link, rise in change if rise > 0)
+
+
+def change_of(paths: ShortestPaths, move: Move, weight_mbps: float) -> Change:
+    rise: dict[int, float] = defaultdict(float)
+    for flow, sign in ((move.old, -1), (move.new, 1)):
+        for link, share in footprint(paths, flow):
+            rise[link] += sign * share
+    return [
+        (link, weight_mbps * share / paths.capacity.item(link))
+        for link, share in sorted(rise.items())
+        if abs(share) > 1e-12
+    ]
