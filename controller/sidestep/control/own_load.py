@@ -23,7 +23,7 @@ class OwnLoad:
     def could_be_in_the_way(self, request: FlowRequest) -> bool:
         """Whether the request would be admitted if nobody sent more than was reserved."""
         excess = self._engine.load.total - self._engine.load.reserved
-        return bool(excess.any()) and self._engine.decide(request, excess).status == "active"
+        return bool(excess.any()) and self._engine.preview(request, excess).status == "active"
 
     async def measure(self, requests: Sequence[tuple[FlowRequest, Selector]]) -> list[list[float]]:
         """For each request, the Mb/s of each of its claims. This takes a second or two."""

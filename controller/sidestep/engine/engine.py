@@ -176,11 +176,11 @@ class Engine:
             return router.route_in_group(request, peers, own_mbps)
         return [router.route(request, own_mbps, explains=self.explains)]
 
-    def preview(self, request: FlowRequest) -> Flow:
+    def preview(self, request: FlowRequest, own_mbps: Floats | None = None) -> Flow:
         """A dry run: what `decide` would answer, with nothing learnt and no random number spent."""
         twin = copy.copy(self)
         twin._algorithms = self._algorithms.understudies(self.view())
-        return twin.decide(request)
+        return twin.decide(request, own_mbps)
 
     def accept(self, request: FlowRequest, answer: Answer, view: NetworkView) -> Flow:
         """Check an answer to a completed request."""
