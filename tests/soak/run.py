@@ -109,8 +109,10 @@ class Soak:
         kinds = dict(zip(WEIGHTS, actions, strict=True))
         weights = WEIGHTS if restarts else WEIGHTS | {"controller restarted": 0}
         net.wiring.strict = False
-        for _ in range(events):
-            (kind,) = self._draw.choices(list(weights), weights.values())
+        drawn = [kind for kind, weight in weights.items() if weight]  # Even a short run has each.
+        drawn += self._draw.choices(list(weights), weights.values(), k=events - len(drawn))
+        self._draw.shuffle(drawn)
+        for kind in drawn:
             self.events[kind] += 1
             kinds[kind]()
         requests.wait()

@@ -8,6 +8,7 @@ from typing import Any
 
 from sidestep.model.errors import InputError
 from sidestep.model.plain import names, number
+from sidestep.model.units import NUMBER
 
 _ARROW = re.compile("-*>|[\u203a\u2192]")
 _SHARE = re.compile(r"(.*?)\s*\(\s*(\d+(?:[.,]\d+)?)\s*%\s*\)\s*", re.DOTALL)
@@ -99,4 +100,6 @@ def _route(given: Any, even_share: float) -> Route:
         cause = "; a plan for ECMP has neither" if given.get("segments") else ""
         raise InputError(f"a route needs a path of at least two nodes, or its links{cause}")
     share = given.get("share")
+    if isinstance(share, str):  # As YAML gives it.
+        share = NUMBER.parse(share)
     return Route(nodes, links, (), even_share if share is None else float(number("share", share)))
