@@ -231,7 +231,7 @@ class Soak:
 
     def _check_constraints(self, flows):
         network = self._controller().replica.engine.network
-        for flow in flows:
+        for flow in (x for x in flows if x.routes[0].links):  # Its hosts may share a switch.
             assert not any(broken_constraint(network, flow, x.links) for x in flow.routes), flow
         for one, other in combinations(flows, 2):
             if one.disjoint_group and one.disjoint_group == other.disjoint_group:
