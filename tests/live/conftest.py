@@ -21,6 +21,11 @@ def wheel():
         yield lab
 
 
+def pytest_collection_modifyitems(items):
+    """The guest kernel's tests take longest by far, so the others run meanwhile."""
+    items.sort(key=lambda item: item.path.name != "test_kernel_datapath.py")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     """Covers every reason to skip in this folder, such as a missing browser or data set."""
