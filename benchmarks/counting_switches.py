@@ -1,7 +1,7 @@
 """Switches that count their rules and keep none, in a process of their own.
 
-They pass probes to their neighbours, and each host speaks once. That is all that a controller can
-tell of a network without traffic, and is cheap enough for a thousand switches.
+They pass probes to their neighbours, and each host speaks once and answers ARP. That is all that a
+controller can tell of a network without traffic, and is cheap enough for a thousand switches.
 """
 
 import asyncio
@@ -10,6 +10,7 @@ import resource
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
+from ipaddress import IPv4Address
 from multiprocessing.connection import Connection as Pipe
 from types import SimpleNamespace
 
@@ -20,6 +21,7 @@ from tests.fake_wiring import Wiring
 from tests.openflow_numbers import Message
 
 _REPORTING_RULE = SimpleNamespace(table=0, cookie=0x5D57 << 48)
+_ARP_TARGET = slice(38, 42)
 
 
 class _CountingSwitch(FakeSwitch):
@@ -66,6 +68,7 @@ class _Network:
             network, lambda x: _CountingSwitch(x.dpid, partial(self._out, x.name))
         )
         self.switches = self._wiring.datapaths
+        self._hosts = {(x.switch, x.port, IPv4Address(x.address).packed): x for x in network.hosts}
 
     def rules_sent(self) -> int:
         return sum(switch.received[Message.FLOW_MOD] for switch in self.switches.values())
@@ -85,6 +88,9 @@ class _Network:
         if (link := self._wiring.links.get((switch, port))) and self.switches[switch].ports[port]:
             arriving = Packet(packet.frame, packet.labels, in_port=link.destination_port)
             self.switches[link.destination].report(arriving, _REPORTING_RULE)
+        elif host := self._hosts.get((switch, port, packet.frame[_ARP_TARGET])):
+            answer = arp_frame(host, "0.0.0.0", answering=packet.frame[6:12])
+            self.switches[switch].report(Packet(answer, in_port=port), _REPORTING_RULE)
 
 
 def _run(network: Network, port: int, pipe: Pipe) -> None:
