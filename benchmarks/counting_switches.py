@@ -22,6 +22,7 @@ from tests.openflow_numbers import Message
 
 _REPORTING_RULE = SimpleNamespace(table=0, cookie=0x5D57 << 48)
 _ARP_TARGET = slice(38, 42)
+_LARGEST_FRAME = 1514
 
 
 class _CountingSwitch(FakeSwitch):
@@ -88,7 +89,8 @@ class _Network:
         if (link := self._wiring.links.get((switch, port))) and self.switches[switch].ports[port]:
             arriving = Packet(packet.frame, packet.labels, in_port=link.destination_port)
             self.switches[link.destination].report(arriving, _REPORTING_RULE)
-        elif host := self._hosts.get((switch, port, packet.frame[_ARP_TARGET])):
+        host = self._hosts.get((switch, port, packet.frame[_ARP_TARGET]))
+        if host and len(packet.frame) <= _LARGEST_FRAME:
             answer = arp_frame(host, "0.0.0.0", answering=packet.frame[6:12])
             self.switches[switch].report(Packet(answer, in_port=port), _REPORTING_RULE)
 
