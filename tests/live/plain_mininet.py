@@ -53,7 +53,8 @@ net.waitConnected(delay=0.1)
 connected = time.monotonic()
 while net.ping(net.hosts[:2], timeout="0.2") and time.monotonic() < connected + 10:
     pass
-loss = net.pingAll(timeout="1")
+while (loss := net.pingAll(timeout="1")) and time.monotonic() < connected + 10:
+    pass  # The controller may still be finding cables.
 ends = [[(x.node.name, x.node.ports[x]) for x in (link.intf1, link.intf2)] for link in links]
 print(
     json.dumps({"loss": loss, "seconds": time.monotonic() - connected, "cables": ends}), flush=True

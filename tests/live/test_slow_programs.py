@@ -2,12 +2,14 @@
 
 import os
 import shutil
+from functools import partial
 
 import pytest
 
 from sidestep import FlowRequest, Lab
 from sidestep.lab.machine import search_path
 from tests.networks import network_of
+from tests.waiting import eventually
 
 
 @pytest.fixture
@@ -32,7 +34,9 @@ def test_the_lab_starts_where_the_database_takes_over_a_second(wrap):
 def test_an_iperf3_that_spins_gets_only_spare_time(wrap):
     wrap("iperf3", 'if [ "$1" = --version ]; then echo "iperf 3.16 (cJSON 1.7.15)"; exit; fi')
     with Lab(network_of("A-B")) as lab:
+        processes = partial(lab.run, "ps", "-ww", "-eo", "nice,args")
         traffic = lab.start_iperf([FlowRequest("A", "B", 1)], 60)
-        processes = lab.run("ps", "-eo", "nice,args").splitlines()
+        eventually(lambda: " iperf3 --client" in processes().replace("/", " "))
+        niceness = [row.split()[0] for row in processes().splitlines() if "--client" in row]
         traffic.stop()
-    assert [row.split()[0] for row in processes if "--client" in row] == ["19"]
+    assert niceness == ["19"]
