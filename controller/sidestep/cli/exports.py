@@ -5,12 +5,13 @@ from pathlib import Path
 from sidestep.model import InputError
 
 
-def require_writable(output: Path | None, suffix: str, *inputs: str) -> None:
+def require_writable(output: Path | None, suffix: str | tuple[str, ...], *inputs: str) -> None:
     """Called before the work, so that a bad --output neither wastes it nor replaces an input."""
     if output is None:
         return
-    if output.suffix.lower() != suffix:
-        raise InputError(f"--output {output}: the file's name must end in {suffix}")
+    suffixes = (suffix,) if isinstance(suffix, str) else suffix
+    if output.suffix.lower() not in suffixes:
+        raise InputError(f"--output {output}: the file's name must end in {' or '.join(suffixes)}")
     if not output.parent.is_dir():
         raise InputError(f"--output {output}: no such folder")
     if output.exists() and any(Path(name).exists() and output.samefile(name) for name in inputs):

@@ -24,14 +24,11 @@ def command(
     """Measure the traffic from each switch to each other, requested or not."""
     from sidestep.formats.spreadsheet import write_csv
 
-    is_json = output is not None and output.suffix.lower() == ".json"
-    if output and not is_json and output.suffix.lower() != ".csv":
-        raise InputError(f"--output {output}: the file's name must end in .csv or .json")
-    require_writable(output, ".json" if is_json else ".csv")
+    require_writable(output, (".csv", ".json"))
     with connect(api) as client:
         entries = client.traffic()
     document = {"flows": [entry.model_dump() for entry in entries]}
-    if output and is_json:
+    if output and output.suffix.lower() == ".json":
         try:
             output.write_text(json.dumps(document, indent=2) + "\n")
         except OSError as error:
