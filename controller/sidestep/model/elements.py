@@ -20,6 +20,9 @@ class Node:
         latitude, longitude: Its place on a map, in degrees.
         ip_only: Whether it forwards by destination alone, and never sees a label.
         dpid: The datapath id of the OpenFlow switch that it stands for.
+        router_id: A router's address, by which policies name it as their end.
+        node_sid: The label that leads to a router.
+        msd: A router's maximum SID depth: the most labels that it can push.
 
     Example:
         >>> Node("Denver", latitude=39.7, longitude=-105.0).ip_only
@@ -31,6 +34,9 @@ class Node:
     longitude: float | None = None
     ip_only: bool = False
     dpid: int | None = None
+    router_id: str | None = None
+    node_sid: int | None = None
+    msd: int | None = None
 
     def __post_init__(self) -> None:
         make_plain(self)
@@ -51,6 +57,8 @@ class Link:
         cable_id: Without ports, its way back is the first free link in reverse with the same one.
         tags: Its administrative groups, which requests may require or avoid.
         risks: The shared-risk groups of its cable, such as a duct. Each fails as one.
+        adjacency_sid: The label by which its source, a router, sends a packet across it.
+        address: The IP address of its source's interface, by which its counter is found.
 
     Example:
         >>> Link("A-B", "A", "B", capacity_mbps=1000, delay_ms=2.5).weight
@@ -68,6 +76,8 @@ class Link:
     cable_id: str | None = None
     tags: tuple[str, ...] = ()
     risks: tuple[str, ...] = ()
+    adjacency_sid: int | None = None
+    address: str | None = None
 
     def __post_init__(self) -> None:
         make_plain(self)

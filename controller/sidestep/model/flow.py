@@ -6,12 +6,13 @@ from typing import Any, Literal
 
 from sidestep.model.errors import InputError
 from sidestep.model.plain import make_plain, names
-from sidestep.model.route import Route, explicit_routes
+from sidestep.model.route import Route, Segment, explicit_routes
 from sidestep.model.units import require_positive
 
 DEFAULT_MAX_SEGMENTS = 3
 MOST_SEGMENTS = 64
 LOWEST_PRIORITY = 7
+HIGHEST_COLOR = 2**32 - 1
 PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17}
 
 Status = Literal["active", "rejected", "pending", "down"]
@@ -46,6 +47,9 @@ class FlowRequest:
         disjoint_group: A name. The flows that have it share no cable.
         disjoint_by: With "node" or "risk", they share no transit node or no risk either.
         priority: From 0 to 7. To make room, flows with a higher number move, or else go down.
+        color: On routers, the colour of its SR policy.
+        segments: The list of a policy that its router has not delegated. The flow is counted
+            wherever the list leads, with room or without, and nothing moves it.
 
     Example:
         >>> FlowRequest("A", "D", 5, max_delay_ms=20, exclude=["B"]).exclude
@@ -76,11 +80,13 @@ class FlowRequest:
     disjoint_group: str | None = None
     disjoint_by: str = "link"
     priority: int = LOWEST_PRIORITY
+    color: int | None = None
+    segments: tuple[Segment, ...] = ()
 
     @property
     def is_fixed(self) -> bool:
         """Whether its route is no algorithm's to choose."""
-        return bool(self.routes) or not self.can_divert
+        return bool(self.routes or self.segments) or not self.can_divert
 
     @property
     def closes_links(self) -> bool:
@@ -122,6 +128,8 @@ class FlowRequest:
         object.__setattr__(self, "disjoint_group", self.disjoint_group or None)
         if not 0 <= self.priority <= LOWEST_PRIORITY:
             raise InputError(f"priority must be between 0 and 7, not {self.priority}")
+        if self.color is not None and not 1 <= self.color <= HIGHEST_COLOR:
+            raise InputError(f"color must be between 1 and {HIGHEST_COLOR}, not {self.color}")
         if self.disjoint_by not in ("link", "node", "risk"):
             raise InputError(f'disjoint_by must be link, node or risk, not "{self.disjoint_by}"')
         if self.disjoint_by != "link" and not self.disjoint_group:

@@ -40,6 +40,8 @@ class Network:
         name: A title for reports.
         notes: What a reader had to assume.
         warnings: Those of the notes that may well make an answer wrong.
+        routed: Whether its nodes are IP routers. Those split a node segment evenly over all
+            shortest paths, and have only the segments for which nodes and links name a SID.
 
     Example:
         >>> from sidestep import Link, Node
@@ -55,6 +57,7 @@ class Network:
     name: str = field(default="", compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    routed: bool = False
 
     def __post_init__(self) -> None:
         for part in ("nodes", "links", "hosts"):

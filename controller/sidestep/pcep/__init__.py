@@ -1,0 +1,1 @@
+"""The data plane of IP routers, whose SR policies a stateful PCE computes."""
