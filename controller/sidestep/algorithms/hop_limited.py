@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from sidestep.algorithms.view import NetworkView, delay_limit, segment_limit
 from sidestep.model import FlowRequest
-from sidestep.segments.encoding import is_shortest
+from sidestep.segments.encoding import count_segments
 from sidestep.segments.shortest_paths import Mask, Path, ShortestPaths
 
 _MOST_STEPS = 20_000  # A mesh has exponentially many paths, and a live request cannot wait.
@@ -24,13 +24,13 @@ def hop_limited_paths(
     paths, limit = view.paths, segment_limit(request)
     source, target = view.ends(request)
     head, delay, is_open = paths.heads, view.delay_ms.tolist(), open_links.tolist()
-    toward_target = paths.toward(target)
+    toward_target = paths.only_toward(target)
     hops_to_go = _hops_to(paths, target, is_open)
     most_delay = delay_limit(request)
     steps = 0
 
-    def extend(links: Path, hops: int, segments: int, last: Path, waited: float) -> Iterator[Path]:
-        """The ways to arrive in exactly `hops` more. `last` is what the last segment covers."""
+    def extend(links: Path, hops: int, segments: int, start: int, waited: float) -> Iterator[Path]:
+        """The ways to arrive in exactly `hops` more. The last segment begins at `start`."""
         nonlocal steps
         here = head[links[-1]] if links else source
         if here == target:
@@ -45,17 +45,15 @@ def hop_limited_paths(
             steps += 1
             if steps > _MOST_STEPS or waited + delay[link] > most_delay:
                 continue
-            if last and is_shortest(paths, (*last, link)):
-                used, stretch = segments, (*last, link)
-            else:
-                used, stretch = segments + 1, (link,)
+            longer = (*links, link)
+            used, begun = count_segments(paths, longer, target, segments, start)
             can_finish = there == target or link == toward_target[here]
             if used < limit or (used == limit and can_finish):
-                yield from extend((*links, link), hops - 1, used, stretch, waited + delay[link])
+                yield from extend(longer, hops - 1, used, begun, waited + delay[link])
 
     if source in hops_to_go:
         for hops in range(hops_to_go[source], min(most_hops, paths.size - 1) + 1):
-            yield from extend((), hops, 0, (), 0.0)
+            yield from extend((), hops, 0, 0, 0.0)
 
 
 def _hops_to(paths: ShortestPaths, target: int, is_open: list[bool]) -> dict[int, int]:

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
-from sidestep.algorithms.view import NetworkView, delay_limit, segment_limit
+from sidestep.algorithms.view import SLACK, NetworkView, delay_bound, delay_limit, segment_limit
 from sidestep.model import FlowRequest, Route, Segment
 from sidestep.segments.encoding import route_along, shortest_route
-from sidestep.segments.search import cheapest_stops, without_loops
-from sidestep.segments.shortest_paths import Floats
+from sidestep.segments.list_search import ShareCost, cheapest_list
+from sidestep.segments.search import without_loops
+from sidestep.segments.shortest_paths import Floats, Ints
 from sidestep.segments.table import segment_table
+
+CANNOT_SPLIT = "this network cannot split a flow: its routers take one segment list for each"
 
 
 class ListView:
@@ -66,6 +68,8 @@ class ListView:
         view = self.view
         if len(rows) > segment_limit(request):
             return f"needs {len(rows)} segments and the limit is {segment_limit(request)}"
+        if view.paths.routed and self.table.unusable[list(rows)].any():
+            return "has a segment without a SID"
         if not self.table.ecmp:
             links = self.table.links(rows)
             if not links or without_loops(view.paths, links) != links:
@@ -100,10 +104,31 @@ class ListView:
         weight = np.concatenate([paths.distance.ravel(), paths.weight])
         closed = table.crossing(~(view.permitted(request) & paths.labelled))
         for measure in (weight, self._delay_ms):
-            rows = self._cheapest(request, np.where(closed, np.inf, measure))
+            cost = np.where(closed, np.inf, measure) + table.unusable
+            rows = table.cheapest(source, target, cost, segment_limit(request))
             if rows and not self.objection(request, rows):
                 return rows
         return None
+
+    def cheapest(
+        self, request: FlowRequest, cost: ShareCost, *, adjacency: bool = True
+    ) -> Route | None:
+        """Under ECMP, the list of least cost that has room and meets the request's constraints."""
+        view = self.view
+        room = view.capacity * SLACK - view.load
+        if not (view.admission and request.rate_mbps):
+            room[:] = np.inf
+        if request.closes_links:
+            room[~view.permitted(request)] = -np.inf
+
+        def if_it_fits(links: Ints, shares: Floats) -> Floats:
+            return np.where(shares * request.rate_mbps <= room[links], cost(links, shares), np.inf)
+
+        limits = segment_limit(request), delay_bound(request, view)
+        rows = cheapest_list(
+            self.table, view.ends(request), if_it_fits, *limits, adjacency=adjacency
+        )
+        return self.route(rows) if rows else None
 
     def kept(self, request: FlowRequest, route: Route) -> list[int] | None:
         """The rows on which a request stays on an earlier route, if its constraints allow that.
@@ -117,16 +142,19 @@ class ListView:
                 rows = self.rows(request, view.along(links).segments) or rows
         return rows if rows and not self.objection(request, rows) else None
 
-    @cached_property
+    @property
     def _delay_ms(self) -> Floats:
         return self.table.longest(self.view.delay_ms)
 
-    def _cheapest(self, request: FlowRequest, cost: Floats) -> list[int]:
-        paths, pairs = self.view.paths, self.table.pairs
-        by_node = cost[:pairs].reshape(paths.size, paths.size)
-        ends, limit = self.view.ends(request), segment_limit(request)
-        hops = cheapest_stops(paths, *ends, by_node, cost[pairs:], limit)
-        return [
-            here * paths.size + there if link is None else pairs + link
-            for here, there, link in hops
-        ]
+
+def may_spread(request: FlowRequest, view: NetworkView) -> bool:
+    """Whether the network is one of routers, and nothing in the request calls for a single path."""
+    return view.paths.routed and not (request.via or request.routes or request.symmetric)
+
+
+def plain_route(request: FlowRequest, view: NetworkView) -> Route | None:
+    """What plain routing does, or the nearest to it that meets the request's constraints."""
+    if not may_spread(request, view):
+        return view.shortest(request)
+    lists = ListView(view, ecmp=True)
+    return lists.route(rows) if (rows := lists.shortest(request)) else None

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from sidestep.algorithms.base import Algorithm, Answer, Plan, PlanOptions
-from sidestep.algorithms.lists import ListView
+from sidestep.algorithms.lists import ListView, plain_route
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest
 
@@ -14,7 +14,7 @@ class Shortest(Algorithm):
     supports_ecmp = True
 
     def route(self, request: FlowRequest, view: NetworkView) -> Answer:
-        return view.shortest(request)
+        return plain_route(request, view)
 
     def plan(
         self, requests: Sequence[FlowRequest], view: NetworkView, options: PlanOptions

@@ -15,6 +15,7 @@ import numpy as np
 
 from sidestep.algorithms.view import NetworkView, delay_limit, segment_limit
 from sidestep.model import FlowRequest
+from sidestep.segments.encoding import count_segments
 from sidestep.segments.shortest_paths import NO_LINK, Floats, Mask, ShortestPaths
 
 _CLOSED = -1
@@ -35,6 +36,8 @@ class Trail:
     drn: int = 0
     delay_ms: float = 0.0
     weight: float = 0.0
+    start: int = 0
+    """On routers, the position in `links` at which the last segment began."""
 
 
 class Trails:
@@ -80,14 +83,21 @@ class Trails:
                 or delay + self._delay_left[there] > self._most_delay
             ):
                 continue
-            anchor, segments = trail.anchor, trail.segments
-            if anchor == _CLOSED or self._last_link[anchor][there] != link:
+            anchor, segments, start = trail.anchor, trail.segments, trail.start
+            if paths.routed:
+                links = (*trail.links, link)
+                segments, start = count_segments(paths, links, self.target, segments, start)
+                first = paths.tails[links[start]]
+                anchor = first if self._last_link[first][there] == link else _CLOSED
+            elif anchor == _CLOSED or self._last_link[anchor][there] != link:
                 segments += 1
                 anchor = trail.here if self._last_link[trail.here][there] == link else _CLOSED
             if self._can_finish(anchor, there, self._most_segments - segments):
                 links, visited = (*trail.links, link), trail.visited | 1 << there
                 weight = trail.weight + paths.weight.item(link)
-                longer.append(Trail(links, there, visited, anchor, segments, drn, delay, weight))
+                longer.append(
+                    Trail(links, there, visited, anchor, segments, drn, delay, weight, start)
+                )
         return longer
 
     def steerable(self, trail: Trail) -> bool:
@@ -143,6 +153,9 @@ def _least_to(paths: ShortestPaths, target: int, cost: Floats) -> list[float]:
 def _segments_to(paths: ShortestPaths, target: int, open_links: Mask) -> list[float]:
     """The fewest segments from each node to `target` over open links."""
     in_one = paths.totals((~open_links).astype(float)) == 0
+    if paths.routed:
+        in_one &= paths.is_one_segment
+        open_links = open_links & paths.has_adjacency_sid
     in_one[paths.tail[open_links], paths.head[open_links]] = True
     fewest = np.full(paths.size, np.inf)
     newest = np.arange(paths.size) == target
@@ -156,11 +169,13 @@ def _segments_to(paths: ShortestPaths, target: int, open_links: Mask) -> list[fl
 
 @lru_cache(maxsize=4)
 def _last_links(paths: ShortestPaths) -> list[list[int]]:
-    """`[source][target]`: the last link of the shortest path."""
+    """`[source][target]`: the last link of the shortest path, if traffic takes only that."""
     targets = np.arange(paths.size)
     last, link = paths.next_link, paths.next_link
     while (link != NO_LINK).any():
         last = np.where(link != NO_LINK, link, last)
         link = paths.next_link[paths.head[last], targets]
         link[last == NO_LINK] = NO_LINK
+    if paths.routed:
+        last = np.where(paths.is_one_path, last, NO_LINK)
     return list(last.tolist())

@@ -9,7 +9,7 @@ import numpy as np
 from sidestep.model import Flow, FlowRequest, Link, Network, Route
 from sidestep.model.constraints import passes
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
-from sidestep.segments.encoding import route_along
+from sidestep.segments.encoding import lacking_sid, route_along
 from sidestep.segments.hybrid import labelled_stretch, passable_links
 from sidestep.segments.search import DelayBound, cheapest_path
 from sidestep.segments.shortest_paths import NO_LINK, Floats, Mask, ShortestPaths
@@ -130,6 +130,11 @@ class NetworkView:
         """Which of the request's constraints the route breaks, if any. Room is not one of them."""
         if len(route.segments) > segment_limit(request):
             return f"needs {len(route.segments)} segments and the limit is {segment_limit(request)}"
+        if (
+            not route.segments
+            and (bare := lacking_sid(self.paths, self.positions(route))) is not None
+        ):
+            return f"has no segment list, because {self.paths.link_ids[bare]} has no adjacency SID"
         hybrid = self.paths.network.hybrid
         if request.via and not passes(route, request.via):
             return f"does not pass {', then '.join(request.via)}"
@@ -173,7 +178,10 @@ class NetworkView:
 
     def candidates(self, request: FlowRequest, count: int = 8) -> list[Route]:
         """Up to `count` routes that have room and meet the constraints, lightest first."""
-        return list(islice(self._routes(request, self.usable(request), count), count))
+        routes = list(islice(self._routes(request, self.usable(request), count), count))
+        if count and not routes and self.paths.routed:  # Few paths may have a short enough list.
+            return list(filter(None, [self.cheapest(request, self.paths.weight)]))
+        return routes
 
     def _search(self, request: FlowRequest, cost: Floats, open_links: Mask) -> Route | None:
         if np.count_nonzero(cost >= 0) < cost.size:  # A third of the time of `all`.
@@ -184,12 +192,13 @@ class NetworkView:
         cost = np.where(open_links, cost, np.inf)
         if request.via:
             return next(iter(self._routes_via(request, cost, _HYBRID_CANDIDATES)), None)
-        links = cheapest_path(
-            paths, source, target, cost, segment_limit(request), self._bound(request)
-        )
+        limits = segment_limit(request), delay_bound(request, self)
+        links = cheapest_path(paths, source, target, cost, *limits)
         if links is None:
             return None
         route = route_along(paths, links)
+        if paths.routed and self.objection(request, route):  # A loop was cut where there is no SID.
+            return next(iter(self._routes_via(request, cost, _HYBRID_CANDIDATES)), None)
         if paths.network.hybrid and self.objection(request, route):
             steerable = self._routes(request, np.isfinite(cost), _HYBRID_CANDIDATES)
             return min(steerable, key=lambda way: cost[self.positions(way)].sum(), default=None)
@@ -204,13 +213,10 @@ class NetworkView:
         return (route for route in routes if not self.objection(request, route))
 
     def _routes_via(self, request: FlowRequest, cost: Floats, count: int) -> Iterable[Route]:
-        limits = segment_limit(request), self._bound(request)
+        limits = segment_limit(request), delay_bound(request, self)
         found = paths_via(self.paths, self.ends(request), request.via, cost, *limits)
         routes = map(self.along, islice(found, count * _PATHS_TRIED_PER_CANDIDATE))
         return (route for route in routes if not self.objection(request, route))
-
-    def _bound(self, request: FlowRequest) -> DelayBound | None:
-        return DelayBound(self.delay_ms, delay_limit(request)) if request.max_delay_ms else None
 
     def _tagged(self, tag: str) -> Mask:
         tagged = np.zeros(len(self.paths.tail), dtype=bool)
@@ -234,6 +240,11 @@ def idle_view(network: Network | ShortestPaths, seed: int = 0) -> NetworkView:
 
 def segment_limit(request: FlowRequest) -> int:
     return request.max_segments or DEFAULT_MAX_SEGMENTS
+
+
+def delay_bound(request: FlowRequest, view: NetworkView) -> DelayBound | None:
+    """The request's bound as the searches take it, if it has one."""
+    return DelayBound(view.delay_ms, delay_limit(request)) if request.max_delay_ms else None
 
 
 def delay_limit(request: FlowRequest) -> float:

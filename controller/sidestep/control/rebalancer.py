@@ -16,8 +16,8 @@ from sidestep.control.flow_requests import FlowRequests
 from sidestep.control.installer import FLOWS_AT_ONCE
 from sidestep.control.settings import SettingsInForce
 from sidestep.engine.engine import Engine
-from sidestep.engine.load import counted_mbps, footprint
-from sidestep.engine.moves import Move
+from sidestep.engine.load import COUNTER_LAG_SECONDS, counted_mbps
+from sidestep.engine.moves import Move, change_of
 from sidestep.engine.optimize import (
     Proposal,
     search,
@@ -137,7 +137,8 @@ class Rebalancer:
                 names = [move.new.id for move in moves]
                 log.info("Moved %s to relieve %s", ", ".join(names), ", ".join(sorted(self._hot)))
                 self._moved_at |= dict.fromkeys(names, now)
-                self._quiet_until = time.monotonic() + _SETTLE_SECONDS
+                settle = COUNTER_LAG_SECONDS if self._engine.network.routed else _SETTLE_SECONDS
+                self._quiet_until = time.monotonic() + settle
 
     async def _propose_cure(self, target: float) -> tuple[Proposal, Callable[[Move], bool]]:
         """An algorithm's own plan is for its own flows, and is taken whole or not at all."""
@@ -177,11 +178,12 @@ class Rebalancer:
 def gain_of(engine: Engine, old: Flow, new: Flow) -> float:
     """How much less busy the links that a flow would join are, with it, than those that it leaves.
 
+    It joins a link whose share of it rises, and leaves one whose share falls.
     A flow that fills whatever link it is on, as TCP does, gains nothing by moving.
     """
-    was, now = (dict(footprint(engine.paths, flow)) for flow in (old, new))
-    load, capacity = engine.load.total, engine.paths.capacity
+    utilization = engine.load.total / engine.paths.capacity
     rate = counted_mbps(old, engine.measured_mbps.get(old.id, 0.0))
-    left = max((load[link] / capacity[link] for link in was.keys() - now), default=0.0)
-    joined = max(((load[x] + rate * now[x]) / capacity[x] for x in now.keys() - was), default=0.0)
+    change = change_of(engine.paths, Move(old, new), 1.0)
+    left = max((utilization[link] for link, rise in change if rise < 0), default=0.0)
+    joined = max((utilization[x] + rate * rise for x, rise in change if rise > 0), default=0.0)
     return float(left - joined)

@@ -1,22 +1,27 @@
 """The check of every algorithm's answer, so that a faulty one cannot corrupt the network."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 from numbers import Real
 
 from sidestep.algorithms.base import Answer, Refusal
+from sidestep.algorithms.lists import CANNOT_SPLIT
 from sidestep.algorithms.view import SLACK, NetworkView
-from sidestep.engine.load import footprint
+from sidestep.engine.load import shares_by_link
 from sidestep.engine.refusals import explain_refusal
-from sidestep.model import Flow, FlowRequest, Route
+from sidestep.engine.routed_refusals import RoutedRefusal
+from sidestep.model import Flow, FlowRequest, Route, Segment
 from sidestep.segments.encoding import is_encoded_path
 from sidestep.segments.hybrid import can_split
+from sidestep.segments.spread import flaw_in, spread
 
 
-def judge(request: FlowRequest, answer: Answer, view: NetworkView) -> Flow:
-    """The flow that an answer makes: active with its routes, or rejected with the reason."""
+def judge(request: FlowRequest, answer: Answer, view: NetworkView, spreads: bool = False) -> Flow:
+    """The flow that an answer makes: active with its routes, or rejected with the reason.
+
+    `spreads` says that the algorithm knows ECMP, which bears on why it found nothing on routers.
+    """
     if type(answer) is Route and _is_sound(request, answer, view):
         return _admissible(request, (answer,), view)
     if isinstance(answer, Refusal):
@@ -24,9 +29,17 @@ def judge(request: FlowRequest, answer: Answer, view: NetworkView) -> Flow:
     routes = [answer] if isinstance(answer, Route) else answer
     # A NumPy array, which is a faulty answer, raises when asked for its truth.
     if routes is None or (isinstance(routes, Sequence) and not routes):
+        if view.paths.routed:
+            return rejected(request, RoutedRefusal(request, view, spreads).reason())
         return rejected(request, explain_refusal(request, view))
+    if view.paths.routed and (flow := _of_segment_list(request, routes, view)):
+        return flow
     if fault := _malformed(request, routes, view):
-        return rejected(request, f"{request.algorithm} gave a faulty answer: {fault}")
+        return faulty(request, fault)
+    if view.paths.routed:
+        if len({tuple(route.links) for route in routes}) > 1:
+            return rejected(request, CANNOT_SPLIT)
+        return _admissible(request, (view.along(view.positions(routes[0])),), view)
     # Only the links are taken on trust; the path and the segment list follow from them.
     rebuilt = tuple(view.along(view.positions(route), float(route.share)) for route in routes)
     return _admissible(request, rebuilt, view)
@@ -34,6 +47,11 @@ def judge(request: FlowRequest, answer: Answer, view: NetworkView) -> Flow:
 
 def rejected(request: FlowRequest, reason: str) -> Flow:
     return Flow(request, "rejected", reason=reason)
+
+
+def faulty(request: FlowRequest, fault: str) -> Flow:
+    """The refusal of a request whose algorithm answered nonsense."""
+    return rejected(request, f"{request.algorithm} gave a faulty answer: {fault}")
 
 
 def is_fault(flow: Flow) -> bool:
@@ -45,12 +63,10 @@ def is_fault(flow: Flow) -> bool:
 def lack_of_room(flow: Flow, view: NetworkView) -> str | None:
     """Name a link of the flow's routes that cannot take its part, if there is one."""
     rate, load, room = flow.reserved_mbps, view.load.item, view.paths.capacities
-    if len(flow.routes) == 1 and not flow.request.symmetric:
+    if len(flow.routes) == 1 and not (flow.request.symmetric or view.paths.routed):
         needed = dict.fromkeys(view.positions(flow.routes[0]), rate * flow.routes[0].share)
     else:
-        needed = defaultdict(float)
-        for link, share in footprint(view.paths, flow):
-            needed[link] += rate * share
+        needed = {link: rate * share for link, share in shares_by_link(view.paths, flow).items()}
     for link, mbps in needed.items():
         if mbps and load(link) + mbps > room[link] * SLACK:
             name, free = view.network.links[link].id, view.free[link]
@@ -64,6 +80,28 @@ def _is_sound(request: FlowRequest, route: Route, view: NetworkView) -> bool:
         is_encoded_path(view.paths, route)
         and route.path[0] == request.source
         and route.path[-1] == request.destination
+    )
+
+
+def _of_segment_list(request: FlowRequest, routes: object, view: NetworkView) -> Flow | None:
+    """The flow, if the answer is segment lists without links, or the routes of one as they are."""
+    if not isinstance(routes, Sequence) or not all(_has_list(route) for route in routes):
+        return None
+    segments, bare = routes[0].segments, not any(route.links for route in routes)
+    if any(route.segments != segments for route in routes):
+        return rejected(request, CANNOT_SPLIT) if bare else None
+    if flaw := flaw_in(view.paths, request.source, request.destination, segments):
+        return faulty(request, f"its segment list {flaw}") if bare else None
+    found = spread(view.paths, request.source, segments)
+    return _admissible(request, found, view) if bare or found == tuple(routes) else None
+
+
+def _has_list(route: object) -> bool:
+    return (
+        isinstance(route, Route)
+        and isinstance(route.links, (tuple, list))
+        and isinstance(route.segments, tuple)
+        and all(isinstance(segment, Segment) for segment in route.segments)
     )
 
 

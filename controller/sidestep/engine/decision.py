@@ -13,6 +13,7 @@ from sidestep.engine.checks import judge
 from sidestep.engine.pinning import pinned_route
 from sidestep.model import Flow, FlowRequest, Route, SidestepError
 from sidestep.model.constraints import passes
+from sidestep.segments.shortest_paths import Floats
 
 log = logging.getLogger(__name__)
 
@@ -48,8 +49,13 @@ def _heeding_via(answer: Answer, request: FlowRequest, view: NetworkView) -> Ans
     routes = answer if isinstance(answer, (list, tuple)) else [answer]
     misses = [x for x in routes if isinstance(x, Route) and not passes(x, request.via)]
     if misses or answer is None or answer == []:
-        return view.cheapest(request, view.paths.weight * (1 + view.utilization))
+        return view.cheapest(request, loaded_weight(view))
     return answer
+
+
+def loaded_weight(view: NetworkView) -> Floats:
+    """The link cost where the engine chooses in an algorithm's place: short first, then idle."""
+    return view.paths.weight * (1 + view.utilization)
 
 
 def plan_of(
@@ -86,7 +92,7 @@ def flow_from(
 
     One that asks for none gets no grant, which would hold it to nothing.
     """
-    flow = judge(request, answer, view)
+    flow = judge(request, answer, view, algorithm.supports_ecmp)
     if algorithm.elastic and request.rate_mbps and flow.status == "active":
         return Flow(request, "active", flow.routes, granted_mbps=0.0)
     return flow

@@ -14,7 +14,7 @@ import numpy as np
 from sidestep.algorithms.base import Refusal
 from sidestep.algorithms.view import NetworkView
 from sidestep.engine.checks import judge
-from sidestep.engine.decision import fixed_answer
+from sidestep.engine.decision import fixed_answer, loaded_weight
 from sidestep.model import Flow, FlowRequest, Network, Route
 from sidestep.model.flow import with_checked
 from sidestep.model.wording import some_of
@@ -84,7 +84,7 @@ class GroupSearch:
         self._flows, self._view, self._by = flows, view, flows[0].request.disjoint_by
         # Without ties a search mostly ends after Dijkstra's algorithm, several times as fast.
         uneven = 1 + 1e-5 * np.sqrt(np.arange(len(view.load)))
-        self._cost = view.paths.weight * (1 + view.utilization) * uneven
+        self._cost = loaded_weight(view) * uneven
         self._known: dict[tuple[int, frozenset[Resource]], _Choice | None] = {}
         self._dead_ends: list[Resource] = []
 
@@ -162,6 +162,8 @@ class GroupSearch:
 
     def _search(self, flow: Flow, without: frozenset[Resource], cost: Floats) -> _Choice | None:
         request, view = avoiding(flow.request, without, self._view.network), self._view
+        if request.segments:  # It has no other way.
+            return None
         if flow.granted_mbps is not None:  # Its grant will follow.
             request = with_checked(request, rate_mbps=0.0)
         if request.is_fixed:

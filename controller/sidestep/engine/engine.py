@@ -2,7 +2,7 @@
 
 import copy
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from types import MappingProxyType
@@ -18,13 +18,15 @@ from sidestep.engine.decision import flow_from
 from sidestep.engine.disjoint import clashes
 from sidestep.engine.flow_table import FlowTable
 from sidestep.engine.grants import granted_rates
+from sidestep.engine.list_keeping import ListKeeper
 from sidestep.engine.load import LinkLoad
 from sidestep.engine.preemption import preempt, still_displaced
 from sidestep.engine.relief import NarrowedLinks
+from sidestep.engine.routed import undelegated_flow, within_label_depth
 from sidestep.engine.router import Router
 from sidestep.engine.survival import asks_no_more, surviving_routes
 from sidestep.engine.topology_change import changed_routes
-from sidestep.model import Flow, FlowRequest, InputError, Network
+from sidestep.model import Flow, FlowRequest, InputError, Network, Segment
 from sidestep.model.flow import (
     DEFAULT_MAX_SEGMENTS,
     LOWEST_PRIORITY,
@@ -154,16 +156,14 @@ class Engine:
                 return name
 
     def complete(self, request: FlowRequest) -> FlowRequest:
-        """Fill in the defaults that a request leaves open."""
+        """Fill in the defaults that a request leaves open, and heed its router's label depth."""
         flow_id, algorithm = request.id or self.new_id(), self._algorithms.named(request.algorithm)
-        if request.id and request.max_segments and request.algorithm == algorithm.name:
-            return request
-        return with_checked(
-            request,
-            id=flow_id,
-            algorithm=algorithm.name,
-            max_segments=request.max_segments or self.max_segments,
-        )
+        if not (request.id and request.max_segments and request.algorithm == algorithm.name):
+            limit = request.max_segments or self.max_segments
+            request = with_checked(
+                request, id=flow_id, algorithm=algorithm.name, max_segments=limit
+            )
+        return within_label_depth(request, self.network) if self._table.paths.routed else request
 
     def decide(self, request: FlowRequest, own_mbps: Floats | None = None) -> Flow:
         """What `admit` would do. The algorithm may learn from it. A flow with its id gives way."""
@@ -171,6 +171,8 @@ class Engine:
 
     def place(self, request: FlowRequest, own_mbps: Floats | None = None) -> list[Flow]:
         """A completed request's flow in the free room, and any of its group that move for it."""
+        if request.segments:
+            return [undelegated_flow(request, self.paths)]
         router = Router(self, self._table)
         if request.disjoint_group and (peers := self.peers(request)):
             return router.route_in_group(request, peers, own_mbps)
@@ -263,13 +265,36 @@ class Engine:
         return flow
 
     def restore(self, flow: Flow) -> None:
-        """Bring back a flow of an earlier time: on its links if they still serve, else afresh."""
-        if routes := surviving_routes(flow, self.view()):
+        """Bring back a flow of an earlier time: on its links if they still serve, else afresh.
+
+        On routers it keeps its very segment list while that is valid. Its route may have no links.
+        """
+        if self.paths.routed and (kept := self._list_keeper().kept(flow, self.view())):
+            self.put(kept)
+        elif not self.paths.routed and (routes := surviving_routes(flow, self.view())):
             self.put(replace(flow, routes=routes))
         elif flow.status == "down":
             self.put(flow)
         else:
             self.reroute(flow.request)
+
+    def adopt(self, request: FlowRequest, segments: Sequence[Segment]) -> Flow:
+        """Take over a policy with the list that its router reports.
+
+        If that breaks a constraint or has no room, the flow is routed afresh, as by `reroute`.
+        """
+        request = self.complete(request)
+        grant = (
+            0.0 if self.algorithm_named(request.algorithm).elastic and request.rate_mbps else None
+        )
+        offered = Flow(request, "active", granted_mbps=grant)
+        flow = self._list_keeper().on_list(offered, tuple(segments), self.view())
+        if flow and not request.segments and not clashes(flow, self.peers(request), self.network):
+            self.put(flow)
+        else:
+            self.reroute(request)
+        self.regrant()
+        return self.flows[request.id]
 
     def copy(self) -> "Engine":
         """An engine to try things on. Its algorithms have the same parameters and no memory."""
@@ -294,7 +319,10 @@ class Engine:
         """
         paths = ShortestPaths(network) if isinstance(network, Network) else network
         self._narrowed.note(self.network, paths.network)
-        self._table.switch(paths, changed_routes(self._table, paths))
+        if paths.routed:
+            self._list_keeper().switch(paths)
+        else:
+            self._table.switch(paths, changed_routes(self._table, paths))
         self.measure_delays(self._measured_delays)
         self.part_groups()
         return self.down_flows()
@@ -303,8 +331,9 @@ class Engine:
         """Take down the lower or later of two flows that should be disjoint and are no longer."""
         for members in list(self._table.groups.values()):
             kept: list[Flow] = []
-            for flow in [self.flows[name] for name in self._table.by_priority(members)]:
-                if clashes(flow, kept, self.network):
+            flows = [self.flows[name] for name in self._table.by_priority(members)]
+            for flow in sorted(flows, key=lambda x: not x.request.segments):
+                if not flow.request.segments and clashes(flow, kept, self.network):
                     self.put(Flow(flow.request, "down"))
                 else:
                     kept.append(flow)
@@ -327,7 +356,7 @@ class Engine:
         """Take the measured Mb/s of all links, and of the flows whose rate changed, by id."""
         for flow_id, mbps in flows.items():
             self.measure_flow(flow_id, mbps)
-        self.load.measure(links)
+        self.load.measure(links, self.now)
 
     def measure_flow(self, flow_id: str, mbps: float) -> None:
         """A part of `measure`, which has to follow."""
@@ -341,6 +370,9 @@ class Engine:
     def take_changes(self) -> dict[str, Flow | None]:
         """The flows that differ since the last call, each with what it was then."""
         return self._table.take_changes()
+
+    def _list_keeper(self) -> ListKeeper:
+        return ListKeeper(self._table, self._algorithms, self.admission)
 
     def _keep(self, flow: Flow, others: list[Flow]) -> None:
         for each in (*others, flow):

@@ -13,6 +13,8 @@ _NOISE_MBPS = 0.02
 """Probes and ARP stay below this. Counted, they would break ties and keep a link from filling."""
 _COUNTER_JITTER = 0.05
 """Of what flows send: how far their counters stray from their link's in steady traffic."""
+COUNTER_LAG_SECONDS = 10.0
+"""How long a router's rates may show the past: its counters lag, and a rate spans two readings."""
 
 Footprint = list[tuple[int, float]]
 """The links that a flow crosses, each with the share of the flow on it."""
@@ -22,6 +24,14 @@ def footprint(paths: ShortestPaths, flow: Flow) -> Footprint:
     shares = [(link, route.share) for route in flow.routes for link in paths.positions(route.links)]
     if flow.request.symmetric:
         shares += [(paths.opposite.item(link), share) for link, share in shares]
+    return shares
+
+
+def shares_by_link(paths: ShortestPaths, flow: Flow) -> dict[int, float]:
+    """The flow's `footprint`, summed for each link."""
+    shares: dict[int, float] = defaultdict(float)
+    for link, share in footprint(paths, flow):
+        shares[link] += share
     return shares
 
 
@@ -65,6 +75,8 @@ class LinkLoad:
     A flow counts as what it reserved, or as what it sends if that is more. What a link's counters
     show beyond its flows' measured rates is traffic that nobody requested, and counts as well.
     Rules' counters lag behind ports', so what may be the flows' own counts only if it lasts.
+
+    Routers do not count flows, so there a flow is taken to send what it reserved.
     """
 
     def __init__(self, paths: ShortestPaths) -> None:
@@ -73,6 +85,8 @@ class LinkLoad:
         self._reserved, self._excess, self._sent = (_Ledger(paths.network) for _ in range(3))
         self._sent_before: Floats = np.zeros(links)
         self._unexplained: Floats = np.zeros(links)
+        self._reserved_lately: dict[float, Floats] = {}
+        """On routers, what was reserved at each recent sample, by its time."""
         self.measured: Floats = np.zeros(links)
         self.unrequested: Floats = np.zeros(links)
 
@@ -97,18 +111,32 @@ class LinkLoad:
     def remove(self, flow: Flow, measured_mbps: float) -> None:
         self.add(flow, measured_mbps, sign=-1)
 
-    def measure(self, rates: Mapping[str, float]) -> None:
+    def measure(self, rates: Mapping[str, float], now: float) -> None:
         """Take new link rates, by id. The flows' rates must be those of the same moment."""
         self.measured = np.array([rates.get(link.id, 0.0) for link in self._paths.network.links])
+        beyond = self._beyond_reserved(now) if self._paths.routed else self._beyond_sent()
+        self.unrequested = np.where(beyond > _NOISE_MBPS, beyond, 0.0)
+
+    def _beyond_reserved(self, now: float) -> Floats:
+        """A flow that left lately may or may not still show. The last estimate holds if it can."""
+        lately = self._reserved_lately
+        lately[now] = np.maximum(self.reserved, lately.get(now, 0.0))
+        most = np.max(list(lately.values()), axis=0)
+        self._reserved_lately = {
+            at: x for at, x in lately.items() if at > now - COUNTER_LAG_SECONDS
+        }
+        return np.clip(self.unrequested, self.measured - most, self.measured - self.reserved)
+
+    def _beyond_sent(self) -> Floats:
         # A flow that left during the sample still shows in it, and is nobody's new traffic.
         explained = np.maximum(self._sent.mbps, self._sent_before)
         unexplained = self.measured - explained
         certain = self.measured - np.maximum(self._reserved.mbps + self._excess.mbps, explained)
         lasting = np.minimum(unexplained, self._unexplained)
         lasting[lasting <= _COUNTER_JITTER * explained] = 0.0
-        unrequested = np.maximum(certain, lasting)
-        self.unrequested = np.where(unrequested > _NOISE_MBPS, unrequested, 0.0)
         self._sent_before, self._unexplained = self._sent.mbps.copy(), unexplained
+        beyond: Floats = np.maximum(certain, lasting)
+        return beyond
 
     def successor(self, paths: ShortestPaths) -> "LinkLoad":
         """The load of a changed network: these measurements on the links it kept, and no flows."""
@@ -119,6 +147,9 @@ class LinkLoad:
         later.unrequested[new] = self.unrequested[old]
         later._unexplained[new] = self._unexplained[old]
         later._sent_before[new] = np.maximum(self._sent.mbps, self._sent_before)[old]
+        for time, reserved in self._reserved_lately.items():
+            later._reserved_lately[time] = np.zeros(len(paths.tail))
+            later._reserved_lately[time][new] = reserved[old]
         return later
 
     def take_flows_of(self, earlier: "LinkLoad") -> None:

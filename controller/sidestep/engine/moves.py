@@ -8,6 +8,7 @@ from sidestep.engine.disjoint import clashes
 from sidestep.engine.engine import Engine
 from sidestep.engine.load import counted_mbps, footprint
 from sidestep.engine.ordering import Change
+from sidestep.engine.routed import routes_of_list
 from sidestep.model import Flow
 from sidestep.segments.shortest_paths import ShortestPaths
 
@@ -36,18 +37,26 @@ def present_change(engine: Engine, move: Move, view: NetworkView) -> Change | No
     now = engine.flows.get(move.old.id)
     if not now or (now.request, now.routes) != (move.old.request, move.old.routes):
         return None
-    for route in move.new.routes:
-        if not set(route.links) <= view.network.link_index.keys():
-            return None
-        same = view.along(view.positions(route), route.share) == route
-        if not same or view.objection(move.new.request, route):
-            return None
+    if not _is_allowed(move.new, view):
+        return None
     if move.new.request.disjoint_group and clashes(
         move.new, engine.peers(now.request), view.network
     ):
         return None
     weight = counted_mbps(move.old, engine.measured_mbps.get(move.old.id, 0.0))
     return change_of(view.paths, move, weight)
+
+
+def _is_allowed(flow: Flow, view: NetworkView) -> bool:
+    """Whether the flow's segments still yield its routes, and those meet its constraints."""
+    if view.paths.routed:
+        return routes_of_list(flow.request, flow.routes[0].segments, view) == flow.routes
+    return all(
+        set(route.links) <= view.network.link_index.keys()
+        and view.along(view.positions(route), route.share) == route
+        and not view.objection(flow.request, route)
+        for route in flow.routes
+    )
 
 
 def has_room(move: Move, change: Change, highest: list[float], lowest: list[float]) -> bool:

@@ -17,18 +17,20 @@ from sidestep.algorithms.balance.cases import Cases
 from sidestep.algorithms.balance.clock import Clock
 from sidestep.algorithms.balance.compiled.arrays import FLOWS
 from sidestep.algorithms.balance.problem import Problem, padded, problem_of, rows_of
-from sidestep.algorithms.lists import ListView
+from sidestep.algorithms.lists import CANNOT_SPLIT, ListView
 from sidestep.algorithms.view import NetworkView
 from sidestep.engine.disjoint import apart_from, clashes
 from sidestep.engine.engine import Engine
 from sidestep.engine.load import counted_mbps, footprint
 from sidestep.engine.moves import Move, change_of, still_valid
 from sidestep.engine.ordering import safe_order
+from sidestep.engine.routed import load_alike
 from sidestep.model import Flow, FlowRequest, InputError, Route
 from sidestep.model.units import require_positive
 from sidestep.segments.failures import Survive, require_survivable
 from sidestep.segments.repair import bypassed_failures
 from sidestep.segments.shortest_paths import Floats, ShortestPaths
+from sidestep.segments.spread import spread
 from sidestep.segments.table import segment_table
 
 if TYPE_CHECKING:
@@ -119,6 +121,13 @@ def search(
     if max_moves is not None and max_moves < 0:
         raise InputError(f"max_moves must be zero or more, not {max_moves}")
     view = snapshot.view
+    if view.network.routed and split:
+        raise InputError(f"split is not possible: {CANNOT_SPLIT}")
+    if view.network.routed and survive:
+        raise InputError(
+            f"survive counts on bypasses, which routers do not get; `plan --ecmp --survive "
+            f"{survive}` plans for their reconvergence"
+        )
     if survive:
         require_survivable(survive, view.paths.size)
     if survive in ("nodes", "risks"):
@@ -204,11 +213,13 @@ def make_room(engine: Engine, request: FlowRequest) -> Flow:
 
 def _movable(snapshot: Snapshot, *, splits: bool = False) -> list[Flow]:
     """Of each disjoint group only the largest, since two that move might meet."""
+    view = snapshot.view
     flows = [
         flow
-        for flow in snapshot.view.flows.values()
+        for flow in view.flows.values()
         if flow.routes
-        and (len(flow.routes) == 1 or (splits and flow.request.algorithm == "balance"))
+        and (len(_lists_of(flow, view)) == 1 or (splits and flow.request.algorithm == "balance"))
+        and not (view.paths.routed and flow.request.symmetric)  # A list might spread it.
         and flow.routes[0].links
         and flow.granted_mbps is None
         and not (flow.request.is_fixed or flow.request.via)
@@ -217,6 +228,11 @@ def _movable(snapshot: Snapshot, *, splits: bool = False) -> list[Flow]:
     grouped = sorted((flow for flow in flows if flow.request.disjoint_group), key=snapshot.weight)
     largest = {flow.request.disjoint_group: flow for flow in grouped}
     return [flow for flow in flows if largest.get(flow.request.disjoint_group, flow) is flow]
+
+
+def _lists_of(flow: Flow, view: NetworkView) -> tuple[Route, ...]:
+    """A route for each of the flow's segment lists, with the share that the list has."""
+    return (Route((), (), flow.routes[0].segments),) if view.paths.routed else flow.routes
 
 
 def _requests(view: NetworkView, flows: list[Flow]) -> list[FlowRequest]:
@@ -242,7 +258,7 @@ def _problem(snapshot: Snapshot, flows: list[Flow], survive: Survive | None = No
     view, index = snapshot.view, snapshot.view.network.node_index
     table = segment_table(view.paths, False)
     cases = Cases(table, [table], survive, bypassed=True)
-    ways = [(at, route) for at, flow in enumerate(flows) for route in flow.routes]
+    ways = [(at, route) for at, flow in enumerate(flows) for route in _lists_of(flow, view)]
     problem = problem_of(
         view,
         cases,
@@ -267,7 +283,14 @@ def _moves(snapshot: Snapshot, flows: list[Flow], found: Problem) -> list[Move]:
     for part, rows in zip(parts.tolist(), rows_of(found.routes[1, parts]), strict=True):
         ways[found.owner.item(part)][lists.route(rows)] += found.share.item(part)
     moves = [Move(flows[at], replace(flows[at], routes=_rounded(ways[at]))) for at in sorted(ways)]
+    if snapshot.view.paths.routed:
+        moves = [Move(move.old, _spread(move.new, snapshot.view.paths)) for move in moves]
+        return [move for move in moves if not load_alike(move.old.routes, move.new.routes)]
     return [move for move in moves if _differs(move.old, move.new)]
+
+
+def _spread(flow: Flow, paths: ShortestPaths) -> Flow:
+    return replace(flow, routes=spread(paths, flow.request.source, flow.routes[0].segments))
 
 
 def _differs(old: Flow, new: Flow) -> bool:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from sidestep.algorithms.lists import plain_route
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest, Route
 
@@ -10,7 +11,7 @@ def pinned_route(request: FlowRequest, view: NetworkView) -> Route | None:
     """The shortest path that the request's exclusions and segment limit allow."""
     if ignores_delay_bound(request):
         request = replace(request, max_delay_ms=None)
-    return view.shortest(request)
+    return plain_route(request, view)
 
 
 def ignores_delay_bound(request: FlowRequest) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from sidestep.algorithms.base import Answer, Refusal
 from sidestep.algorithms.lists import ListView
 from sidestep.algorithms.view import NetworkView, segment_limit
-from sidestep.engine.checks import rejected
+from sidestep.engine.checks import faulty, rejected
 from sidestep.model import Flow, FlowRequest, Route
 from sidestep.model.wording import counted
 from sidestep.segments.shortest_paths import Floats, ShortestPaths
@@ -24,12 +24,14 @@ def judge_ecmp(
     """The flows that the answers make under ECMP, and the Mb/s that those put on each link."""
     lists, index, size = ListView(view, True), view.network.node_index, view.paths.size
     direct = [(lists.direct(node, node),) for node in range(size)]
+    has_sid = view.paths.has_node_sid.tolist()
     flows, rows, rates = [], [], []
     for request, answer in zip(requests, answers, strict=True):
         target = index[request.destination]
         # Nearly all of a large matrix stays on the shortest paths, with nothing to check.
         if (
             answer is direct[target][0]
+            and has_sid[target]
             and not request.closes_links
             and request.max_delay_ms is None
         ):
@@ -52,7 +54,7 @@ def with_own_lists(flow: Flow, answer: Answer, lists: ListView) -> Flow:
     A list may be longer than its path needs, for the sake of where it leads after a failure.
     """
     given = [answer] if isinstance(answer, Route) else answer
-    if not flow.routes or not isinstance(given, Sequence):
+    if not flow.routes or not isinstance(given, Sequence) or lists.table.ecmp:
         return flow
     routes = list(flow.routes)
     for at, (route, own) in enumerate(zip(flow.routes, given, strict=True)):
@@ -94,7 +96,7 @@ def _judge_lists(
     if len(each) < len(routes) or not math.isclose(sum(x.share for x in sound), 1, abs_tol=1e-6):
         fault = f"it is not one segment list from {request.source} to {request.destination}"
         fault += ", or several whose shares add up to 1"
-        return rejected(request, f"{request.algorithm} gave a faulty answer: {fault}"), []
+        return faulty(request, fault), []
     for rows in each:
         if objection := lists.objection(request, rows):
             return rejected(request, f"the route that {request.algorithm} chose {objection}"), []

@@ -98,7 +98,8 @@ def _placements(engine: Trial, request: FlowRequest, own: Floats | None) -> Iter
 
 
 def _yields(flow: Flow, request: FlowRequest) -> bool:
-    return flow.request.priority > request.priority and bool(flow.routes) and flow.id != request.id
+    is_lower = flow.request.priority > request.priority and flow.id != request.id
+    return is_lower and bool(flow.routes) and not flow.request.segments
 
 
 class _Clearing:

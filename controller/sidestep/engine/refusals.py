@@ -33,8 +33,8 @@ def explain_refusal(request: FlowRequest, view: NetworkView) -> str:
     open_links = view.permitted(request)
     if not open_links.all() and not _connects(request, view, open_links, limit):
         if _connects(request, view, open_links, paths.size):
-            return f"no path {between} {within} {_demands(request, view, limit)}"
-        demands = _demands(request, view, paths.size)
+            return f"no path {between} {within} {demands_on_links(request, view, limit)}"
+        demands = demands_on_links(request, view, paths.size)
         return f"no path {between} {within} {demands}; more segments would not help"
     if request.via and not view.cheapest(request, paths.weight):
         return _explain_via(request, view, f"no loop-free path {between}", within)
@@ -44,7 +44,7 @@ def explain_refusal(request: FlowRequest, view: NetworkView) -> str:
     widest = minimax_path(paths, *ends, np.where(open_links, free.max() - free, np.inf), limit)
     unbounded = replace(request, max_delay_ms=None)
     if widest is None or (view.network.hybrid and view.shortest(unbounded) is None):
-        which = f"that {_demands(request, view, limit)} " * bool(
+        which = f"that {demands_on_links(request, view, limit)} " * bool(
             request.closes_links or request.symmetric
         )
         return f"no path {between} {which}can be steered, because of IP-only nodes"
@@ -84,7 +84,7 @@ def _connects(request: FlowRequest, view: NetworkView, links: Mask, limit: int) 
     return cheapest_path(view.paths, *view.ends(request), cost, limit) is not None
 
 
-def _demands(request: FlowRequest, view: NetworkView, limit: int) -> str:
+def demands_on_links(request: FlowRequest, view: NetworkView, limit: int) -> str:
     """What the request asks of a path's links. If one demand alone leaves no path, just that."""
     free = replace(request, exclude=(), require_tags=(), avoid_tags=(), symmetric=False)
     demands = {}

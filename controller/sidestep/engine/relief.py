@@ -26,7 +26,12 @@ class NarrowedLinks:
         crossing = set().union(*map(table.flows_on, filter(self._is_overbooked, narrowed)))
         for flow_id in reversed(table.by_priority(crossing)):
             flow = table.flows.get(flow_id)
-            if flow and flow.granted_mbps is None and flow.reserved_mbps:
+            if (
+                flow
+                and flow.granted_mbps is None
+                and flow.reserved_mbps
+                and not flow.request.segments
+            ):
                 links = [table.paths.link_ids[link] for link, _ in footprint(table.paths, flow)]
                 if any(map(self._is_overbooked, narrowed.intersection(links))):
                     yield flow

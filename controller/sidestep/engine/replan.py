@@ -39,7 +39,7 @@ def replan(
         flow
         for flow in trial.flows.values()
         if flow.routes and flow.routes[0].links and wanted(flow)
-        if flow.request.can_divert and not flow.request.is_prescribed
+        if not (flow.request.is_fixed or flow.request.is_prescribed)
         if before.weight(flow) > 0 and (algorithm.elastic or flow.granted_mbps is None)
     ]
     requests = [replace(flow.request, algorithm=algorithm.name) for flow in flows]

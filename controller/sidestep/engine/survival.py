@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from sidestep.algorithms.view import NetworkView, delay_limit
 from sidestep.engine.pinning import pinned_route
+from sidestep.engine.routed import same_list
 from sidestep.model import Flow, FlowRequest, Route
 from sidestep.segments.encoding import route_along
 from sidestep.segments.hybrid import can_split
@@ -12,6 +13,11 @@ from sidestep.segments.hybrid import can_split
 def surviving_routes(flow: Flow, view: NetworkView) -> tuple[Route, ...]:
     """The flow's routes encoded for a changed network, or none if any of them no longer holds."""
     request, paths = flow.request, view.paths
+    if paths.routed and flow.routes:
+        if routes_of_same_list := same_list(flow, view):
+            return routes_of_same_list
+        if len(flow.routes) > 1:
+            return ()
     try:
         ways = [paths.positions(route.links) for route in flow.routes]
     except KeyError:
@@ -25,6 +31,8 @@ def surviving_routes(flow: Flow, view: NetworkView) -> tuple[Route, ...]:
         route = route_along(paths, links, old.share)
         ends = route.path[0], route.path[-1]
         if ends != (request.source, request.destination) or view.objection(request, route):
+            return ()
+        if paths.routed and len(set(route.path)) < len(route.path):  # Only its list led that way.
             return ()
         routes.append(route)
     if not can_split(paths, ways, request.symmetric):

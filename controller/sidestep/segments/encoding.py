@@ -3,40 +3,83 @@
 from collections.abc import Sequence
 
 from sidestep.model import Route, Segment
+from sidestep.model.flow import MOST_SEGMENTS
 from sidestep.segments.shortest_paths import ShortestPaths
 
 _ROUTES_REMEMBERED = 20_000
+_TOO_MANY = MOST_SEGMENTS + 1
 
 
 def encode(paths: ShortestPaths, links: Sequence[int]) -> tuple[Segment, ...]:
-    """The shortest segment list that yields exactly `links`.
+    """The shortest segment list that yields exactly `links`; empty if routers lack SIDs for any.
 
     Each segment reaches as far as it can. That is optimal because every part of a shortest path
     is a shortest path, so starting later never shortens the next segment's reach.
     """
-    segments = []
-    start, count = 0, len(links)
-    while start < count:
-        end, too_far = start, count + 1
-        trial = count  # Most often the rest is one shortest path; otherwise bisect.
-        while trial > end:
-            if is_shortest(paths, links[start:trial]):
-                end = trial
-            else:
-                too_far = trial
-            trial = (end + too_far) // 2
-        if end == start:
-            segments.append(Segment(link=paths.link_ids[links[start]]))
-            start += 1
-        else:
+    segments, start = [], 0
+    while start < len(links):
+        if (end := _reach(paths, links, start)) > start:
             segments.append(paths.node_segments[paths.heads[links[end - 1]]])
-            start = end
+        elif paths.routed and not paths.has_adjacency_sid[links[start]]:
+            return ()
+        else:
+            segments.append(Segment(link=paths.link_ids[links[start]]))
+        start = max(end, start + 1)
     return tuple(segments)
+
+
+def lacking_sid(paths: ShortestPaths, links: Sequence[int]) -> int | None:
+    """The first of `links` that no segment can cover, if there is one."""
+    for at, link in enumerate(links):
+        if not paths.has_adjacency_sid[link] and _reach(paths, links, at) == at:
+            return link
+    return None
 
 
 def fits_in(paths: ShortestPaths, links: Sequence[int], max_segments: int) -> bool:
     """Whether that many segments can yield `links`."""
-    return len(links) <= max_segments or len(route_along(paths, links).segments) <= max_segments
+    if not links or (len(links) <= max_segments and not paths.routed):
+        return True
+    return 0 < len(route_along(paths, links).segments) <= max_segments
+
+
+def count_segments(
+    paths: ShortestPaths, links: Sequence[int], target: int, used: int, start: int
+) -> tuple[int, int]:
+    """For a search that grows a path to `target`: its segments so far, and where the last starts.
+
+    `used` and `start` are the answer for all but the last of `links`, or zeros. No path that begins
+    with `links` needs fewer segments, and for a whole path the count is that of `encode`.
+    """
+    if not paths.routed:
+        goes_on = used and is_shortest(paths, links[start:])
+        return (used, start) if goes_on else (used + 1, len(links) - 1)
+    if paths.heads[links[-1]] == target:
+        return len(route_along(paths, links).segments) or _TOO_MANY, start
+    used = used or 1
+    while not is_shortest(paths, links[start:]):  # The segment may have to end well before here.
+        if (end := _reach(paths, links, start)) == start:
+            if not paths.has_adjacency_sid[links[start]]:
+                return _TOO_MANY, start
+            if (end := start + 1) == len(links):
+                break
+        used, start = used + 1, end
+    return used, start
+
+
+def _reach(paths: ShortestPaths, links: Sequence[int], start: int) -> int:
+    """The position up to which one node segment covers `links` from `start`, if any does."""
+    end, too_far = start, len(links) + 1
+    trial = len(links)  # Most often the rest is one shortest path; otherwise bisect.
+    while trial > end:
+        if is_shortest(paths, links[start:trial]):
+            end = trial
+        else:
+            too_far = trial
+        trial = (end + too_far) // 2
+    while paths.routed and end > start and not paths.has_node_sid[paths.heads[links[end - 1]]]:
+        end -= 1
+    return end
 
 
 def route_along(paths: ShortestPaths, links: Sequence[int], share: float = 1.0) -> Route:
@@ -104,8 +147,8 @@ def way_back(paths: ShortestPaths, route: Route) -> Route:
 
 
 def is_shortest(paths: ShortestPaths, links: Sequence[int]) -> bool:
-    """Whether `links` is the path that a node segment to its end would take."""
-    toward, tails = paths.toward(paths.heads[links[-1]]), paths.tails
+    """Whether `links` is the one path that a node segment to its end would take."""
+    toward, tails = paths.only_toward(paths.heads[links[-1]]), paths.tails
     for link in links:  # noqa: SIM110 (`all` takes twice as long)
         if toward[tails[link]] != link:
             return False

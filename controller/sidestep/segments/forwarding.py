@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from sidestep.segments.shortest_paths import TIE, Floats, Ints, ShortestPaths
+from sidestep.segments.shortest_paths import Floats, Ints, ShortestPaths, is_tight
 
 _TARGETS_AT_ONCE = 16
 
@@ -27,8 +27,7 @@ class Forwarding:
         for first in range(0, targets, _TARGETS_AT_ONCE):
             block = np.ascontiguousarray(distance[:, first : first + _TARGETS_AT_ONCE])
             here, there = block[paths.tail], block[paths.head]
-            tight = (there < here) & (weight[:, None] + there <= here * (1 + TIE))
-            link, column = np.nonzero(tight & (here < np.inf))
+            link, column = np.nonzero(is_tight(here, weight[:, None], there) & (here < np.inf))
             row = paths.tail[link] * targets + first + column
             kept = np.arange(len(row)) if ecmp else np.unique(row, return_index=True)[1]
             kept = kept[np.argsort(here[link[kept], column[kept]], kind="stable")]

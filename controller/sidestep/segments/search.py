@@ -4,6 +4,9 @@ The search is layered: layer k holds the cheapest way to each node with k segmen
 between layers is a min-plus product with the matrix of single-segment costs, so a search costs
 O(segments x nodes^2). Mostly the cheapest path of all is within the limit, so Dijkstra's algorithm
 is tried first. Costs must not be negative; an infinite cost closes a link.
+
+Where routers lack SIDs, cutting a loop out of the cheapest list may leave a path that needs more
+segments than the list had, so the caller has to check it.
 """
 
 import heapq
@@ -56,7 +59,7 @@ def minimax_path(
 
 
 def without_loops(paths: ShortestPaths, links: Sequence[int]) -> list[int]:
-    """Cut the loops out of a walk. What is left never needs more segments."""
+    """Cut the loops out of a walk. Given every SID, what is left never needs more segments."""
     tails, heads = paths.tails, paths.heads
     last_exit = {tails[link]: link for link in links}
     here, target = tails[links[0]], heads[links[-1]]
@@ -80,8 +83,8 @@ def cheapest_stops(
 
     Each entry is a segment's two ends and, for an adjacency segment, its link.
     """
-    step = _single_segments(paths, by_node, by_link)
-    layers = _layers_to(target, step, limit - 1, combine)
+    step = single_segments(paths, by_node, by_link)
+    layers = layers_to(target, step, limit - 1, combine)
     onward = [combine(step[source], layer) for layer in layers]
     firsts = [int(costs.argmin()) for costs in onward]
     least = [costs.item(first) for costs, first in zip(onward, firsts, strict=True)]
@@ -129,7 +132,7 @@ def _unrivalled(
     if enough == inf:
         return []
     direct = paths.between(source, target)
-    if sum([cost[link] for link in direct]) <= enough:
+    if sum([cost[link] for link in direct]) <= enough and not paths.routed:
         return direct
     links, here, margin = [], target, enough - best[target]
     while here != source:
@@ -143,21 +146,30 @@ def _unrivalled(
 def _layered(
     paths: ShortestPaths, source: int, target: int, cost: Floats, limit: int, combine: np.ufunc
 ) -> list[int] | None:
-    by_node = paths.totals(cost, combine)
+    costs = _segment_costs(paths, cost, combine)
     links: list[int] = []
-    for here, there, link in cheapest_stops(paths, source, target, by_node, cost, limit, combine):
+    for here, there, link in cheapest_stops(paths, source, target, *costs, limit, combine):
         links += paths.between(here, there) if link is None else [link]
     return without_loops(paths, links) if links else None
 
 
-def _single_segments(paths: ShortestPaths, by_node: Floats, cost: Floats) -> Floats:
+def _segment_costs(paths: ShortestPaths, cost: Floats, combine: np.ufunc) -> tuple[Floats, Floats]:
+    """Of each node and each adjacency segment; infinite unless it exists and yields one path."""
+    by_node = paths.totals(cost, combine)
+    if not paths.routed:
+        return by_node, cost
+    by_link = np.where(paths.has_adjacency_sid, cost, inf)
+    return np.where(paths.is_one_segment, by_node, inf), by_link
+
+
+def single_segments(paths: ShortestPaths, by_node: Floats, cost: Floats) -> Floats:
     """For every pair, the cheaper of its node segment and its adjacency segments."""
     step = by_node.copy()
     np.minimum.at(step.ravel(), paths.tail * paths.size + paths.head, cost)
     return step
 
 
-def _layers_to(target: int, step: Floats, limit: int, combine: np.ufunc) -> list[Floats]:
+def layers_to(target: int, step: Floats, limit: int, combine: np.ufunc) -> list[Floats]:
     """`layers[k][node]`: the least cost to `target` in k segments, until more bring nothing."""
     nodes, arrived = np.arange(len(step)), np.full(len(step), inf)
     arrived[target] = 0.0
@@ -173,9 +185,10 @@ def _within_delay(
 ) -> list[int] | None:
     """Best-first search over partial segment lists, guided by the layers of cost and of delay."""
     delay = np.where(np.isfinite(cost), bound.per_link, inf)
-    node_cost, node_delay = paths.totals(cost), paths.totals(delay)
-    cost_left = _layers_to(target, _single_segments(paths, node_cost, cost), limit, np.add)
-    delay_left = _layers_to(target, _single_segments(paths, node_delay, delay), limit, np.add)
+    node_cost, cost = _segment_costs(paths, cost, np.add)
+    node_delay, delay = _segment_costs(paths, delay, np.add)
+    cost_left = layers_to(target, single_segments(paths, node_cost, cost), limit, np.add)
+    delay_left = layers_to(target, single_segments(paths, node_delay, delay), limit, np.add)
 
     def segments_from(here: int) -> Iterator[tuple[int, float, float, int | None]]:
         for there in np.flatnonzero(np.isfinite(node_cost[here])).tolist():

@@ -30,11 +30,14 @@ class ShortestPaths:
     Nodes and links are numbered by their position in the network. Among equally short paths, each
     node takes the link that comes first. That makes every part of a shortest path the shortest
     path between its own ends, which the segment encoder and the route search both rely on.
+
+    In a `routed` network a node takes all such links, so a node segment stands for a single path
+    only where that is the only shortest one.
     """
 
     def __init__(self, network: Network) -> None:
         require_routable(network)
-        self.network = network
+        self.network, self.routed = network, network.routed
         index, links = network.node_index, network.links
         self.size = len(network.nodes)
         self.tail: Ints = _frozen([index[link.source] for link in links], np.intp)
@@ -48,7 +51,11 @@ class ShortestPaths:
         """Those of them that are paths, by `id`."""
         self.direct: dict[str, dict[str, Route]] = {}
         """The routes that `shortest_route` has made, by their last and their first node."""
+        self.spreads: dict[tuple[str, tuple[Segment, ...]], tuple[Route, ...]] = {}
+        """The routes that `spread` has made, by their first node and their segment list."""
         self._toward: dict[int, list[int]] = {}
+        self._only_toward: dict[int, list[int]] = {} if self.routed else self._toward
+        self._next_hops: dict[int, list[list[int]]] = {}
         self.weight: Floats = _frozen([link.weight for link in links], np.float64)
         self.capacity: Floats = _frozen([link.capacity_mbps for link in links], np.float64)
         self.capacities: list[float] = self.capacity.tolist()
@@ -72,8 +79,7 @@ class ShortestPaths:
     def leads_toward(self, link: int) -> Mask:
         """For each target, whether `link` is on some shortest path to it."""
         here, there = self.distance[self.tails[link]], self.distance[self.heads[link]]
-        tight: Mask = (there < here) & (self.weight[link] + there <= here * (1 + TIE))
-        return tight
+        return is_tight(here, self.weight[link], there)
 
     def between(self, source: int, target: int) -> list[int]:
         """The links of the shortest path; empty if the two are the same or not connected."""
@@ -88,6 +94,23 @@ class ShortestPaths:
         if target not in self._toward:
             self._toward[target] = self.next_link[:, target].tolist()
         return self._toward[target]
+
+    def only_toward(self, target: int) -> list[int]:
+        """`toward`, but with no link for a router that splits its traffic over several."""
+        if target not in self._only_toward:
+            self._only_toward[target] = self._only_link[:, target].tolist()
+        return self._only_toward[target]
+
+    def next_hops(self, target: int) -> list[list[int]]:
+        """For each node, all its links that lie on a shortest path to `target`."""
+        if target not in self._next_hops:
+            here, there = self.distance[self.tail, target], self.distance[self.head, target]
+            hops: list[list[int]] = [[] for _ in range(self.size)]
+            tight = is_tight(here, self.weight, there) & (here < np.inf)
+            for link in np.flatnonzero(tight).tolist():
+                hops[self.tails[link]].append(link)
+            self._next_hops[target] = hops
+        return self._next_hops[target]
 
     def forwarding(self, target: int) -> Mask:
         """The links by which nodes forward toward `target`."""
@@ -113,6 +136,36 @@ class ShortestPaths:
     def hops(self) -> Floats:
         """`hops[node, target]`: the number of links on the shortest path."""
         return self.totals(np.ones(len(self.tail)))
+
+    @cached_property
+    def has_node_sid(self) -> Mask:
+        """The nodes to which a node segment can lead."""
+        nodes = self.network.nodes
+        return np.array([not self.routed or x.node_sid is not None for x in nodes], dtype=bool)
+
+    @cached_property
+    def has_adjacency_sid(self) -> Mask:
+        """The links that have an adjacency segment."""
+        links = self.network.links
+        return np.array([not self.routed or x.adjacency_sid is not None for x in links], dtype=bool)
+
+    @cached_property
+    def is_one_path(self) -> Mask:
+        """`[node, target]`: whether traffic between the two takes a single path."""
+        one: Mask = np.isfinite(self.distance)
+        splits = self._only_link != self.next_link
+        nodes, targets = np.indices(one.shape, sparse=True)
+        ahead = np.where(self.next_link == NO_LINK, nodes, np.append(self.head, 0)[self.next_link])
+        for _ in range(self.size.bit_length()):  # Each round looks twice as far along the path.
+            splits, ahead = splits | splits[ahead, targets], ahead[ahead, targets]
+        one &= ~splits
+        return one
+
+    @cached_property
+    def is_one_segment(self) -> Mask:
+        """`[node, target]`: whether a node segment exists for the two, and yields a single path."""
+        exact: Mask = self.is_one_path & self.has_node_sid | np.eye(self.size, dtype=bool)
+        return exact
 
     @cached_property
     def sr_capable(self) -> Mask:
@@ -157,6 +210,15 @@ class ShortestPaths:
         return next_link
 
     @cached_property
+    def _only_link(self) -> Ints:
+        if not self.routed:
+            return self.next_link
+        only = self.next_link.copy()
+        for link, tail in enumerate(self.tails):
+            only[tail][self.leads_toward(link) & (self.next_link[tail] != link)] = NO_LINK
+        return only
+
+    @cached_property
     def _halves(self) -> tuple[Ints, list[tuple[slice, Ints, Ints]]]:
         """A recipe for `totals` that takes log(hops) rounds: each path is two shorter ones.
 
@@ -198,6 +260,12 @@ class ShortestPaths:
     @cached_property
     def _pairs(self) -> tuple[Ints, Ints]:
         return np.unique(self.tail * self.size + self.head, return_inverse=True)
+
+
+def is_tight(here: Floats, weight: Floats, there: Floats) -> Mask:
+    """Whether a link of this weight is on a shortest path, given its two ends' distances."""
+    tight: Mask = (there < here) & (weight + there <= here * (1 + TIE))
+    return tight
 
 
 def require_routable(network: Network) -> None:

@@ -2,15 +2,28 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array, vstack
 
 from sidestep.model import InputError, Network, Route, Segment
 from sidestep.segments.forwarding import Forwarding
-from sidestep.segments.shortest_paths import TIE, Floats, Mask, ShortestPaths
+from sidestep.segments.search import cheapest_stops
+from sidestep.segments.shortest_paths import Floats, Ints, Mask, ShortestPaths
+from sidestep.segments.spread import even_split
 
 MOST_PLANNED_NODES = 2000
 """The table grows with the square of the nodes, and a search over it with their cube."""
+
+
+class Crossings(NamedTuple):
+    """Each share in which some segment crosses a link. There are far fewer than segments."""
+
+    link: Ints
+    share: Floats
+    of_row: csr_array
+    """`[row, crossing]`: 1 where the segment has it."""
 
 
 class SegmentTable:
@@ -19,14 +32,33 @@ class SegmentTable:
     With `ecmp` every node splits a node segment evenly over all its links that lie on a shortest
     path, as IP routers do. Without it the segment follows `paths.next_link`. Only each segment's
     first links are kept, since all its links would take the length of a path times the memory.
+    A `routed` network always has `ecmp`.
     """
 
     def __init__(self, paths: ShortestPaths, ecmp: bool) -> None:
         require_plannable(paths.network)
         self.paths = paths
-        self.ecmp = ecmp
+        self.ecmp = ecmp or paths.routed
         self.pairs = paths.size**2
         self.row_count = self.pairs + len(paths.tail)
+        self._longest: tuple[Floats, Floats] | None = None
+
+    @cached_property
+    def unusable(self) -> Floats:
+        """A cost for each row: infinite if its segment has no SID or no path, and else zero."""
+        paths = self.paths
+        by_node = np.isfinite(paths.distance) & paths.has_node_sid | np.eye(paths.size, dtype=bool)
+        return np.where(np.append(by_node, paths.has_adjacency_sid), 0.0, np.inf)
+
+    @cached_property
+    def crossings(self) -> Crossings:
+        links = len(self.paths.tail)
+        shares = vstack([self.forwarding.shares(), eye_array(links)], format="csr")
+        values, value = np.unique(shares.data, return_inverse=True)
+        kinds, kind = np.unique(value * links + shares.indices, return_inverse=True)
+        ones = np.ones(len(kind)), kind.astype(np.int32), shares.indptr.astype(np.int32)
+        of_row = csr_array(ones, shape=(self.row_count, len(kinds)))
+        return Crossings(kinds % links, values[kinds // links], of_row)
 
     @cached_property
     def forwarding(self) -> Forwarding:
@@ -49,6 +81,13 @@ class SegmentTable:
                 source = network.node_index[segment.node]
         return rows
 
+    def cheapest(self, source: int, target: int, cost: Floats, limit: int) -> list[int]:
+        """The list of at most `limit` rows with the least sum of `cost`; empty if there is none."""
+        size, pairs = self.paths.size, self.pairs
+        by_node = cost[:pairs].reshape(size, size)
+        stops = cheapest_stops(self.paths, source, target, by_node, cost[pairs:], limit)
+        return [here * size + there if x is None else pairs + x for here, there, x in stops]
+
     def segments(self, rows: Iterable[int]) -> tuple[Segment, ...]:
         size, pairs, known = self.paths.size, self.pairs, self._segments
         return tuple([known[row % size if row < pairs else row - pairs + size] for row in rows])
@@ -67,21 +106,8 @@ class SegmentTable:
         """The part of one segment's traffic that crosses each of its links, by position."""
         if row >= self.pairs or not self.ecmp:
             return dict.fromkeys(self.links([row]), 1.0)
-        paths, (source, target) = self.paths, divmod(row, self.paths.size)
-        distance, waiting, shares = paths.distance[:, target].item, {source: 1.0}, {}
-        while waiting:
-            here = max(waiting, key=distance)
-            mass, most = waiting.pop(here), distance(here)
-            onward = [
-                (link, there)
-                for link, there in paths.neighbours[here]
-                if distance(there) < most < np.inf
-                and paths.weight.item(link) + distance(there) <= most * (1 + TIE)
-            ]
-            for link, there in onward:
-                shares[link] = mass / len(onward)
-                waiting[there] = waiting.get(there, 0.0) + shares[link]
-        return shares
+        parts, whole = even_split(self.paths, *divmod(row, self.paths.size))
+        return {link: count / whole for link, count in parts.items()}
 
     def load(self, by_row: Floats) -> Floats:
         """The Mb/s on each link, given those on each segment."""
@@ -93,6 +119,12 @@ class SegmentTable:
 
     def longest(self, per_link: Floats) -> Floats:
         """For each row, the largest sum of `per_link` along any path that the segment takes."""
+        known = self._longest  # Request after request asks about the same delays.
+        if known is None or not np.array_equal(known[0], per_link):
+            known = self._longest = per_link.copy(), self._find_longest(per_link)
+        return known[1]
+
+    def _find_longest(self, per_link: Floats) -> Floats:
         steps = self.forwarding
         total = np.where(np.isfinite(self.paths.distance), 0.0, np.inf).ravel()
         while True:
@@ -115,6 +147,9 @@ def require_plannable(network: Network) -> None:
         )
 
 
-@lru_cache(maxsize=2)
 def segment_table(paths: ShortestPaths, ecmp: bool) -> SegmentTable:
-    return SegmentTable(paths, ecmp)
+    """The table that everybody shares for as long as the topology lasts."""
+    return _shared_table(paths, ecmp or paths.routed)
+
+
+_shared_table = lru_cache(maxsize=2)(SegmentTable)

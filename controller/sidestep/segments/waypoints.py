@@ -10,7 +10,7 @@ from math import inf
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from sidestep.segments.encoding import is_shortest
+from sidestep.segments.encoding import count_segments
 from sidestep.segments.search import DelayBound
 from sidestep.segments.shortest_paths import Floats, Path, ShortestPaths
 
@@ -33,7 +33,7 @@ def paths_via(
     cost_left, costs = _left(paths, stops, cost), cost.tolist()
     delays = (bound.per_link if bound else np.zeros(len(cost))).tolist()
     delay_left = _left(paths, stops, np.where(cost < inf, bound.per_link, inf)) if bound else None
-    toward = paths.toward(target)
+    toward = paths.only_toward(target)
     # Estimate, segments, steps not taken, cost, delay, next stop, start of the last segment, links.
     queue: list[tuple[float, int, int, float, float, int, int, Path]] = [(0, 0, 0, 0, 0, 1, 0, ())]
     for _ in range(MOST_STEPS):
@@ -52,9 +52,7 @@ def paths_via(
                 continue
             if bound and delay_left and later + delay_left[stop][there] > bound.limit:
                 continue
-            # As in `encode`, a segment reaches as far as it can.
-            goes_on = bool(links) and is_shortest(paths, longer[start:])
-            count, begun = (used, start) if goes_on else (used + 1, len(links))
+            count, begun = count_segments(paths, longer, target, used, start)
             is_last = count == max_segments and there != target
             if count > max_segments or (is_last and toward[here] != link):
                 continue

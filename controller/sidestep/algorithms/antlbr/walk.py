@@ -5,7 +5,7 @@ from itertools import islice
 
 from sidestep.algorithms.view import NetworkView, delay_limit, segment_limit
 from sidestep.model import FlowRequest, Route
-from sidestep.segments.encoding import is_shortest
+from sidestep.segments.encoding import count_segments
 
 Choices = Callable[[int, float], Iterator[int]]
 """From a node and the delay spent on reaching it, the links to try, in order."""
@@ -72,14 +72,13 @@ class RequestWalker(Walker):
         if not self.usable[links[-1]] or spent > self.budget:
             return False
         view, last = self.view, len(links) - 1
-        used, start = self._segments[last - 1] if last else (1, 0)
-        if last and not is_shortest(view.paths, links[start:]):
-            used, start = used + 1, last
+        before = self._segments[last - 1] if last else (0, 0)
+        used, start = count_segments(view.paths, links, self.target, *before)
         self._segments[last:] = [(used, start)]
         if self.head[links[-1]] == self.target:
             return not view.objection(self.request, view.along(links))
-        if used < segment_limit(self.request):
-            return True
+        if used != (limit := segment_limit(self.request)):
+            return used < limit
         # The last segment has begun, so it has to be the one that leads to the destination.
-        toward = view.paths.toward(self.target)
+        toward = view.paths.only_toward(self.target)
         return all(toward[view.paths.tails[link]] == link for link in links[start:])

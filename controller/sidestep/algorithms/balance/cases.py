@@ -81,6 +81,7 @@ class Cases:
     @cached_property
     def unreachable(self) -> Costs:
         apart = np.array([np.isinf(table.paths.distance).ravel() for table in self.tables])
+        apart |= np.tile(~self.paths.has_node_sid, self.paths.size)
         return np.where(apart, np.float32(np.inf), np.float32(0))
 
     def only(self, step: int) -> "Cases":

@@ -1,5 +1,6 @@
 """A delay bound in simulation, where no probe tells `balance` of the queues."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -7,19 +8,20 @@ import numpy as np
 from sidestep.algorithms.base import Answer, Refusal
 from sidestep.algorithms.queueing import mean_wait_ms
 from sidestep.algorithms.view import NetworkView
-from sidestep.model import FlowRequest
-from sidestep.segments.shortest_paths import Floats
+from sidestep.model import FlowRequest, Route
 
 
-def cheapest_in_time(request: FlowRequest, view: NetworkView, cost: Floats) -> Answer:
-    """The cheapest route that meets the bound with its queues.
+def cheapest_in_time(
+    request: FlowRequest, view: NetworkView, cheapest: Callable[[NetworkView], Route | None]
+) -> Answer:
+    """The `cheapest` route that meets the bound with its queues.
 
     If it can, the route still does so once the request's own rate has lengthened them.
     """
     for added in (request.rate_mbps, 0.0):
         wait = mean_wait_ms(view.load + added, view.capacity)
         delay = np.maximum(view.paths.delay + wait, view.delay_ms)
-        if route := replace(view, delay_ms=delay).cheapest(request, cost):
+        if route := cheapest(replace(view, delay_ms=delay)):
             return route
     fastest = view.cheapest(request, delay)
     if fastest is None:

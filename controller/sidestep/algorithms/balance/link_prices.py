@@ -5,7 +5,7 @@ import numpy as np
 from sidestep.algorithms.balance.compiled.arrays import Prices, Rows
 from sidestep.algorithms.balance.compiled.pricing import appraise
 from sidestep.algorithms.balance.problem import Kind, Problem
-from sidestep.segments.shortest_paths import Floats
+from sidestep.segments.shortest_paths import Floats, Ints
 
 _PARTS = 12  # Halves, thirds and quarters of a flow are priced exactly.
 _MOST_ROWS_FOR_PARTS = 40_000  # In all cases together.
@@ -25,7 +25,8 @@ class Pricer:
         parts = _PARTS if by_parts else 1
         self.prices = Prices(
             tail=paths.tail,
-            head=paths.head,
+            # Without its SID an adjacency segment leads nowhere, and so is never chosen.
+            head=_read_only(np.where(paths.has_adjacency_sid, paths.head, paths.tail)),
             adjacency=problem.adjacency,
             step_starts=starts,
             steps=steps,
@@ -104,3 +105,9 @@ class Pricer:
         fixed = self.prices, problem.cases.detours, problem.demands
         appraise(*fixed, flows, weight, routes, floor, self.costs, by_row)
         return self.costs[:, kind.start : kind.stop]
+
+
+def _read_only(array: Ints) -> Ints:
+    """To Numba a writable array is of another type, for which it would compile the loops again."""
+    array.flags.writeable = False
+    return array

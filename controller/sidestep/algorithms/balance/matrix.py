@@ -16,7 +16,7 @@ from sidestep.algorithms.balance.splitting import set_aside
 from sidestep.algorithms.balance.starts import Starts, renumbered
 from sidestep.algorithms.balance.warming import warm_up
 from sidestep.algorithms.base import Answer, Plan, PlanOptions
-from sidestep.algorithms.lists import ListView
+from sidestep.algorithms.lists import CANNOT_SPLIT, ListView
 from sidestep.algorithms.view import NetworkView
 from sidestep.model import FlowRequest, InputError, Route
 from sidestep.segments.shortest_paths import Floats, Ints
@@ -50,6 +50,8 @@ def plan_steps(
     if view.network.hybrid and (options.ecmp or options.split):
         wish = "plan for ECMP" if options.ecmp else "split demands"
         raise InputError(f"balance cannot {wish} where some nodes are IP-only")
+    if view.network.routed and options.split:
+        raise InputError(CANNOT_SPLIT)
     by_paths = {step.view.paths: step.view for step in steps}
     if view.network.hybrid and len(by_paths) > 1:
         raise InputError(

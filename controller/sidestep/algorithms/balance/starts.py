@@ -34,10 +34,12 @@ class Starts:
         self.carried = self.routed.copy()
         """Whether that route will be accepted."""
         self._steps, self._whole, self._displaced = steps, whole, list[int]()
+        has_sid = whole.paths.has_node_sid
         special = {
             at: self._histories(at, request, earlier.get(request.id, ()))
             for at, request in enumerate(requests)
             if request.closes_links
+            or not has_sid[self.target[at]]
             or request.symmetric
             or request.max_delay_ms is not None
             or (earlier and not _is_direct(earlier.get(request.id, ()), steps[0]))
