@@ -26,9 +26,9 @@ EVERY_FIELD = FlowRequest(
 def test_every_field_is_read_from_a_document(demands, dump):
     constrained = replace(EVERY_FIELD, via="X", routes="Chicago > X > Boston", priority=0)
     constrained = replace(constrained, require_tags="a", avoid_tags="b")
-    constrained = replace(constrained, disjoint_group="g", disjoint_by="risk")
+    constrained = replace(constrained, disjoint_group="g", disjoint_by="risk", color=7)
     document = sparse_document(constrained)
-    assert len(document) == len(fields(FlowRequest))
+    assert {field.name for field in fields(FlowRequest)} - document.keys() == {"segments"}
     for whole in ([document], {"flows": [document]}, {"demands": [document]}):
         assert demands(dump(whole), None) == [constrained]
 

@@ -105,17 +105,19 @@ def _great_circle_km(one: Node, other: Node) -> float | None:
 
 
 def _refuse_clashes(draft: Draft, links: list[Entry], source: Source) -> None:
-    def refuse(what: str, keys: Iterable[tuple[Hashable, Entry]]) -> None:
+    def refuse(what: str, keys: Iterable[tuple[Hashable, Entry]], cure: str = "") -> None:
         lines: dict[Hashable, int] = {}
         for key, entry in keys:
             if key in lines:
                 first = f" (first on line {lines[key]})" if lines[key] != entry.line else ""
-                raise source.error(f"{what} {key} is used twice{first}", entry.line)
+                raise source.error(f"{what} {key} is used twice{first}{cure}", entry.line)
             lines[key] = entry.line
 
     for what, entries, field in (
         ("link id", links, "id"),
         ("dpid", draft.nodes, "dpid"),
+        ("router id", draft.nodes, "router_id"),
+        ("node SID", draft.nodes, "node_sid"),
         ("host name", draft.hosts, "name"),
         ("address", draft.hosts, "address"),
     ):
@@ -123,6 +125,12 @@ def _refuse_clashes(draft: Draft, links: list[Entry], source: Source) -> None:
     for end in ("source", "destination"):
         wired = [link for link in links if link.get(f"{end}_port")]
         refuse("port", ((f'{link[f"{end}_port"]} of "{link[end]}"', link) for link in wired))
+    labelled = [link for link in links if link.get("adjacency_sid")]
+    refuse(
+        "adjacency SID",
+        ((f'{link["adjacency_sid"]} of "{link["source"]}"', link) for link in labelled),
+        "; give each link of a router its own, and a cable's way back a destination_adjacency_sid",
+    )
 
 
 def _link(entry: Entry, source: Source) -> Link:

@@ -23,6 +23,8 @@ def directed_links(entries: list[Entry], directed: bool | None, source: Source) 
         forth = Entry(entry, entry.line)
         forth["id"] = entry.get("id") or ids.new(near, far)
         one_way = forth.pop("directed", directed)
+        sid_back = forth.pop("destination_adjacency_sid", entry.get("adjacency_sid"))
+        address_back = forth.pop("destination_address", None)
         if not one_way and frozenset((near, far)) in mixed:
             forth.setdefault("cable_id", forth["id"])
         yield forth
@@ -34,6 +36,8 @@ def directed_links(entries: list[Entry], directed: bool | None, source: Source) 
                 destination=near,
                 source_port=entry.get("destination_port"),
                 destination_port=entry.get("source_port"),
+                adjacency_sid=sid_back,
+                address=address_back,
             )
             yield back
 

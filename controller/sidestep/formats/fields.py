@@ -33,6 +33,9 @@ NODE = Schema(
     Field("longitude", NUMBER, "lon lng long"),
     Field("ip_only", values.truth),
     Field("dpid", values.dpid),
+    Field("router_id", values.address),
+    Field("node_sid", values.label, "prefixsid"),
+    Field("msd", values.sid_depth, "nodemsd"),
 )
 
 LINK = Schema(
@@ -55,6 +58,10 @@ LINK = Schema(
     Field("cable_id", values.name),
     Field("tags", values.names, "tag affinities affinity admingroups admingroup"),
     Field("risks", values.names, "risk srlgs srlg"),
+    Field("adjacency_sid", values.label, "adjsid sourceadjacencysid sourceadjsid"),
+    Field("destination_adjacency_sid", values.label, "destinationadjsid"),
+    Field("address", values.address, "sourceaddress localaddress"),
+    Field("destination_address", values.address, "remoteaddress"),
 )
 
 HOST = Schema(
@@ -98,6 +105,7 @@ _DEMAND_FIELDS = (
     Field("disjoint_group", values.name),
     Field("disjoint_by", lambda value: values.name(value).lower()),
     Field("priority", values.whole_number),
+    Field("color", values.color, "colour"),
 )
 
 DEMAND = Schema("demand", *_DEMAND_FIELDS)

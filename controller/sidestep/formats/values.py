@@ -9,11 +9,14 @@ from sidestep.model import InputError
 from sidestep.model.flow import PROTOCOLS
 
 LONGEST_NAME = 200
+LABELS = range(16, 2**20)
+"""Of MPLS, without the reserved ones."""
 
 _TRUTH = dict.fromkeys(("true", "yes", "y", "on", "1"), True)
 _TRUTH |= dict.fromkeys(("false", "no", "n", "off", "0"), False)
 _PROTOCOL_NAMES = {str(number): name for name, number in PROTOCOLS.items()}
 _MOST_SWITCH_PORT = 0xFFFFFF00
+_MOST_SID_DEPTH = 255
 
 
 def text_of(value: Any) -> str:
@@ -88,6 +91,33 @@ def dpid(value: Any) -> int:
     if not re.fullmatch(r"\d{1,20}", text) or int(text) >= 2**64:
         raise InputError(f'"{value}" is not a datapath id; write it like 31 or 0x1f')
     return int(text)
+
+
+def label(value: Any) -> int:
+    number = whole_number(value)
+    if number not in LABELS:
+        raise InputError(
+            f"{number} is not a label from {LABELS[0]} to {LABELS[-1]}; for an index, add the "
+            "start of the label block, so that index 1 is usually 16001"
+        )
+    return number
+
+
+def sid_depth(value: Any) -> int:
+    depth = whole_number(value)
+    if not 0 < depth <= _MOST_SID_DEPTH:
+        raise InputError(f"a router pushes 1 to {_MOST_SID_DEPTH} labels, not {depth}")
+    return depth
+
+
+def color(value: Any) -> int:
+    try:
+        return whole_number(value)
+    except InputError:
+        raise InputError(
+            f'"{value}" is not the colour of an SR policy, which is a number such as 100; '
+            "if it is meant for a drawing, give it another heading"
+        ) from None
 
 
 def address(value: Any) -> str:

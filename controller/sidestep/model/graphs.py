@@ -16,16 +16,17 @@ _AMOUNTS = {
     "delay_ms": (DELAY, ("delay", "latency")),
     "weight": (NUMBER, ("metric", "cost")),
 }
-_WIRING = ("source_port", "destination_port", "cable_id")
+_WIRING = ("source_port", "destination_port", "cable_id", "adjacency_sid", "address")
+_ROUTER = ("router_id", "node_sid", "msd")
 _GROUPS = ("tags", "risks")
 
 
 def graph_of(name: str, nodes: Iterable[Node], links: Iterable[Link]) -> nx.MultiDiGraph:
     graph = nx.MultiDiGraph(name=name)
     for node in nodes:
-        graph.add_node(
-            node.name, latitude=node.latitude, longitude=node.longitude, ip_only=node.ip_only
-        )
+        place = {"latitude": node.latitude, "longitude": node.longitude}
+        router = {x: value for x in _ROUTER if (value := getattr(node, x)) is not None}
+        graph.add_node(node.name, **place, ip_only=node.ip_only, **router)
     for link in links:
         fields = {
             x: value for x in (*_AMOUNTS, *_WIRING) if (value := getattr(link, x)) is not None
@@ -38,7 +39,11 @@ def graph_of(name: str, nodes: Iterable[Node], links: Iterable[Link]) -> nx.Mult
 def parts_of(graph: nx.Graph) -> tuple[tuple[Node, ...], tuple[Link, ...], tuple[str, ...]]:
     """The graph's nodes and links, and notes on what had to be assumed or ignored."""
     nodes = tuple(
-        Node(name, data.get("latitude"), data.get("longitude"), bool(data.get("ip_only")))
+        Node(
+            name,
+            ip_only=bool(data.get("ip_only")),
+            **{field: data.get(field) for field in ("latitude", "longitude", *_ROUTER)},
+        )
         for name, data in graph.nodes(data=True)
     )
     ids, links, guessed = LinkIds(), [], 0
