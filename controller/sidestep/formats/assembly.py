@@ -14,6 +14,7 @@ from sidestep.model.network import DEFAULT_CAPACITY_MBPS, require_addressable
 FIBRE_KM_PER_MS = 200.0
 _EARTH_RADIUS_KM = 6371.0
 _INCREDIBLE_MBPS = 1e8
+_NO_CAPACITY = "No capacity for"
 
 
 def assemble(draft: Draft, source: Source, capacity_mbps: float | None) -> Network:
@@ -46,6 +47,11 @@ def assemble(draft: Draft, source: Source, capacity_mbps: float | None) -> Netwo
         raise source.error(error) from None
 
 
+def has_assumed_capacities(network: Network) -> bool:
+    """Whether its file left out any link's capacity, so that a default stands there."""
+    return any(note.startswith(_NO_CAPACITY) for note in network.notes)
+
+
 def _without_loops(links: list[Entry], source: Source) -> list[Entry]:
     if loops := [link["source"] for link in links if link["source"] == link["destination"]]:
         source.note(
@@ -60,7 +66,7 @@ def _fill_capacities(links: list[Entry], capacity_mbps: float | None, source: So
     for link in unknown:
         link["capacity_mbps"] = assumed
     if unknown:
-        note = f"No capacity for {_share(len(unknown), links)}; assumed {assumed:g} Mb/s."
+        note = f"{_NO_CAPACITY} {_share(len(unknown), links)}; assumed {assumed:g} Mb/s."
         source.note(note, routine=capacity_mbps is not None)
     widest = max((link["capacity_mbps"] for link in links), default=0)
     if widest >= _INCREDIBLE_MBPS and "capacity_mbps" not in source.text:
