@@ -14,6 +14,7 @@ from sidestep.model.network import DEFAULT_CAPACITY_MBPS, require_addressable
 FIBRE_KM_PER_MS = 200.0
 _EARTH_RADIUS_KM = 6371.0
 _INCREDIBLE_MBPS = 1e8
+_NO_CAPACITY = "No capacity for"
 
 
 def assemble(draft: Draft, source: Source, capacity_mbps: float | None) -> Network:
@@ -46,6 +47,11 @@ def assemble(draft: Draft, source: Source, capacity_mbps: float | None) -> Netwo
         raise source.error(error) from None
 
 
+def has_assumed_capacities(network: Network) -> bool:
+    """Whether its file left out any link's capacity, so that a default stands there."""
+    return any(note.startswith(_NO_CAPACITY) for note in network.notes)
+
+
 def _without_loops(links: list[Entry], source: Source) -> list[Entry]:
     if loops := [link["source"] for link in links if link["source"] == link["destination"]]:
         source.note(
@@ -60,7 +66,7 @@ def _fill_capacities(links: list[Entry], capacity_mbps: float | None, source: So
     for link in unknown:
         link["capacity_mbps"] = assumed
     if unknown:
-        note = f"No capacity for {_share(len(unknown), links)}; assumed {assumed:g} Mb/s."
+        note = f"{_NO_CAPACITY} {_share(len(unknown), links)}; assumed {assumed:g} Mb/s."
         source.note(note, routine=capacity_mbps is not None)
     widest = max((link["capacity_mbps"] for link in links), default=0)
     if widest >= _INCREDIBLE_MBPS and "capacity_mbps" not in source.text:
@@ -105,17 +111,19 @@ def _great_circle_km(one: Node, other: Node) -> float | None:
 
 
 def _refuse_clashes(draft: Draft, links: list[Entry], source: Source) -> None:
-    def refuse(what: str, keys: Iterable[tuple[Hashable, Entry]]) -> None:
+    def refuse(what: str, keys: Iterable[tuple[Hashable, Entry]], cure: str = "") -> None:
         lines: dict[Hashable, int] = {}
         for key, entry in keys:
             if key in lines:
                 first = f" (first on line {lines[key]})" if lines[key] != entry.line else ""
-                raise source.error(f"{what} {key} is used twice{first}", entry.line)
+                raise source.error(f"{what} {key} is used twice{first}{cure}", entry.line)
             lines[key] = entry.line
 
     for what, entries, field in (
         ("link id", links, "id"),
         ("dpid", draft.nodes, "dpid"),
+        ("router id", draft.nodes, "router_id"),
+        ("node SID", draft.nodes, "node_sid"),
         ("host name", draft.hosts, "name"),
         ("address", draft.hosts, "address"),
     ):
@@ -123,6 +131,12 @@ def _refuse_clashes(draft: Draft, links: list[Entry], source: Source) -> None:
     for end in ("source", "destination"):
         wired = [link for link in links if link.get(f"{end}_port")]
         refuse("port", ((f'{link[f"{end}_port"]} of "{link[end]}"', link) for link in wired))
+    labelled = [link for link in links if link.get("adjacency_sid")]
+    refuse(
+        "adjacency SID",
+        ((f'{link["adjacency_sid"]} of "{link["source"]}"', link) for link in labelled),
+        "; give each link of a router its own, and a cable's way back a destination_adjacency_sid",
+    )
 
 
 def _link(entry: Entry, source: Source) -> Link:
