@@ -154,7 +154,7 @@ class ShortestPaths:
         """`[node, target]`: whether traffic between the two takes a single path."""
         one: Mask = np.isfinite(self.distance)
         splits = self._only_link != self.next_link
-        nodes, targets = np.indices(one.shape, sparse=True)
+        nodes, targets = np.arange(self.size)[:, None], np.arange(self.size)
         ahead = np.where(self.next_link == NO_LINK, nodes, np.append(self.head, 0)[self.next_link])
         for _ in range(self.size.bit_length()):  # Each round looks twice as far along the path.
             splits, ahead = splits | splits[ahead, targets], ahead[ahead, targets]
