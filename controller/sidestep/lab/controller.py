@@ -1,11 +1,12 @@
 """`sidestep serve` inside a sandbox, with its REST interface reachable from outside."""
 
+import os
 import signal
 import socket
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from sidestep.api.client import Client
@@ -20,10 +21,22 @@ _START_SECONDS = 300
 
 
 class ControllerProcess:
-    """Keeps its URL and its state folder from one start to the next."""
+    """A controller that keeps its URL and its state folder from one start to the next.
 
-    def __init__(self, sandbox: Sandbox, arguments: Sequence[Word] = (), api_port: int = 0) -> None:
-        self._sandbox, self._arguments = sandbox, arguments
+    `listen` has the flags that say where switches or routers connect.
+    """
+
+    def __init__(
+        self,
+        sandbox: Sandbox,
+        arguments: Sequence[Word] = (),
+        api_port: int = 0,
+        *,
+        listen: Sequence[Word] = ("--openflow", f"127.0.0.1:{OPENFLOW_PORT}"),
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
+        self._sandbox, self._arguments = sandbox, [*listen, *arguments]
+        self._environment = environment or {}
         self._log = sandbox.folder / "controller.log"
         self._process: subprocess.Popen[str] | None = None
         # Bound but not listening: it holds the port, and a stopped controller refuses connections.
@@ -42,8 +55,9 @@ class ControllerProcess:
             listener.listen(512)
             self._process = self._sandbox.popen(
                 *(sys.executable, "-P", "-m", "sidestep", "serve"),
-                *("--openflow", f"127.0.0.1:{OPENFLOW_PORT}", "--api", f"fd:{listener.fileno()}"),
-                *("--state", self._sandbox.folder / "state", *self._arguments),
+                *("--api", f"fd:{listener.fileno()}", "--state", self._sandbox.folder / "state"),
+                *self._arguments,
+                env={**os.environ, **self._environment},
                 pass_fds=[listener.fileno()],
                 stdout=log,
                 stderr=log,

@@ -1,12 +1,11 @@
-"""The transmit counters of the switches' ports."""
+"""What each link has carried, from the counters of the sandbox's interfaces."""
 
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-
-from sidestep.lab.layout import Layout
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,13 +21,14 @@ class Counters:
         return {x: (n - earlier.bytes[x]) * 8 / seconds / 1e6 for x, n in self.bytes.items()}
 
 
-def read_counters(layout: Layout) -> Counters:
-    """Open vSwitch reports these same figures, but for one switch at a time."""
+def read_counters(interfaces: Mapping[str, str], received: bool = False) -> Counters:
+    """Read what each link's interface has sent, or else received, all at the same instant."""
     # The sandbox's /proc has no entry for this thread, so ask its first process.
     table = Path("/proc/1/net/dev")
     rows = (line.replace(":", " ").split() for line in table.read_text().splitlines()[2:])
-    sent = {row[0]: (int(row[9]), int(row[10])) for row in rows}
-    ports = {link.id: sent[layout.near_end(link)] for link in layout.network.links}
+    column = 1 if received else 9
+    counted = {row[0]: (int(row[column]), int(row[column + 1])) for row in rows}
+    ports = {link: counted[interface] for link, interface in interfaces.items()}
     return Counters(
         time.monotonic(),
         {link: octets for link, (octets, _) in ports.items()},

@@ -227,7 +227,8 @@ class Lab:
 
     def counters(self) -> Counters:
         """What each link has carried so far, from the counters of the switches' ports."""
-        return self._sandbox.call(partial(read_counters, self._layout))
+        ports = {link.id: self._layout.near_end(link) for link in self.network.links}
+        return self._sandbox.call(partial(read_counters, ports))
 
     def prompt(self) -> None:
         """Give the terminal to Mininet's prompt until the user leaves it."""

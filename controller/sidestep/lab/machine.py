@@ -27,6 +27,8 @@ _KERNEL_FEATURES = {
     "act_mirred": "tc qdisc add dev lo clsact && tc filter add dev lo egress "
     "u32 match u32 0 0 action mirred egress redirect dev lo",
     "sch_netem": "tc qdisc add dev lo root netem delay 1ms",
+    "mpls_router": "echo 99 >/proc/sys/net/mpls/platform_labels && ip link set lo up && "
+    "ip route add 192.0.2.0/24 encap mpls 16 dev lo",
     "tun": "ip tuntap add one mode tap",
 }
 

@@ -38,7 +38,6 @@ mount --bind /proc/sys/net /proc/sys/net
 mount -o remount,bind,ro /proc/sys
 if [ -d /proc/sys/net/ipv6 ]; then echo 1 >/proc/sys/net/ipv6/conf/default/disable_ipv6; fi
 ip link set lo up
-ovsdb-tool create
 echo ready
 read -r _
 """
@@ -47,12 +46,13 @@ read -r _
 class Sandbox:
     """Runs programs where they see only each other, a loopback and a private Open vSwitch.
 
-    `host` is the process id, as seen inside, of a Mininet host whose namespaces to use instead.
+    `host` is the process id, as seen inside, of an emulated host whose namespaces to use instead.
     """
 
     folder: Path
 
-    def __init__(self) -> None:
+    def __init__(self, open_vswitch: bool = True) -> None:
+        self._open_vswitch = open_vswitch
         self._first: subprocess.Popen[str] | None = None
         self._children: list[subprocess.Popen[str]] = []
 
@@ -61,7 +61,8 @@ class Sandbox:
         self.folder = Path(tempfile.mkdtemp(prefix="sidestep-lab-"))
         try:
             self._create_namespaces()
-            self._start_open_vswitch()
+            if self._open_vswitch:
+                self._start_open_vswitch()
         except BaseException:
             self.__exit__()
             raise
@@ -168,6 +169,7 @@ class Sandbox:
     def _start_open_vswitch(self) -> None:
         socket = self.folder / "db.sock"
         daemon = ["-vconsole:off", "-vsyslog:off", "--pidfile", "--log-file"]
+        self.run("ovsdb-tool", "create")
         self.popen("ovsdb-server", f"--remote=punix:{socket}", *daemon)
         deadline = time.monotonic() + 10
         while not socket.exists() and time.monotonic() < deadline:

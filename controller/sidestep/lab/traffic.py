@@ -131,6 +131,7 @@ class Traffic:
         port = str(stream.request.destination_port)
         return self._sandbox.popen(
             *("stdbuf", "-oL", "iperf3", "--server", "--one-off", "--port", port, "--interval", 0),
+            *("--bind", stream.address),  # A host of many addresses must answer from this one.
             host=stream.receiver,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

@@ -1,0 +1,1 @@
+"""The lab with FRR routers in place of OpenFlow switches."""

@@ -1,0 +1,164 @@
+"""Turns a network into one of routers: addresses, SIDs, metrics, interfaces and wires."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from ipaddress import IPv4Address
+from itertools import count
+
+import networkx as nx
+
+from sidestep.lab.layout import lay_out
+from sidestep.model import Host, InputError, Link, Network
+
+CONTROLLER_ADDRESS = "10.255.255.1"
+FIRST_NODE_SID = 16000
+MOST_ROUTERS = 200
+MOST_METRIC = 65535
+MOST_TAGS = 32
+HOST_ADDRESSES = 127
+HOST_PORT, MANAGEMENT_PORT = "host", "mgmt"
+
+_FIRST_CABLE = IPv4Address("172.16.0.0")
+_PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,30}")
+
+
+@dataclass(frozen=True, slots=True)
+class Router:
+    """A router, with the host behind it. `name` is its node's, and `hostname` is safe anywhere."""
+
+    name: str
+    hostname: str
+    number: int
+
+    @property
+    def router_id(self) -> str:
+        return f"10.255.0.{self.number}"
+
+    @property
+    def gateway(self) -> str:
+        """Its address towards its host."""
+        return f"10.0.{self.number}.254"
+
+    @property
+    def host_name(self) -> str:
+        return f"h{self.hostname}"
+
+    @property
+    def host_prefix(self) -> str:
+        """The host answers at every address in here, so that each may take another policy."""
+        return f"10.0.{self.number}.0/25"
+
+    def host_address(self, which: int = 1) -> str:
+        if not 1 <= which <= HOST_ADDRESSES:
+            raise InputError(f"a host has addresses 1 to {HOST_ADDRESSES}, not {which}")
+        return f"10.0.{self.number}.{which}"
+
+
+@dataclass(frozen=True)
+class Addressing:
+    """`network` has router ids, node SIDs, addresses, whole metrics and scaled capacities.
+
+    `wires` numbers every interface of every router, by the names of both. `groups` has the bit of
+    each tag's administrative group.
+    """
+
+    network: Network
+    scale: float
+    routers: dict[str, Router]
+    wires: dict[tuple[str, str], int]
+    groups: dict[str, int]
+    notes: tuple[str, ...]
+
+    def links_from(self, router: Router) -> list[Link]:
+        return [link for link in self.network.links if link.source == router.name]
+
+    def wire(self, link: Link) -> int:
+        """The one on which a link leaves its router."""
+        return self.wires[link.source, interface(link)]
+
+
+def interface(link: Link) -> str:
+    """The name of the interface on which a link leaves its router."""
+    return f"eth{link.source_port}"
+
+
+def address(network: Network, widest_mbps: float | None) -> Addressing:
+    """Capacities shrink in proportion until none is above `widest_mbps`."""
+    _check(network)
+    layout = lay_out(replace(network, hosts=()), widest_mbps)
+    names = [node.name for node in network.nodes]
+    routers = {
+        name: Router(name, hostname, number)
+        for number, name, hostname in zip(count(1), names, _hostnames(names))
+    }
+    nodes = [
+        replace(node, dpid=None, router_id=x.router_id, node_sid=FIRST_NODE_SID + x.number)
+        for node, x in zip(network.nodes, routers.values(), strict=True)
+    ]
+    addresses = {
+        link.id: str(_FIRST_CABLE + 4 * position + end)
+        for position, cable in enumerate(layout.cables())
+        for end, link in enumerate(cable, 1)
+    }
+    metrics = _metrics(layout.network.links)
+    links = [
+        replace(link, weight=metrics[link.id], address=addresses[link.id], adjacency_sid=None)
+        for link in layout.network.links
+    ]
+    hosts = [Host(x.host_name, x.host_address(), x.name) for x in routers.values()]
+    ports = [(name, port) for name in names for port in (MANAGEMENT_PORT, HOST_PORT)]
+    ports += [(link.source, interface(link)) for link in links]
+
+    notes = list(layout.notes)
+    if network.hosts:
+        notes.append("Each router has one host, in place of the topology's hosts.")
+    if any(metrics[link.id] != link.weight for link in layout.network.links):
+        notes.append(f"Weights are scaled and rounded to IGP metrics of at most {MOST_METRIC}.")
+    return Addressing(
+        Network(tuple(nodes), tuple(links), tuple(hosts), network.name, routed=True),
+        layout.scale,
+        routers,
+        {port: wire for wire, port in enumerate(ports, 1)},
+        {tag: bit for bit, tag in enumerate(network.tagged)},
+        tuple(notes),
+    )
+
+
+def _check(network: Network) -> None:
+    if not network.links or not nx.is_weakly_connected(network.to_networkx()):
+        raise InputError("the routers share one IGP, so links must join them all")
+    if len(network.nodes) > MOST_ROUTERS:
+        raise InputError(f"a lab holds at most {MOST_ROUTERS} routers, not {len(network.nodes)}")
+    if len(network.tagged) > MOST_TAGS:
+        raise InputError(
+            f"routers have {MOST_TAGS} administrative groups, and the links have "
+            f"{len(network.tagged)} tags; remove some"
+        )
+    for node in network.nodes:
+        if node.ip_only:
+            raise InputError(
+                f'"{node.name}" is ip_only, but every router of the lab forwards labels; '
+                "remove that field, or leave out --routers"
+            )
+
+
+def _hostnames(names: list[str]) -> Iterator[str]:
+    """Names from a file reach no shell or configuration unless they are plain."""
+    taken = set(names)
+    for number, name in enumerate(names, 1):
+        plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name)
+        for hostname in (plain, *(f"r{number}" + "_" * n for n in range(len(names) * 2))):
+            free = hostname == name or hostname not in taken
+            if free and _PLAIN_NAME.fullmatch(hostname) and f"h{hostname}" not in taken:
+                taken |= {hostname, f"h{hostname}"}
+                yield hostname
+                break
+
+
+def _metrics(links: tuple[Link, ...]) -> dict[str, int]:
+    """Whole weights stay as they are, and others keep their proportions as far as they can."""
+    heaviest = max(link.weight for link in links)
+    whole = heaviest <= MOST_METRIC and all(link.weight % 1 == 0 for link in links)
+    factor = 1 if whole else min(1000 / min(link.weight for link in links), MOST_METRIC / heaviest)
+    return {link.id: max(round(link.weight * factor), 1) for link in links}
