@@ -100,6 +100,8 @@ def test_unnumbered_links_pair_by_their_identifiers(learnt):
         ted.edges[k, a]["edge-attributes"] = {"local-identifier": near, "remote-identifier": far}
     network = learnt(ted).topology().network
     assert [link.adjacency_sid for link in network.links] == [15000, 15000, 15001, 15001]
+    assert [link.source_port for link in network.links] == [5, 6, 6, 5]
+    assert network.opposite["r1-r2~2"] == "r2-r1~2"
 
 
 def test_a_shared_lan_is_warned_of_and_its_sids_are_not_trusted(learnt):

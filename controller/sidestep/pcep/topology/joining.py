@@ -107,14 +107,16 @@ def _directions(state: LinkState, declared: Network) -> Iterator[tuple[Link, Int
         if not fitting:
             return Link(ids.new(*ends), *ends)
         free.remove(fitting[0])
-        # Ports would override the pairing that the routers have told us.
-        return replace(fitting[0], source_port=None, destination_port=None)
+        return fitting[0]
 
     for cable in state.cables:
         one, other = cable.ends
         forth, back = match(one, other), match(other, one)
-        yield replace(forth, cable_id=forth.id), one, cable.up
-        yield replace(back, cable_id=forth.id), other, cable.up
+        # An unnumbered interface's identifier is its ifIndex, by which its counter is found.
+        ports = forth.source_port or one.identifier, back.source_port or other.identifier
+        for link, end, (near, far) in ((forth, one, ports), (back, other, ports[::-1])):
+            wired = replace(link, source_port=near, destination_port=far, cable_id=forth.id)
+            yield wired, end, cable.up
 
 
 def _far_address(link: Link, network: Network) -> str | None:
