@@ -49,6 +49,11 @@ def test_one_adjacency_sid_serves_both_ways_but_one_address_does_not(topology):
     assert [(x.adjacency_sid, x.address) for x in links] == [(15000, "10.0.0.1"), (15000, None)]
 
 
+@pytest.mark.parametrize("label", ["1,048,575", "1.048.575", "1 048 575", "1'048'575"])
+def test_a_label_may_have_its_thousands_marked(topology, label):
+    assert topology(f"from;to;adj-sid\nA;B;{label}").links[0].adjacency_sid == 1048575
+
+
 def test_routers_survive_saving_and_networkx(tmp_path):
     save_topology(NETWORK, tmp_path / "saved.json")
     assert load_topology(tmp_path / "saved.json") == NETWORK

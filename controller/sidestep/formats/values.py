@@ -17,6 +17,7 @@ _TRUTH |= dict.fromkeys(("false", "no", "n", "off", "0"), False)
 _PROTOCOL_NAMES = {str(number): name for name, number in PROTOCOLS.items()}
 _MOST_SWITCH_PORT = 0xFFFFFF00
 _MOST_SID_DEPTH = 255
+_THOUSANDS_MARKS = ", '\u2019\u202f"
 
 
 def text_of(value: Any) -> str:
@@ -94,7 +95,8 @@ def dpid(value: Any) -> int:
 
 
 def label(value: Any) -> int:
-    number = whole_number(value)
+    """A SID as the label that it is on the wire."""
+    number = whole_number(_ungrouped(value, _THOUSANDS_MARKS + "."))
     if number not in LABELS:
         raise InputError(
             f"{number} is not a label from {LABELS[0]} to {LABELS[-1]}; for an index, add the "
@@ -111,8 +113,9 @@ def sid_depth(value: Any) -> int:
 
 
 def color(value: Any) -> int:
+    """Of an SR policy. `1.000` is refused, since unlike a label it may well be 1."""
     try:
-        return whole_number(value)
+        return whole_number(_ungrouped(value, _THOUSANDS_MARKS))
     except InputError:
         raise InputError(
             f'"{value}" is not the colour of an SR policy, which is a number such as 100; '
@@ -138,3 +141,10 @@ def mac(value: Any) -> str:
 def protocol(value: Any) -> str:
     text = text_of(value).lower()
     return _PROTOCOL_NAMES.get(text, text)
+
+
+def _ungrouped(value: Any, marks: str) -> str:
+    """A spreadsheet may save 16001 as 16,001."""
+    text = text_of(value)
+    grouped = re.fullmatch(rf"\d{{1,3}}([{marks}]\d{{3}})+", text)
+    return re.sub(r"\D", "", text) if grouped else text
