@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.evaluator import Routers, node_link_arcs
 from benchmarks.frame import Table, data_file
 from sidestep import load_topology, schedule
-from sidestep.formats.roadef import write_srpaths
+from sidestep.formats.readers.roadef import write_srpaths
 
 SECONDS = 20
 

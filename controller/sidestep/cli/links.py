@@ -70,7 +70,7 @@ def set_(
     as_json: options.Json = False,
 ) -> None:
     """Set the capacity, weight or tags of one direction, or the risks of its cable."""
-    from sidestep.formats.values import names
+    from sidestep.formats.entries.values import names
 
     given: dict[str, Any] = {"capacity_mbps": options.capacity_mbps(capacity), "weight": weight}
     given |= {x: names(text) for x, text in (("tags", tags), ("risks", risks)) if text is not None}

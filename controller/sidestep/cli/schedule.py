@@ -77,7 +77,7 @@ def command(
     """Plan a series of matrices, with maintenance windows and few changes between steps."""
     from sidestep.experiments.schedule_findings import link_table, peak_plot, step_table
     from sidestep.experiments.scheduling import schedule
-    from sidestep.formats.roadef import write_srpaths
+    from sidestep.formats.readers.roadef import write_srpaths
     from sidestep.formats.series import load_series
     from sidestep.formats.windows import Windows, load_windows
 

@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from sidestep.formats.draft import Draft, drop_drawing_positions, graph_draft
+from sidestep.formats.assembly.draft import Draft, drop_drawing_positions, graph_draft
 from sidestep.formats.source import Entry, Source, one_line
 from sidestep.model import FlowRequest, InputError
 from sidestep.model.errors import no_such
@@ -74,6 +74,7 @@ def example_demands_file(name: str) -> Path | None:
 
 
 def topohub_topology(source: Source) -> Draft:
+    """The Topology Zoo or SNDlib network whose full name `source` has."""
     document = _topohub(source.name)
     nodes = [
         Entry(node | dict(zip(("longitude", "latitude"), node["pos"], strict=True)))

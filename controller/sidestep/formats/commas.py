@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 
 
 class CommaNames:
+    """Knows which of the `known` names have a separator of lists in them."""
+
     def __init__(self, known: Iterable[str]) -> None:
         known = list(known)
         self._whole = {name.casefold() for name in known}

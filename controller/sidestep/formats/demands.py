@@ -6,17 +6,17 @@ from os import PathLike
 
 from sidestep.formats.bulk import collector_paused, copies_with
 from sidestep.formats.catalogue import catalogue_demands, example_demands_file, locate
-from sidestep.formats.delimited import has_headings, stream_table
-from sidestep.formats.detection import Format, detect_format
 from sidestep.formats.endpoints import Endpoints
-from sidestep.formats.fields import DEMAND
-from sidestep.formats.json_tree import parse_json
-from sidestep.formats.matrices import square_demands
-from sidestep.formats.native import document_demands
-from sidestep.formats.repetita import repetita_demands
-from sidestep.formats.sndlib import parse_sndlib, parse_sndlib_xml, sndlib_demands
+from sidestep.formats.entries.fields import DEMAND
+from sidestep.formats.readers.matrices import square_demands
+from sidestep.formats.readers.native import document_demands
+from sidestep.formats.readers.repetita import repetita_demands
+from sidestep.formats.readers.sndlib import parse_sndlib, parse_sndlib_xml, sndlib_demands
 from sidestep.formats.source import A_SERIES, Entry, Source, read_source
-from sidestep.formats.yaml_tree import parse_yaml
+from sidestep.formats.syntax.delimited import has_headings, stream_table
+from sidestep.formats.syntax.detection import Format, detect_format
+from sidestep.formats.syntax.json_tree import parse_json
+from sidestep.formats.syntax.yaml_tree import parse_yaml
 from sidestep.model import FlowRequest, InputError, Network
 from sidestep.model.constraints import checked
 from sidestep.model.documents import sparse_document
@@ -74,6 +74,7 @@ def demands_in(
     check_algorithm: Callable[[str], object] | None = None,
     keep_routes: bool = False,
 ) -> list[FlowRequest]:
+    """`load_demands`, for a file that has been read."""
     if file.name.lower().endswith(".hist"):
         raise file.error(A_SERIES)
     kind = detect_format(file)
@@ -127,6 +128,7 @@ def _from_catalogue(source: Source, network: Network | None) -> list[FlowRequest
 def requests_from(
     entries: Iterable[Entry], source: Source, network: Network | None
 ) -> list[FlowRequest]:
+    """Converted entries as requests, checked against the network if there is one."""
     endpoints = Endpoints(network) if network else None
     lines_by_id: dict[str, int] = {}
     # Most demands have just their ends and a rate, and are made together, several times as fast.

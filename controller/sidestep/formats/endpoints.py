@@ -70,7 +70,6 @@ class Endpoints:
 
     def _respelled(self, name: str) -> str:
         """The one known name that differs only in letter case or by `.0`, if there is just one."""
-        alike = self._spellings.get(name.casefold()) or self._spellings.get(
-            name.removesuffix(".0"), []
-        )
+        spellings = self._spellings
+        alike = spellings.get(name.casefold()) or spellings.get(name.removesuffix(".0"), [])
         return alike[0] if len(alike) == 1 else name

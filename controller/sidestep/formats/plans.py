@@ -26,6 +26,7 @@ def load_plan(path: str | PathLike[str]) -> list[Flow]:
 
 
 def plan_from_document(document: Any, source: Source | None = None) -> list[Flow]:
+    """`load_plan`, for JSON that has been parsed, such as the body of a request."""
     source = source or Source("start")
     if isinstance(document, Mapping) and isinstance(steps := document.get("steps"), list) and steps:
         document = steps[-1]

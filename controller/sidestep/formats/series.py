@@ -9,14 +9,14 @@ from pathlib import Path
 
 from sidestep.formats.bulk import copies_with
 from sidestep.formats.catalogue import locate
-from sidestep.formats.delimited import has_headings, read_table
 from sidestep.formats.demands import demands_in, load_demands, requests_from
-from sidestep.formats.detection import detect_format
-from sidestep.formats.fields import DEMAND_IN_STEP
-from sidestep.formats.json_tree import parse_json
-from sidestep.formats.matrices import flattened_matrices
-from sidestep.formats.roadef import is_traffic, traffic_steps
+from sidestep.formats.entries.fields import DEMAND_IN_STEP
+from sidestep.formats.readers.matrices import flattened_matrices
+from sidestep.formats.readers.roadef import is_traffic, traffic_steps
 from sidestep.formats.source import Entry, Source, read_source
+from sidestep.formats.syntax.delimited import has_headings, read_table
+from sidestep.formats.syntax.detection import detect_format
+from sidestep.formats.syntax.json_tree import parse_json
 from sidestep.model import FlowRequest, InputError, Network
 from sidestep.model.units import require_positive
 
@@ -55,10 +55,12 @@ def load_series(path: str | PathLike[str], network: Network) -> Series:
 
 
 def numbered(steps: list[list[FlowRequest]], *, roadef: bool = False) -> Series:
+    """A series whose steps are labelled 0, 1, 2 and so on."""
     return Series(steps, [str(step) for step in range(len(steps))], roadef)
 
 
 def require_size(steps: int, demands: int) -> None:
+    """Refuse a series of so many steps, or so many demands in all, before it fills the memory."""
     if steps > MOST_STEPS:
         raise InputError(f"a series may have up to {MOST_STEPS:,} steps; plan it in parts")
     if demands > MOST_DEMANDS:

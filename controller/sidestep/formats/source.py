@@ -82,6 +82,7 @@ class Source:
 
 
 def read_source(path: Path) -> Source:
+    """Decode a file as people save it. Raises InputError for what is not text, or too large."""
     source = Source(str(path))
     try:
         # Bounded by reading and not by the stated size, which a pipe does not have.

@@ -52,12 +52,10 @@ class GrowingCsv:
         text, encoding = _text_of(rows), "utf-8"
         with _writing(self._path):
             if self._is_ascii and not text.isascii():
+                # The byte-order mark goes in front, so the whole file is written again.
                 self._file.seek(0)
-                text, encoding, self._is_ascii = (
-                    self._file.read().decode() + text,
-                    _FOR_EXCEL,
-                    False,
-                )
+                text = self._file.read().decode() + text
+                encoding, self._is_ascii = _FOR_EXCEL, False
                 self._file.seek(0)
             self._file.write(text.encode(encoding))
 

@@ -6,23 +6,23 @@ from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
-from sidestep.formats.assembly import assemble
+from sidestep.formats.assembly.draft import Draft
+from sidestep.formats.assembly.network import assemble
 from sidestep.formats.catalogue import catalogue_file, locate, topohub_topology
-from sidestep.formats.delimited import read_table
-from sidestep.formats.detection import Format, detect_format
-from sidestep.formats.draft import Draft
-from sidestep.formats.fields import LINK
-from sidestep.formats.gml import gml_topology
-from sidestep.formats.graphml import graphml_topology
-from sidestep.formats.json_tree import parse_json
+from sidestep.formats.entries.fields import LINK
 from sidestep.formats.mininet.reader import mininet_draft
 from sidestep.formats.mininet.script import named_script, run_script
 from sidestep.formats.mininet.wiring import Topo, wiring_of_topo
-from sidestep.formats.native import document_topology
-from sidestep.formats.repetita import repetita_topology
-from sidestep.formats.sndlib import parse_sndlib, parse_sndlib_xml, sndlib_topology
+from sidestep.formats.readers.gml import gml_topology
+from sidestep.formats.readers.graphml import graphml_topology
+from sidestep.formats.readers.native import document_topology
+from sidestep.formats.readers.repetita import repetita_topology
+from sidestep.formats.readers.sndlib import parse_sndlib, parse_sndlib_xml, sndlib_topology
 from sidestep.formats.source import Source, read_source
-from sidestep.formats.yaml_tree import parse_yaml
+from sidestep.formats.syntax.delimited import read_table
+from sidestep.formats.syntax.detection import Format, detect_format
+from sidestep.formats.syntax.json_tree import parse_json
+from sidestep.formats.syntax.yaml_tree import parse_yaml
 from sidestep.model import InputError, Network
 from sidestep.model.documents import network_document
 from sidestep.model.plain import number
@@ -90,6 +90,7 @@ def _from_topo(topo: Topo, capacity_mbps: float | None) -> Network:
 
 
 def save_topology(network: Network, path: str | Path) -> None:
+    """Write our own JSON, which `load_topology` reads back exactly."""
     try:
         Path(path).write_text(json.dumps(network_document(network), indent=2) + "\n")
     except OSError as error:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
-from sidestep.formats import values
-from sidestep.formats.delimited import read_table
-from sidestep.formats.fields import STEP
-from sidestep.formats.json_tree import parse_json
-from sidestep.formats.roadef import entries, whole
-from sidestep.formats.schema import Field, Schema
+from sidestep.formats.entries import values
+from sidestep.formats.entries.fields import STEP
+from sidestep.formats.entries.schema import Field, Schema
+from sidestep.formats.readers.roadef import entries_at, whole_number_at
 from sidestep.formats.source import Entry, Source, read_source
+from sidestep.formats.syntax.delimited import read_table
+from sidestep.formats.syntax.json_tree import parse_json
 from sidestep.model import InputError, Network
 from sidestep.model.errors import no_such
 from sidestep.model.flow import MOST_SEGMENTS
@@ -80,19 +80,22 @@ def _scenario(document: Entry, source: Source, network: Network, steps: int) -> 
         raise source.error('is not a ROADEF scenario: it has no "interventions" or "budget"')
 
     def step_of(entry: Entry) -> int:
-        if (step := whole(entry, "t", source)) >= steps:
+        if (step := whole_number_at(entry, "t", source)) >= steps:
             raise source.error(f"t is {step}, and the series has only {steps} steps", entry.line)
         return step
 
     down: dict[int, frozenset[str]] = {}
-    for entry in entries(document, "interventions", source):
+    for entry in entries_at(document, "interventions", source):
         step = step_of(entry)
         try:
             links = {network.link(link).id for link in values.names(entry.get("links", []))}
         except InputError as error:
             raise source.error(error, entry.line) from None
         down[step] = down.get(step, frozenset()) | links
-    budgets = {step_of(x): whole(x, "value", source) for x in entries(document, "budget", source)}
+    stated = entries_at(document, "budget", source)
+    budgets = {step_of(entry): whole_number_at(entry, "value", source) for entry in stated}
     budgets.pop(0, None)  # There is no step before it.
-    limit = whole(document, "max_segments", source, 1) if "max_segments" in document else None
-    return Windows(down, True, budgets, limit and min(limit, MOST_SEGMENTS))
+    limit = None
+    if "max_segments" in document:
+        limit = min(whole_number_at(document, "max_segments", source, least=1), MOST_SEGMENTS)
+    return Windows(down, scenario=True, max_segment_changes=budgets, max_segments=limit)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sidestep.formats.assembly import assemble
+from sidestep.formats.assembly.network import assemble
 from sidestep.formats.mininet.reader import mininet_draft
 from sidestep.formats.mininet.wiring import wiring_of_net
 from sidestep.formats.source import Source

@@ -32,6 +32,8 @@ class Refused(BaseException):
 
 @dataclass
 class Record:
+    """What a script did to the inert Mininet."""
+
     nets: list[Any] = field(default_factory=list)
     """Each `Mininet` that was made."""
     skipped: list[str] = field(default_factory=list)

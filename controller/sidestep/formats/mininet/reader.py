@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from sidestep.formats import values
-from sidestep.formats.draft import Draft
+from sidestep.formats.assembly.draft import Draft
+from sidestep.formats.entries import values
 from sidestep.formats.mininet.wiring import End, Wiring
 from sidestep.formats.source import Entry, Source, listed
 from sidestep.model import InputError
@@ -18,6 +18,7 @@ _MS_PER_UNIT = {"": 1000.0, "m": 1.0, "u": 0.001, None: 0.001}
 
 
 def mininet_draft(wiring: Wiring, source: Source) -> Draft:
+    """Switches become nodes, and each cable between two of them becomes two links."""
     switches = wiring["switches"]
     if not switches:
         raise source.error("its topology has no switches")

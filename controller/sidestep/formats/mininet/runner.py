@@ -85,9 +85,8 @@ class _Script:
                 if not _defined_topos(names):
                     raise
                 cause, line = _explained(error, self._path)
-                self.notes[f"Took the Topo alone, as the script stops on line {line}: {cause}"] = (
-                    False
-                )
+                note = f"Took the Topo alone, as the script stops on line {line}: {cause}"
+                self.notes[note] = False
                 return None
         if not nets:
             return None

@@ -31,6 +31,8 @@ class End(TypedDict):
 
 
 class Wiring(TypedDict):
+    """The nodes of a Mininet network, and each cable as its two ends."""
+
     switches: dict[str, Any]
     """The dpid of each, as hexadecimal text."""
     hosts: list[str]

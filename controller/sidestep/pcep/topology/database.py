@@ -6,7 +6,7 @@ from ipaddress import ip_interface
 from pydantic import TypeAdapter, ValidationError
 
 from sidestep.dataplane import Labels, Topology
-from sidestep.formats.values import LABELS
+from sidestep.formats.entries.values import LABELS
 from sidestep.model import Network, Segment
 from sidestep.model.documents import Document
 from sidestep.pcep.topology.diagnosis import left_out

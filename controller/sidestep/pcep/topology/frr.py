@@ -7,7 +7,7 @@ from functools import lru_cache
 from ipaddress import IPv4Interface, IPv6Interface, ip_interface
 from typing import NamedTuple
 
-from sidestep.formats.values import LABELS
+from sidestep.formats.entries.values import LABELS
 from sidestep.model import InputError
 from sidestep.pcep.topology.frr_json import Edge, Subnet, Ted, Vertex, parse_ted
 from sidestep.pcep.topology.link_state import Cable, Interface, LinkState, NodeSid, Router, Snapshot

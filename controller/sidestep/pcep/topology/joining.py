@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from sidestep.dataplane import Topology
-from sidestep.formats.assembly import has_assumed_capacities
+from sidestep.formats.assembly.network import has_assumed_capacities
 from sidestep.model import Link, Network, Node
 from sidestep.model.network import DEFAULT_CAPACITY_MBPS, LinkIds
 from sidestep.pcep.topology.diagnosis import diagnose

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from sidestep.dataplane import Topology
-from sidestep.formats.values import LABELS
+from sidestep.formats.entries.values import LABELS
 from sidestep.model import InputError, Link, Network, Node
 from sidestep.model.wording import some_of
 from sidestep.pcep.topology.labels import LabelSpace

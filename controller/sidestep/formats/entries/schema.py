@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
-from sidestep.formats.numerals import Numerals
+from sidestep.formats.entries.numerals import Numerals
+from sidestep.formats.entries.values import name, text_of
 from sidestep.formats.source import Entry, Source, listed
-from sidestep.formats.values import name, text_of
 from sidestep.model import InputError
 from sidestep.model.units import RATE, Quantity
 
@@ -20,7 +20,10 @@ _NO_AMOUNT = ("-", "n/a", "na", "null", "none")
 
 @dataclass(frozen=True)
 class Field:
-    """`also` lists other headings, the better ones first. `linkspeedraw=bps` implies a unit."""
+    """Something that an entry may state. `kind` is its unit of measure, or converts its value.
+
+    `also` lists other headings, the better ones first. `linkspeedraw=bps` implies a unit.
+    """
 
     name: str
     kind: Quantity | Callable[[Any], Any]
@@ -29,6 +32,8 @@ class Field:
 
 
 class Column(NamedTuple):
+    """A heading as a file spells it. Of two for one field, that of lower `rank` is read."""
+
     heading: str
     field: Field
     rank: int
@@ -136,6 +141,7 @@ class Schema:
         converted = Entry((), entry.line)
         for heading, field, _, unit in layout:
             value = entry[heading]
+            # Short cuts for the ends and plain rates that fill a matrix of a million rows.
             if type(value) is str:
                 if field.required and field.kind is name and value in names:
                     converted[field.name] = names[value]

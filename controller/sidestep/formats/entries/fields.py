@@ -1,7 +1,7 @@
 """What a node, a link, a host and a demand may state, and under which names."""
 
-from sidestep.formats import values
-from sidestep.formats.schema import Field, Schema
+from sidestep.formats.entries import values
+from sidestep.formats.entries.schema import Field, Schema
 from sidestep.model.route import explicit_routes
 from sidestep.model.units import DELAY, DISTANCE, NUMBER, RATE, TIME
 

@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from sidestep.formats.draft import Draft, graph_draft
-from sidestep.formats.fields import DEMAND, DEMAND_LIST, HOST, LINK, NODE, TOPOLOGY
-from sidestep.formats.roadef import arrange_nodes, is_traffic
+from sidestep.formats.assembly.draft import Draft, graph_draft
+from sidestep.formats.entries.fields import DEMAND, DEMAND_LIST, HOST, LINK, NODE, TOPOLOGY
+from sidestep.formats.readers.roadef import arrange_nodes, is_traffic
 from sidestep.formats.source import A_SERIES, Entry, Items, Source
 
 
 def document_topology(document: Any, source: Source) -> Draft:
+    """From a mapping with `links`, or from just the list of them."""
     if isinstance(document, list):
         document = Entry({"links": document})
     if not isinstance(document, Entry):
@@ -35,6 +36,7 @@ def document_topology(document: Any, source: Source) -> Draft:
 
 
 def document_demands(document: Any, source: Source, keep_routes: bool = False) -> list[Entry]:
+    """From a list, a mapping that holds one, or a single demand. A plan's flows are demands too."""
     if is_traffic(document):
         raise source.error(A_SERIES)
     if isinstance(document, Entry):
@@ -49,8 +51,10 @@ def document_demands(document: Any, source: Source, keep_routes: bool = False) -
     for entry in entries:
         is_explicit = entry.pop("explicit", False)
         if "status" in entry and "routes" in entry:  # A result's: what it got, not what it asked.
-            for outcome in ("status", "reason", *["routes"] * (not (is_explicit or keep_routes))):
-                entry.pop(outcome, None)
+            del entry["status"]
+            entry.pop("reason", None)
+            if not (is_explicit or keep_routes):
+                del entry["routes"]
     return DEMAND.read(entries, source)
 
 

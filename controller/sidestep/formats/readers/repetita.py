@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from sidestep.formats.draft import Draft, drop_drawing_positions
-from sidestep.formats.fields import LINK, NODE
+from sidestep.formats.assembly.draft import Draft, drop_drawing_positions
+from sidestep.formats.entries.fields import LINK, NODE
 from sidestep.formats.source import Entry, Source
 from sidestep.model import FlowRequest, InputError, Network
 

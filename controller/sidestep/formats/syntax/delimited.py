@@ -5,8 +5,9 @@ import io
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
-from sidestep.formats.schema import Schema
+from sidestep.formats.entries.schema import Schema
 from sidestep.formats.source import Entry, Source, counted
 from sidestep.formats.spreadsheet import unguarded
 from sidestep.model.errors import no_such
@@ -14,6 +15,15 @@ from sidestep.model.errors import no_such
 SEPARATORS = ",;\t| "
 LINES_ABOVE_HEADINGS = 100
 _LONGEST_HEADING_LINE = 4_000
+
+
+class _Headings(NamedTuple):
+    """The line that heads a table, and the required fields that it does not name."""
+
+    line: int
+    separator: str
+    cells: list[str]
+    missing: list[str]
 
 
 def read_table(source: Source, schema: Schema) -> list[Entry]:
@@ -32,7 +42,7 @@ def stream_table(source: Source, schema: Schema) -> Iterator[Entry]:
 
 def has_headings(source: Source, schema: Schema) -> bool:
     """Whether some line names all the fields that `schema` requires."""
-    return not _best_headings(source, schema)[3]
+    return not _best_headings(source, schema).missing
 
 
 class _Rows:
@@ -46,12 +56,8 @@ class _Rows:
         self.comments = 0
 
     def __iter__(self) -> Iterator[Entry]:
-        source, first, headings, width = (
-            self._source,
-            self._first,
-            self._headings,
-            len(self._headings),
-        )
+        source, first, headings = self._source, self._first, self._headings
+        width = len(headings)
         lines = islice(io.StringIO(source.text), first, None)
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
         comments, line, guarded = 0, first + 1, "'" in source.text
@@ -73,8 +79,8 @@ class _Rows:
         self.comments = comments
 
 
-def _best_headings(source: Source, schema: Schema) -> tuple[int, str, list[str], list[str]]:
-    """The number, separator and cells of the line that names the most fields, and what it lacks."""
+def _best_headings(source: Source, schema: Schema) -> _Headings:
+    """The line that names the most fields."""
     candidates = []
     top = source.text.split("\n", LINES_ABOVE_HEADINGS)[:LINES_ABOVE_HEADINGS]
     for line, text in enumerate(top, 1):
@@ -85,9 +91,9 @@ def _best_headings(source: Source, schema: Schema) -> tuple[int, str, list[str],
             # A title or a comment can mention the fields too, so plain headings go first.
             prose = text.startswith("#") + (separator == " ")
             order = len(missing), prose, -len(found), line
-            candidates.append((order, separator, cells, missing))
-    (*_, line), separator, cells, missing = min(candidates, key=lambda candidate: candidate[0])
-    return line, separator, cells, missing
+            candidates.append((order, _Headings(line, separator, cells, missing)))
+    _, best = min(candidates, key=lambda candidate: candidate[0])
+    return best
 
 
 def _find_headings(source: Source, schema: Schema) -> tuple[int, str, list[str]]:

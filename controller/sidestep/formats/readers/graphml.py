@@ -1,10 +1,10 @@
 """GraphML, as the Topology Zoo, NetworkX and yEd write it."""
 
-from sidestep.formats.draft import Draft, graph_draft
-from sidestep.formats.fields import LINK, NODE
-from sidestep.formats.schema import Schema
+from sidestep.formats.assembly.draft import Draft, graph_draft
+from sidestep.formats.entries.fields import LINK, NODE
+from sidestep.formats.entries.schema import Schema
 from sidestep.formats.source import Entry, Source
-from sidestep.formats.xml_tree import Element, parse_xml
+from sidestep.formats.syntax.xml_tree import Element, parse_xml
 
 
 def graphml_topology(source: Source) -> Draft:

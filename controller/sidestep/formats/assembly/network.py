@@ -4,9 +4,9 @@ import math
 from collections.abc import Hashable, Iterable
 from pathlib import Path
 
-from sidestep.formats.directions import directed_links, pair_alike
-from sidestep.formats.draft import Draft
-from sidestep.formats.nodes import Nodes
+from sidestep.formats.assembly.directions import directed_links, pair_alike
+from sidestep.formats.assembly.draft import Draft
+from sidestep.formats.assembly.nodes import Nodes
 from sidestep.formats.source import Entry, Source, counted, listed
 from sidestep.model import Host, InputError, Link, Network, Node
 from sidestep.model.network import DEFAULT_CAPACITY_MBPS, require_addressable
@@ -18,6 +18,7 @@ _NO_CAPACITY = "No capacity for"
 
 
 def assemble(draft: Draft, source: Source, capacity_mbps: float | None) -> Network:
+    """`capacity_mbps` is for the links that state none. Raises InputError with the line."""
     nodes = Nodes(draft, source)
     for entry in draft.links:
         for end in ("source", "destination"):

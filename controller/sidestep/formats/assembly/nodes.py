@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from sidestep.formats.draft import Draft
+from sidestep.formats.assembly.draft import Draft
 from sidestep.formats.source import Entry, Source, counted, listed
 from sidestep.model import Node
 from sidestep.model.errors import no_such

@@ -3,10 +3,10 @@
 import re
 from dataclasses import dataclass, field
 
-from sidestep.formats.draft import Draft, drop_drawing_positions
-from sidestep.formats.fields import DEMAND, LINK, NODE
+from sidestep.formats.assembly.draft import Draft, drop_drawing_positions
+from sidestep.formats.entries.fields import DEMAND, LINK, NODE
 from sidestep.formats.source import Entry, Source, counted
-from sidestep.formats.xml_tree import parse_xml
+from sidestep.formats.syntax.xml_tree import parse_xml
 
 _ENDS = r"(?P<id>[^\s(]++)\s*+\(\s*+(?P<source>[^\s)]++)\s++(?P<destination>[^\s)]++)\s*+\)\s*+"
 _ROWS = {
@@ -54,6 +54,7 @@ def sndlib_demands(instance: Instance, source: Source) -> list[Entry]:
 
 
 def parse_sndlib(source: Source) -> Instance:
+    """The native format, whose sections look like `NODES ( ... )`."""
     instance = Instance()
     section, start, depth = "", 0, 0
     for line, text in enumerate(source.text.split("\n"), 1):
@@ -80,6 +81,7 @@ def parse_sndlib(source: Source) -> Instance:
 
 
 def parse_sndlib_xml(source: Source) -> Instance:
+    """The XML format, into the sections of the native one."""
     root = parse_xml(source)
     if root.tag != "network":
         raise source.error(f"is neither GraphML nor SNDlib XML: it starts with <{root.tag}>")

@@ -6,7 +6,7 @@ NetworkX's own reader refuses most of the Zoo, for repeated labels and undeclare
 import html
 import re
 
-from sidestep.formats.draft import Draft, graph_draft
+from sidestep.formats.assembly.draft import Draft, graph_draft
 from sidestep.formats.source import DEEPEST_NESTING, TOO_DEEP, Entry, Source
 
 _SPACE = r"(?:\s++|#[^\n]*+)*+"

@@ -13,6 +13,8 @@ from sidestep.formats.source import DEEPEST_NESTING, TOO_DEEP, Source
 
 @dataclass(slots=True)
 class Element:
+    """An XML element, with the line on which it starts and its text in `pieces`."""
+
     tag: str
     attributes: dict[str, str]
     line: int
@@ -33,6 +35,7 @@ class Element:
 
 
 def parse_xml(source: Source) -> Element:
+    """The root element."""
     parser = create_parser()
     builder = _Builder(source, parser)
     parser.setContentHandler(builder)

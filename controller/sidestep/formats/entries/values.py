@@ -28,6 +28,7 @@ def text_of(value: Any) -> str:
 
 
 def name(value: Any) -> str:
+    """Of a node, a link or a flow: one line of text, with its accents in one spelling."""
     # NetworkX writes the ids 0.0 and 1.0 for nodes that came out of a NumPy array.
     text = text_of(int(value) if type(value) is float and value.is_integer() else value)
     if not text.isprintable():
@@ -124,6 +125,7 @@ def color(value: Any) -> int:
 
 
 def address(value: Any) -> str:
+    """An IPv4 or IPv6 address in its usual spelling, without any prefix length."""
     text = text_of(value)
     try:
         return str(ip_interface(text).ip)
@@ -139,6 +141,7 @@ def mac(value: Any) -> str:
 
 
 def protocol(value: Any) -> str:
+    """Its name in lower case, also where the file gives its number."""
     text = text_of(value).lower()
     return _PROTOCOL_NAMES.get(text, text)
 

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 
-from sidestep.formats.fields import LINK, NODE
+from sidestep.formats.entries.fields import LINK, NODE
 from sidestep.formats.source import Entry, Source
 
 
 @dataclass
 class Draft:
-    """Entries hold the fields of `fields.py`. Without `nodes`, the links' ends are the nodes.
+    """Entries hold the fields of `entries.fields`. Without `nodes`, the links' ends are the nodes.
 
     `directed` says whether a link entry is one direction or a cable; None if the file does not say.
     """

@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from sidestep.formats.delimited import LINES_ABOVE_HEADINGS, SEPARATORS
-from sidestep.formats.fields import DEMAND
+from sidestep.formats.entries.fields import DEMAND
 from sidestep.formats.source import Entry, Source, counted, listed
 from sidestep.formats.spreadsheet import unguarded
+from sidestep.formats.syntax.delimited import LINES_ABOVE_HEADINGS, SEPARATORS
 from sidestep.model import Network
 from sidestep.model.units import RATE
 
@@ -31,7 +31,7 @@ def square_demands(source: Source) -> list[Entry] | None:
                 shared = len({x.casefold() for x in below} & {x.casefold() for x in headings if x})
                 if shared > max(len(below) / 2, 1):
                     rows = list(islice(_rows(source, separator), at, None))
-                    entries = list(_cells(rows[0], rows[1:], source))
+                    entries = list(_demands(rows[0], rows[1:], source))
                     return DEMAND.read(entries, source, point_is_usual=separator != ";")
         except csv.Error:
             continue
@@ -65,7 +65,7 @@ def _rows(source: Source, separator: str) -> Iterator[_Row]:
             yield reader.line_num, cells
 
 
-def _cells(top: _Row, rows: list[_Row], source: Source) -> Iterator[Entry]:
+def _demands(top: _Row, rows: list[_Row], source: Source) -> Iterator[Entry]:
     line, headings = top
     names = [cells[0] for _, cells in rows]
     spelling = {name.casefold(): name for name in names}

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from sidestep.formats.entries.values import name, whole_number
 from sidestep.formats.source import Entry, Source
-from sidestep.formats.values import name, whole_number
 from sidestep.model import Flow, FlowRequest, InputError, Network, SidestepError
 
 
@@ -30,14 +30,15 @@ def arrange_nodes(nodes: list[Entry], links: list[Entry]) -> None:
 
 
 def is_traffic(document: Any) -> bool:
+    """Whether this is a `-tm.json`, which has a rate for each demand and time slot."""
     return isinstance(document, Entry) and "num_time_slots" in document and "demands" in document
 
 
 def traffic_steps(document: Entry, source: Source, network: Network) -> list[list[FlowRequest]]:
     """The demands of each time slot. A demand's id is its position in the file."""
-    count = whole(document, "num_time_slots", source, least=1)
+    count = whole_number_at(document, "num_time_slots", source, least=1)
     demands = []
-    for at, entry in enumerate(entries(document, "demands", source)):
+    for at, entry in enumerate(entries_at(document, "demands", source)):
         ends = [_node(entry, key, source, network) for key in ("s", "t")]
         rates = entry.get("v")
         if not isinstance(rates, list) or len(rates) != count:
@@ -51,14 +52,16 @@ def traffic_steps(document: Entry, source: Source, network: Network) -> list[lis
     return [list(step) for step in zip(*demands, strict=True)]
 
 
-def entries(document: Entry, key: str, source: Source) -> list[Entry]:
+def entries_at(document: Entry, key: str, source: Source) -> list[Entry]:
+    """The objects listed under `key`, if any."""
     items = document.get(key, [])
     if not isinstance(items, list) or not all(isinstance(item, Entry) for item in items):
         raise source.error(f'"{key}" must be a list of objects', document.line)
     return items
 
 
-def whole(entry: Entry, key: str, source: Source, least: int = 0) -> int:
+def whole_number_at(entry: Entry, key: str, source: Source, least: int = 0) -> int:
+    """The whole number that the entry must have under `key`."""
     try:
         if key not in entry:
             raise InputError("is missing")
@@ -90,7 +93,7 @@ def _node(entry: Entry, key: str, source: Source, network: Network) -> str:
     given = entry.get(key)
     if type(given) in (int, str) and str(given).strip() and name(given) in network.node_index:
         return name(given)
-    position = whole(entry, key, source)
+    position = whole_number_at(entry, key, source)
     if position >= len(network.nodes) or network.nodes[position].name.isdecimal():
         raise source.error(f"{key}: the network has no node with the id {position}", entry.line)
     return network.nodes[position].name

@@ -1,0 +1,1 @@
+"""From text to entries that know their lines: JSON, YAML, XML and CSV, and which is which."""
