@@ -1,5 +1,6 @@
 import asyncio
 from pathlib import Path
+from unittest.mock import ANY
 
 import pytest
 
@@ -71,9 +72,18 @@ def test_the_last_topology_outlasts_a_failure_and_a_restart(monkeypatch, tmp_pat
         assert "status 1" in await events.get()
         assert await after(Ted("1-2 2-3 3-4 4-5").text) == ("change", 5)
         assert await events.get() is None
-        for text, cause in (("", "is empty"), (Ted("1-2").text, "lacks most routers")):
+        for text, cause in (
+            (Ted("1-2").text, "lacks routers"),
+            ("", "is empty"),
+            (Ted("1-2 2-3 3-4").text, "lacks routers"),
+        ):
             problem, routers = await after(text)
             assert cause in problem and routers == 5
+        cut = Ted("1-2 2-3 3-4 4-5")
+        del cut.edges[3, 4]
+        assert await after(cut.text) == ("change", 4)
+        assert await events.get() is None
+        assert await after(Ted("1-2").text) == (ANY, 4)
         monkeypatch.setattr(command, "RESTART_SECONDS", 0)
         assert await after(Ted("1-2").text) == ("change", 2)
         task.cancel()

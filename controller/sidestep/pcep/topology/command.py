@@ -1,6 +1,7 @@
 """Runs the user's --ted command again and again, and tells the database what it prints."""
 
 import asyncio
+import math
 import os
 import signal
 import subprocess
@@ -10,6 +11,7 @@ from contextlib import suppress
 from tempfile import TemporaryFile
 from typing import IO
 
+from sidestep.dataplane import Topology
 from sidestep.model import SidestepError
 from sidestep.pcep.topology.database import LinkStateDatabase
 from sidestep.pcep.topology.frr import read_snapshot
@@ -20,7 +22,7 @@ PERIOD_SECONDS = 1.0
 TIME_LIMIT_SECONDS = 10.0
 MOST_BYTES = 64 * 2**20
 RESTART_SECONDS = 10.0
-"""For so long, a database that lacks most routers is taken for that of a restarting IGP."""
+"""For so long after an IGP may have restarted, routers that it lacks are presumed to be coming."""
 
 _GLANCE_SECONDS = 0.01
 _DYING_SECONDS = 0.1
@@ -42,7 +44,8 @@ async def watch(
     while True:
         started = time.monotonic()
         try:
-            changed, problem = database.take(await source.read(database)), None
+            snapshot = await source.read(database.topology())
+            changed, problem = database.take(snapshot), None
         except SidestepError as error:
             changed, problem = False, str(error)
         if changed:
@@ -60,19 +63,30 @@ class _Source:
         self._command = command
         self._text = ""
         self._snapshot: Snapshot | None = None
-        self._partial_since: float | None = None
+        self._restarted_at = -math.inf
+        self._lacked_most = False
 
-    async def read(self, database: LinkStateDatabase) -> Snapshot:
-        text = await output_of(self._command)
-        if self._snapshot is None or text != self._text:
-            self._text, self._snapshot = text, await asyncio.to_thread(read_snapshot, text)
-        # No failure looks like this, because routers that are cut off stay listed for long.
-        if 2 * len(self._snapshot.state.routers) < len(database.topology().nodes_up):
-            self._partial_since = self._partial_since or time.monotonic()
-            if time.monotonic() - self._partial_since < RESTART_SECONDS:
-                raise SidestepError("the TE database lacks most routers, as after an IGP's restart")
-        self._partial_since = None
+    async def read(self, known: Topology) -> Snapshot:
+        try:
+            text = await output_of(self._command)
+            if self._snapshot is None or text != self._text:
+                self._text, self._snapshot = text, await asyncio.to_thread(read_snapshot, text)
+        except SidestepError:
+            self._restarted_at = time.monotonic()
+            raise
+        if self._is_filling(self._snapshot, known):
+            raise SidestepError("the TE database lacks routers, as it does after an IGP's restart")
         return self._snapshot
+
+    def _is_filling(self, snapshot: Snapshot, known: Topology) -> bool:
+        """A cut is never taken for this, since routers that are cut off stay listed for long."""
+        up = {known.network.node(name).router_id for name in known.nodes_up}
+        lacking = up - {router.router_id for router in snapshot.state.routers}
+        lacks_most = 2 * len(lacking) > len(up)
+        if lacks_most and not self._lacked_most:  # It has restarted between two runs.
+            self._restarted_at = time.monotonic()
+        self._lacked_most = lacks_most
+        return bool(lacking) and time.monotonic() - self._restarted_at < RESTART_SECONDS
 
 
 async def output_of(command: str) -> str:
