@@ -141,7 +141,7 @@ class Master:
     async def _welcome(self, channel: Channel) -> None:
         await self.programmer.resumed
         if await self._adopt(channel) and self._apps:
-            await self._apps.attach(channel)
+            self._apps.attach(channel)
 
     async def _adopt(self, channel: Channel) -> bool:
         """Read the switch's tables and send what differs. False if it will not have us."""

@@ -3,11 +3,13 @@
 import asyncio
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
 from tests.fake_switch import Connection
 from tests.networks import network_of
+from tests.openflow_numbers import Message, Multipart
 from tests.ryu_apps import HEAD, AppNetwork
 from tests.waiting import eventually
 
@@ -159,3 +161,25 @@ def test_an_app_follows_changes(tmp_path):
         assert net.said("EventSwitchLeave") == []
         net.reconnect("A")
         net.hears("EventSwitchLeave 1 3", "phase 1 dead", "all 2 2 2 6")
+
+
+def test_a_port_that_comes_right_behind_a_list_of_ports_is_not_missed(tmp_path, monkeypatch):
+    handle, added = Connection.handle, []
+
+    def add_a_port_after_each_list(connection, kind, xid, body):
+        switch, asked = connection.switch, (kind, int.from_bytes(body[:2]))
+        if switch.dpid != 1 or asked != (Message.MULTIPART_REQUEST, Multipart.PORT_DESC):
+            return handle(connection, kind, xid, body)
+        transport, written = connection.transport, bytearray()
+        connection.transport = SimpleNamespace(write=written.extend, is_closing=lambda: False)
+        handle(connection, kind, xid, body)
+        added.append(number := 20 + len(added))
+        switch.ports[number] = True
+        switch.announce_port(number, reason=0)
+        connection.transport = transport
+        return transport.write(written)
+
+    monkeypatch.setattr(Connection, "handle", add_a_port_after_each_list)
+    with watched(tmp_path) as net:
+        eventually(lambda: net.said("EventSwitchEnter 1"))
+        net.hears(f"all 3 6 3 {9 + len(added)}")

@@ -12,7 +12,6 @@ from os_ken.controller.handler import HANDSHAKE_DISPATCHER
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
-from sidestep.openflow.wire import replies
 from sidestep.openflow.wire.channel import OUR_XIDS, Channel
 
 
@@ -22,17 +21,10 @@ class Datapath(controller.Datapath):  # type: ignore[misc]
     `on_send` is called on the event loop with the channel, the sending app's name and the bytes.
     """
 
-    def __init__(
-        self,
-        channel: Channel,
-        described_ports: bytes,
-        on_send: Callable[[Channel, str, bytes], None],
-    ) -> None:
+    def __init__(self, channel: Channel, on_send: Callable[[Channel, str, bytes], None]) -> None:
         ProtocolDesc.__init__(self, ofp.OFP_VERSION)  # The parent's own wants a socket.
-        with replies.reading():
-            starts = range(0, len(described_ports), ofp.OFP_PORT_SIZE)
-            ports = [self.ofproto_parser.OFPPort.parser(described_ports, at) for at in starts]
-        self.ports = {port.port_no: port for port in ports}
+        read_port = self.ofproto_parser.OFPPort.parser
+        self.ports = {number: read_port(x.description, 0) for number, x in channel.ports.items()}
         self.id = channel.dpid
         self.address = channel.address, 0
         self.is_active = True

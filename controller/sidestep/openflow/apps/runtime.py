@@ -26,8 +26,7 @@ from sidestep.openflow.apps.screening import Screen
 from sidestep.openflow.apps.topology import Topology
 from sidestep.openflow.discovery.hosts import Station
 from sidestep.openflow.discovery.links import Cable
-from sidestep.openflow.wire import messages, replies
-from sidestep.openflow.wire.channel import Channel, SwitchError
+from sidestep.openflow.wire.channel import Channel
 
 log = logging.getLogger(__name__)
 
@@ -60,14 +59,9 @@ class Apps:
             for doubt in diagnosis.doubts(type(app)):
                 self._screen.warn(app.name, doubt)
 
-    async def attach(self, channel: Channel) -> None:
+    def attach(self, channel: Channel) -> None:
         """Give apps a switch that we lead. It replaces any earlier connection with its dpid."""
-        try:
-            datapath = Datapath(channel, await channel.ask(messages.READ_PORTS), self._screen.send)
-        except (SwitchError, replies.Garbled):
-            return
-        if not channel.open:
-            return
+        datapath = Datapath(channel, self._screen.send)
         self._remove(channel.dpid, replaced=True)
         self._context.datapaths = self._context.datapaths | {channel.dpid: datapath}
         self._screen.channels[channel.dpid] = channel

@@ -47,6 +47,8 @@ class PortState:
     name: str
     up: bool
     speed_mbps: float
+    description: bytes = b""
+    """The whole `ofp_port`, for users' apps."""
 
 
 @contextmanager
@@ -79,16 +81,8 @@ def complaint(error: bytes) -> str:
 
 
 def ports(body: bytes) -> list[PortState]:
-    with reading():
-        return [
-            PortState(
-                number,
-                name.rstrip(b"\0").decode(errors="replace"),
-                up=not (config & ofp.OFPPC_PORT_DOWN or state & ofp.OFPPS_LINK_DOWN),
-                speed_mbps=kilobits / 1000,
-            )
-            for number, _, name, config, state, *_, kilobits, _ in _PORT.iter_unpack(body)
-        ]
+    """The ports in a list of port descriptions."""
+    return [_port(body[at : at + _PORT.size]) for at in range(0, len(body), _PORT.size)]
 
 
 def port_status(message: bytes) -> tuple[PortState, bool]:
@@ -144,6 +138,14 @@ def definitions(body: bytes) -> dict[int, bytes]:
 
 def max_meter(body: bytes) -> int:
     return int.from_bytes(body[:4])
+
+
+def _port(description: bytes) -> PortState:
+    with reading():
+        number, _, name, config, state, *_, kilobits, _ = _PORT.unpack(description)
+    up = not (config & ofp.OFPPC_PORT_DOWN or state & ofp.OFPPS_LINK_DOWN)
+    name = name.rstrip(b"\0").decode(errors="replace")
+    return PortState(number, name, up, kilobits / 1000, description)
 
 
 def _records(body: bytes, length_at: int = 0) -> Iterator[bytes]:
