@@ -11,6 +11,7 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 from sidestep.openflow.apps.packet_outs import DISCOVERY_SECONDS, PacketOuts
 from sidestep.openflow.apps.screening import Screen
 from sidestep.openflow.rules.fabric import Port
+from sidestep.openflow.rules.pipeline import meter_ids
 from sidestep.openflow.wire.messages import PROTOCOL
 from sidestep.openflow.wire.replies import parsed
 
@@ -42,10 +43,12 @@ def meter(number, command=ofp.OFPMC_ADD):
     return parser.OFPMeterMod(PROTOCOL, command, meter_id=number)
 
 
-def screened(*messages):
+def screened(*messages, max_meter=200_000):
     """What the switch gets, and the warnings."""
     screen, sent = Screen(), []
-    channel = screen.channels[1] = SimpleNamespace(dpid=1, write=sent.append)
+    channel = screen.channels[1] = SimpleNamespace(
+        dpid=1, write=sent.append, meters=meter_ids(max_meter)
+    )
     for message in messages:
         screen.send(channel, "Mine", message if isinstance(message, bytes) else raw(message))
     return sent, list(screen.warnings.values())
@@ -133,6 +136,12 @@ def test_a_delete_or_modify_takes_what_it_asks_for_but_none_of_ours(asked, mask,
     sent, _ = screened(rule(cookie=asked, cookie_mask=mask, command=command))
     taken = any((held ^ x.cookie) & x.cookie_mask == 0 for x in map(parsed, sent))
     assert taken == ((held ^ asked) & mask == 0 and held >> 48 != 0x5D57)
+
+
+def test_on_a_switch_with_few_meters_the_upper_half_is_kept_from_apps():
+    sent, (warning,) = screened(meter(128), meter(129), max_meter=256)
+    assert sent == [raw(meter(128))]
+    assert "below 129" in warning
 
 
 @pytest.mark.parametrize(("make", "every"), [(group, ofp.OFPG_ALL), (meter, ofp.OFPM_ALL)])

@@ -19,6 +19,7 @@ from sidestep.openflow.rules.pipeline import (
     FROM_STRANGER,
     LLDP,
     Table,
+    is_our_cookie,
 )
 from sidestep.openflow.wire.messages import PROTOCOL
 
@@ -155,7 +156,7 @@ def _objection(mod: _FlowMod) -> str | None:
         )
     if mod.ports & FLOODING:
         return f"has a rule that {FLOODS}"
-    if mod.command == ofp.OFPFC_ADD and mod.cookie & COOKIE_TAG_MASK == COOKIE_TAG:
+    if mod.command == ofp.OFPFC_ADD and is_our_cookie(mod.cookie):
         return (
             f"has a rule whose cookie starts with {COOKIE_TAG >> 48:#x}, as Sidestep's do. It was "
             "not installed. Choose another cookie"

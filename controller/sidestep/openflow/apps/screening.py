@@ -13,7 +13,7 @@ from sidestep.openflow.apps.actions import FLOODING, FLOODS, outputs
 from sidestep.openflow.apps.flow_mods import GUARD_COOKIE, FlowMods
 from sidestep.openflow.apps.packet_outs import PacketOuts
 from sidestep.openflow.apps.shared_ids import SharedIds
-from sidestep.openflow.rules.pipeline import CONTROLLER_MAC, COOKIE_TAG, COOKIE_TAG_MASK
+from sidestep.openflow.rules.pipeline import CONTROLLER_MAC, GROUPS, is_our_cookie
 from sidestep.openflow.wire import replies
 from sidestep.openflow.wire.asynchronous import PacketIn, read_asynchronous
 from sidestep.openflow.wire.channel import Channel
@@ -48,7 +48,7 @@ class Screen:
         warn = partial(self.warn, app)
         try:
             with replies.reading():
-                passed = [x for y in _split(data) for x in self._outbound(channel.dpid, y, warn)]
+                passed = [x for y in _split(data) for x in self._outbound(channel, y, warn)]
         except replies.Garbled as error:
             warn(f"sent what is not OpenFlow 1.3 ({error}). Build it with datapath.ofproto_parser")
             return
@@ -76,9 +76,9 @@ class Screen:
         return True
 
     def _outbound(
-        self, dpid: int, message: bytes, warn: Callable[[str], None]
+        self, channel: Channel, message: bytes, warn: Callable[[str], None]
     ) -> list[tuple[int, bytes]]:
-        kind, passed = message[1], [message]
+        dpid, kind, passed = channel.dpid, message[1], [message]
         if kind == ofp.OFPT_PACKET_OUT:
             return self.packet_outs.screen(dpid, message, time.monotonic(), warn)
         if objection := _objection(message):
@@ -87,14 +87,15 @@ class Screen:
         if kind == ofp.OFPT_FLOW_MOD:
             passed = self._rules[dpid].screen(message, warn)
         elif kind == ofp.OFPT_GROUP_MOD:
-            passed = self._groups[dpid].screen(message, warn)
+            passed = self._groups[dpid].screen(message, GROUPS, warn)
         elif kind == ofp.OFPT_METER_MOD:
-            passed = self._meters[dpid].screen(message, warn)
+            passed = self._meters[dpid].screen(message, channel.meters, warn)
         return [(dpid, x) for x in passed]
 
 
 def is_ours(cookie: int) -> bool:
-    return cookie & COOKIE_TAG_MASK == COOKIE_TAG or cookie == GUARD_COOKIE
+    """Whether a rule is one that apps must not see: Sidestep's own, or its guard of probes."""
+    return is_our_cookie(cookie) or cookie == GUARD_COOKIE
 
 
 def _objection(message: bytes) -> str | None:

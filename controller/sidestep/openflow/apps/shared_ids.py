@@ -5,13 +5,11 @@ from collections.abc import Callable
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
-from sidestep.openflow.rules.pipeline import GROUPS, METERS
-
 # Group-mods and meter-mods start alike, and number their commands alike.
 _HEAD = struct.Struct("!BBHIH2xI")
 _KINDS = {
-    ofp.OFPT_GROUP_MOD: ("group", GROUPS, ofp.OFPG_ALL),
-    ofp.OFPT_METER_MOD: ("meter", METERS, ofp.OFPM_ALL),
+    ofp.OFPT_GROUP_MOD: ("group", ofp.OFPG_ALL),
+    ofp.OFPT_METER_MOD: ("meter", ofp.OFPM_ALL),
 }
 
 
@@ -23,8 +21,9 @@ class SharedIds:
         self._added: set[int] = set()
         self._cleared = False
 
-    def screen(self, message: bytes, warn: Callable[[str], None]) -> list[bytes]:
-        noun, ours, every = _KINDS[self._kind]
+    def screen(self, message: bytes, ours: range, warn: Callable[[str], None]) -> list[bytes]:
+        """What the switch gets for an app's message. `ours` are Sidestep's ids on that switch."""
+        noun, every = _KINDS[self._kind]
         *_, xid, command, number = _HEAD.unpack_from(message)
 
         def removal(number: int) -> bytes:

@@ -72,6 +72,10 @@ IPV4, IPV6, ARP, MPLS, LLDP = 0x0800, 0x86DD, 0x0806, 0x8847, 0x88CC
 ICMPV6, NEIGHBOUR_SOLICITATION, NEIGHBOUR_ADVERTISEMENT = 58, 135, 136
 
 
+def is_our_cookie(cookie: int) -> bool:
+    return cookie & COOKIE_TAG_MASK == COOKIE_TAG
+
+
 def meter_ids(max_meter: int) -> range:
     """The meters that are ours on a switch: `METERS`, or else the upper half of what it has."""
     ids = METERS[: max(max_meter + 1 - METERS.start, 0)]

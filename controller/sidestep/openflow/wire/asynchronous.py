@@ -4,13 +4,7 @@ from dataclasses import dataclass
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
-from sidestep.openflow.rules.pipeline import (
-    COOKIE_TAG,
-    COOKIE_TAG_MASK,
-    FROM_HOST,
-    FROM_STRANGER,
-    Table,
-)
+from sidestep.openflow.rules.pipeline import FROM_HOST, FROM_STRANGER, Table, is_our_cookie
 from sidestep.openflow.wire import replies
 
 
@@ -41,9 +35,9 @@ def read_asynchronous(kind: int, message: bytes) -> PacketIn | FlowRemoved | Por
     """None for what concerns only other applications."""
     if kind == ofp.OFPT_PORT_STATUS:
         return PortStatus()
-    if kind == ofp.OFPT_FLOW_REMOVED and _is_ours(cookie := int.from_bytes(message[8:16])):
+    if kind == ofp.OFPT_FLOW_REMOVED and is_our_cookie(cookie := int.from_bytes(message[8:16])):
         return FlowRemoved(cookie)
-    if kind == ofp.OFPT_PACKET_IN and _is_ours(int.from_bytes(message[16:24])):
+    if kind == ofp.OFPT_PACKET_IN and is_our_cookie(int.from_bytes(message[16:24])):
         packet = replies.parsed(message)
         with replies.reading():
             metadata = packet.match.get("metadata", 0)
@@ -53,7 +47,3 @@ def read_asynchronous(kind: int, message: bytes) -> PacketIn | FlowRemoved | Por
             is_copy = packet.table_id == Table.REPORT and not metadata & FROM_STRANGER
             return PacketIn(bytes(packet.data), port if entered_here else None, is_copy)
     return None
-
-
-def _is_ours(cookie: int) -> bool:
-    return cookie & COOKIE_TAG_MASK == COOKIE_TAG
