@@ -185,11 +185,29 @@ def test_what_hosts_may_not_send_is_counted_in_health(net, headers, words):
     assert "at s1" not in str(net.client.health())
 
 
+def test_tags_that_cross_a_cable_before_it_is_found_are_not_laid_to_hosts(net):
+    def restore_under_a_flood():
+        net.wiring.set_cable("s1-s2", True)
+        frame = arp_frame(net.wiring.host("h2"), "10.0.0.9")
+        packet = Packet(frame, vlans=(4094,), in_port=net.network.link("s1-s2").source_port)
+        assert not net.wiring.follow("s1", packet, Journey()).delivered_to
+
+    net.cut("s1-s2")
+    net.wait_until_ready()
+    net.call(restore_under_a_flood)
+    net.restore("s1-s2")
+    net.wait_until_ready()
+    net.send("h1", "h2", vlans=(7,))
+    assert "Hosts at s1 sent 1 packet with" in warning(net, "a VLAN tag")
+
+
 def test_fragments_that_escape_a_flow_are_counted_with_its_name(net):
     net.client.add_flow("10.0.0.1", "10.0.0.2", 1, id="video", destination_port=9, police=True)
     whole = datagram(net.wiring.host("h1"), net.wiring.host("h2"), 17, (9, 9))
     assert net.inject("h1", whole[:20] + b"\x20\0" + whole[22:]).delivered_to
     assert "(video)" in warning(net, "Hosts at s1 sent 1 packet as IP fragments")
+    net.client.remove_flow("video")
+    assert "fragments" not in str(net.client.health().warnings)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 
 from sidestep.model.wording import counted, some_of
@@ -18,6 +18,9 @@ _ROUND_SECONDS = 2.0
 _MOST_SWITCHES_PER_SECOND = 20
 _WARNING_SECONDS = 60.0
 
+Kind = str | int
+"""What was counted: "tags", "labels", "fragments", or the key of a meter in `FLOOD_LIMITS`."""
+
 _KINDS = {
     messages.cookie_of(REFUSED_TAGS): "tags",
     messages.cookie_of(REFUSED_LABELS): "labels",
@@ -26,16 +29,21 @@ _KINDS = {
 
 
 class Drops:
-    """The packets of each kind that each switch has counted lately. A meter's kind is its place."""
+    """The packets of each kind that each switch has counted lately."""
 
     def __init__(
-        self, channels: Mapping[int, Channel], flows: FlowEntries, fabric: Callable[[], Fabric]
+        self,
+        channels: Mapping[int, Channel],
+        flows: FlowEntries,
+        fabric: Callable[[], Fabric],
+        tasks: asyncio.TaskGroup,
     ) -> None:
         self._inherited = set(fabric().names)
         """The switches of an earlier term, whose first counts are old news."""
         self._channels, self._flows, self._fabric = channels, flows, fabric
-        self._totals: dict[int, dict[str | int, int]] = {}
-        self._lately: dict[str | int, dict[int, tuple[int, float]]] = {}
+        self._tasks, self._core_ports = tasks, fabric().core_ports
+        self._totals: dict[int, dict[Kind, int]] = {}
+        self._lately: dict[Kind, dict[int, tuple[int, float]]] = {}
         """By kind and dpid: the packets, and when there were last more."""
 
     async def run(self) -> None:
@@ -43,18 +51,36 @@ class Drops:
             await asyncio.sleep(0 if self._channels else _ROUND_SECONDS / 4)
             for dpid in (dpids := list(self._channels)):
                 await asyncio.sleep(max(_ROUND_SECONDS / len(dpids), 1 / _MOST_SWITCHES_PER_SECOND))
-                if (channel := self._channels.get(dpid)) and not channel.stalled:
-                    with suppress(SwitchError, replies.Garbled):
-                        self._note(dpid, await _read(channel))
+                await self._poll(dpid)
+
+    def follow_cabling(self) -> None:
+        """Forget the tags and labels that switches refused before their cables' rules changed.
+
+        Until then a new cable's port passed for a host's, so they may have been a neighbour's.
+        """
+        earlier, self._core_ports = self._core_ports, self._fabric().core_ports
+        for dpid in self._channels:
+            if earlier.get(dpid) != self._core_ports.get(dpid):
+                self._tasks.create_task(self._poll(dpid, forget=("tags", "labels")))
 
     def warnings(self) -> Iterator[str]:
         fabric, since = self._fabric(), time.monotonic() - _WARNING_SECONDS
         for kind, switches in self._lately.items():
-            if recent := {x: packets for x, (packets, at) in switches.items() if at > since}:
+            recent = {x: packets for x, (packets, at) in switches.items() if at > since}
+            if kind == "fragments":  # The flows that missed them may have ended since.
+                recent = {x: n for x, n in recent.items() if self._flows.missing_fragments(x)}
+            if recent:
                 where = some_of([fabric.names.get(dpid, str(dpid)) for dpid in recent])
                 yield self._warning(kind, counted(sum(recent.values()), "packet"), where, [*recent])
 
-    def _note(self, dpid: int, totals: dict[str | int, int]) -> None:
+    async def _poll(self, dpid: int, forget: Iterable[Kind] = ()) -> None:
+        if (channel := self._channels.get(dpid)) and not channel.stalled:
+            with suppress(SwitchError, replies.Garbled):
+                self._note(dpid, await _read(channel))
+        for kind in forget:
+            self._lately.get(kind, {}).pop(dpid, None)
+
+    def _note(self, dpid: int, totals: dict[Kind, int]) -> None:
         earlier = self._totals.get(dpid, totals if dpid in self._inherited else {})
         self._totals[dpid], now = totals, time.monotonic()
         for kind, total in totals.items():
@@ -63,11 +89,11 @@ class Drops:
                 packets, at = self._lately.setdefault(kind, {}).get(dpid, (0, now))
                 self._lately[kind][dpid] = more + packets * (now < at + _WARNING_SECONDS), now
 
-    def _warning(self, kind: str | int, packets: str, where: str, dpids: list[int]) -> str:
+    def _warning(self, kind: Kind, packets: str, where: str, dpids: list[int]) -> str:
         if isinstance(kind, int):
             rate = flood_kilobits(kind, self._fabric().narrowest_mbps)
             return (
-                f"Hosts at {where} send more {FLOOD_LIMITS[kind][0]} than a switch may flood, "
+                f"Hosts at {where} send more {FLOOD_LIMITS[kind].traffic} than a switch may flood, "
                 f"{rate:,} kb/s, so {packets} were dropped. Send less of it, or raise the "
                 "narrowest link's capacity."
             )
@@ -85,10 +111,10 @@ class Drops:
         )
 
 
-async def _read(channel: Channel) -> dict[str | int, int]:
+async def _read(channel: Channel) -> dict[Kind, int]:
     rules = channel.ask(messages.read_rules(Table.ARRIVE))
     meters = channel.ask(messages.READ_METER_COUNTERS) if channel.meters else None
-    totals: dict[str | int, int] = dict.fromkeys(_KINDS.values(), 0)
+    totals: dict[Kind, int] = dict.fromkeys(_KINDS.values(), 0)
     for cookie, packets in replies.rule_packets(await rules).items():
         if cookie in _KINDS:
             totals[_KINDS[cookie]] += packets

@@ -79,7 +79,7 @@ class Master:
             inventory, prober, self._learning, self._finder, listener.connection_opened, safe, tasks
         )
         self._ageing = Ageing(inventory.stations, self._finder, channels)
-        self._drops = Drops(channels, flows, fabric)
+        self._drops = Drops(channels, flows, fabric, tasks)
         self._changed_hosts: dict[str, set[str]] = {}
         """The addresses that have changed since the last turn of the loop, by MAC address."""
         inventory.links.on_change = inventory.limits.on_change = self._news.note
@@ -89,7 +89,7 @@ class Master:
         for duty in (prober.run(), self._ageing.run(), self._drops.run(), self._watch_groups()):
             tasks.create_task(duty)
         tasks.create_task(self._mastership.give_up_on_lost(inventory.name_of))
-        tasks.create_task(self._news.run(self._mastership.in_touch, listener.topology_changed))
+        tasks.create_task(self._news.run(self._mastership.in_touch, self._follow_topology))
         if options.surveyor:
             tasks.create_task(self._follow_surveys(options.surveyor))
         self._show_apps()
@@ -175,6 +175,10 @@ class Master:
                 with suppress(SwitchError, Garbled):
                     if not tables.channel.stalled and await tables.has_lost_groups():
                         self._restore(tables.channel)
+
+    async def _follow_topology(self) -> None:
+        await self._listener.topology_changed()
+        self._drops.follow_cabling()
 
     async def _follow_surveys(self, surveyor: Surveyor) -> None:
         channels, addresses = self._mastership.channels, self._inventory.stations.by_address

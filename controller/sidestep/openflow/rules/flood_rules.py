@@ -25,12 +25,21 @@ from sidestep.openflow.rules.pipeline import (
 
 FLOOD = Action("group", FLOOD_GROUP)
 
+
+class FloodLimit(NamedTuple):
+    """How much of one kind of traffic the hosts of a switch may flood."""
+
+    traffic: str
+    share: float
+    """Of the narrowest link's capacity."""
+    burst_kilobits: int
+
+
 FLOOD_LIMITS = {
-    RESOLUTION_METER: ("ARP and neighbour discovery", 0.008, 2000),
-    BROADCAST_METER: ("broadcast and unknown unicast", 0.008, 200),
-    MULTICAST_METER: ("multicast", 0.12, 200),
+    RESOLUTION_METER: FloodLimit("ARP and neighbour discovery", 0.008, 2000),
+    BROADCAST_METER: FloodLimit("broadcast and unknown unicast", 0.008, 200),
+    MULTICAST_METER: FloodLimit("multicast", 0.12, 200),
 }
-"""By meter: what it limits, to which share of the narrowest link, and its burst in kilobits."""
 
 _LEAST_KILOBITS, _MOST_KILOBITS = 32, 10**6
 _GROUP_BIT = "01:00:00:00:00:00"
@@ -63,7 +72,7 @@ def flooding(fabric: Fabric) -> dict[int, Flooding]:
 
 def flood_kilobits(meter: int, narrowest_mbps: float) -> int:
     """What the hosts of one switch may flood in a second."""
-    share = FLOOD_LIMITS[meter][1] * narrowest_mbps * 1000
+    share = FLOOD_LIMITS[meter].share * narrowest_mbps * 1000
     return round(min(max(share, _LEAST_KILOBITS), _MOST_KILOBITS))
 
 
@@ -88,10 +97,9 @@ def flood_rules(dpid: int, switch: Flooding) -> Wanted:
 
     ids = dict(enumerate(switch.meters[: max(FLOOD_LIMITS) + 1]))
     for meter in FLOOD_LIMITS.keys() & ids.keys():
-        rate, burst = flood_kilobits(meter, switch.narrowest_mbps), FLOOD_LIMITS[meter][2]
-        wanted.place(
-            dpid, Stage.RECEIVE, Meter(ids[meter], "kilobits", rate, max(burst, rate // 10))
-        )
+        rate = flood_kilobits(meter, switch.narrowest_mbps)
+        burst = max(FLOOD_LIMITS[meter].burst_kilobits, rate // 10)
+        wanted.place(dpid, Stage.RECEIVE, Meter(ids[meter], "kilobits", rate, burst))
     from_host = match(metadata=(FROM_HOST, FROM_HOST))
     for priority, meter, fields in (
         (7, RESOLUTION_METER, match(eth_type=ARP)),
