@@ -34,9 +34,8 @@ class Server:
         self._servers: list[asyncio.Server] = []
         self._handler: Handler | None = None
         self._disputes: set[asyncio.Task[None]] = set()
-        self._wrong_versions: dict[str, str] = {}
-        self._complaints: dict[int | None, tuple[float, str]] = {}
-        """By the dpid that it is about: when each was last earned, and its text."""
+        self._complaints: dict[int | str | None, tuple[float, str]] = {}
+        """By the dpid or the address that it is about: when it last applied, and its text."""
 
     async def start(self) -> None:
         loop = asyncio.get_running_loop()
@@ -61,8 +60,7 @@ class Server:
 
     def warnings(self) -> list[str]:
         since = time.monotonic() - _COMPLAINT_SECONDS
-        recent = [text for at, text in self._complaints.values() if at > since]
-        return [*self._wrong_versions.values(), *recent]
+        return [text for at, text in self._complaints.values() if at > since]
 
     def connected(self, channel: Channel) -> None:
         if earlier := self.channels.get(channel.dpid):
@@ -76,7 +74,7 @@ class Server:
             return
         log.info("Switch %s has connected", channel.dpid)
         self.channels[channel.dpid] = channel
-        self._wrong_versions.pop(channel.address, None)
+        self._complaints.pop(channel.address, None)
         if self._handler:
             self._handler.connected(channel)
 
@@ -93,11 +91,12 @@ class Server:
 
     def wrong_version(self, address: str, version: int) -> None:
         offered = _VERSIONS.get(version, "of an unknown version")
-        self._wrong_versions[address] = (
+        complaint = (
             f"A switch at {address} offers OpenFlow {offered} "
             'and not 1.3. In Mininet, give switches protocols="OpenFlow13"; otherwise run '
             "`ovs-vsctl set bridge NAME protocols=OpenFlow13`."
         )
+        self._complaints[address] = time.monotonic(), complaint
 
     async def _settle(self, earlier: Channel, newcomer: Channel) -> None:
         """The first keeps its dpid while it answers. If it does not, this is its new connection."""
