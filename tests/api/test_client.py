@@ -32,6 +32,19 @@ def test_numpy_numbers_and_sets_are_sent_as_what_they_are(net):
         net.client.preview("h1", "h3", 4j)
 
 
+def test_a_lone_name_and_routes_as_text_are_taken_as_a_flow_request_takes_them(net):
+    def paths(flow):
+        return {"".join(route.path): route.share for route in flow.routes}
+
+    client = net.client
+    assert client.update_link("A-B", tags="slow").tags == ["slow"]
+    for terms in ({"via": "C"}, {"exclude": "B"}, {"avoid_tags": "slow"}, {"routes": "A > C > D"}):
+        assert paths(client.preview("h1", "h3", 1, **terms)) == {"ACD": 1}
+    flow = client.add_flow("h1", "h3", 1, routes=["A", "C", "D"])
+    changed = client.update_flow(flow.id, routes="A > B > D (60%); A > C > D (40%)")
+    assert (paths(flow), paths(changed)) == ({"ACD": 1}, {"ABD": 0.6, "ACD": 0.4})
+
+
 def test_a_flow_is_previewed_added_changed_and_removed(net):
     with Client() as client:
         before = everything(net)

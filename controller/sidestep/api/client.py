@@ -15,8 +15,11 @@ from sidestep.api import resources
 from sidestep.api.connection import DEFAULT_URL, Connection
 from sidestep.model import FlowRequest, InputError, Route, SidestepError
 from sidestep.model.documents import sparse_document
+from sidestep.model.plain import names
+from sidestep.model.route import explicit_routes
 
 _PAGE = 2000
+_LISTS_OF_NAMES = {"exclude", "via", "require_tags", "avoid_tags", "tags", "risks"}
 
 Resource = TypeVar("Resource", bound=BaseModel)
 
@@ -103,7 +106,7 @@ class Client:
     ) -> resources.Flow:
         """Returns once the switches have confirmed it. A refusal is an ApiError with status 409."""
         ends = {"source": source, "destination": destination, "rate_mbps": rate_mbps}
-        return self._call(resources.Flow, "POST", "flows", self._repeatable(ends | fields))
+        return self._call(resources.Flow, "POST", "flows", self._repeatable(_body(ends | fields)))
 
     def add_flows(
         self, requests: Iterable[FlowRequest | Mapping[str, Any]]
@@ -117,7 +120,7 @@ class Client:
     ) -> resources.Flow:
         """The route that `add_flow` would give, with nothing reserved or installed."""
         ends = {"source": source, "destination": destination, "rate_mbps": rate_mbps}
-        return self._call(resources.Flow, "POST", "paths", ends | fields)
+        return self._call(resources.Flow, "POST", "paths", _body(ends | fields))
 
     def flows(self, *, status: str | None = None, search: str = "") -> list[resources.Flow]:
         """Of all pages. `search` is part of an id, an end or a node on the path."""
@@ -141,7 +144,7 @@ class Client:
 
     def update_flow(self, flow_id: str, **fields: Any) -> resources.Flow:
         """Change fields of its `FlowRequest`. If that is refused, the flow stays as it was."""
-        return self._call(resources.Flow, "PATCH", f"flows/{_escaped(flow_id)}", fields)
+        return self._call(resources.Flow, "PATCH", f"flows/{_escaped(flow_id)}", _body(fields))
 
     def remove_flow(self, flow_id: str) -> None:
         """Release the flow and delete its rules."""
@@ -153,7 +156,7 @@ class Client:
 
     def update_link(self, link_id: str, **fields: Any) -> resources.Link:
         """The fields are `capacity_mbps`, `weight`, `tags`, `risks`, `drain` and `force`."""
-        return self._call(resources.Link, "PATCH", f"links/{_escaped(link_id)}", fields)
+        return self._call(resources.Link, "PATCH", f"links/{_escaped(link_id)}", _body(fields))
 
     def settings(self) -> resources.Settings:
         """The settings that can change while the controller runs."""
@@ -272,7 +275,10 @@ def _plain(value: Any) -> object:
 
 
 def _body(request: FlowRequest | Mapping[str, Any]) -> dict[str, Any]:
-    """A live request arrives when it is sent."""
-    if isinstance(request, Mapping):
-        return dict(request)
-    return {name: x for name, x in sparse_document(request).items() if name != "arrival"}
+    """The fields as REST takes them, from any of the forms that `FlowRequest` takes."""
+    if not isinstance(request, Mapping):  # A live request arrives when it is sent.
+        return {name: x for name, x in sparse_document(request).items() if name != "arrival"}
+    body = {name: names(name, x) if name in _LISTS_OF_NAMES else x for name, x in request.items()}
+    if "routes" in body:
+        body["routes"] = explicit_routes(body["routes"])
+    return body
