@@ -57,7 +57,10 @@ class Recording:
             ]
             for x in flows
         )
-        self._traffic.add([second, x.source, x.destination, x.rate_mbps] for x in traffic)
+        # A series has only the steps that have rows, so an idle second gets one with a rate of 0.
+        demands = [(x.source, x.destination, x.rate_mbps) for x in traffic]
+        idle = [(x.source, x.destination, 0.0) for x in use.links[:1]]
+        self._traffic.add([second, *demand] for demand in demands or idle)
         self._seconds.append(second)
         self._totals["requested"][second] = sum(x.rate_mbps for x in flows if x.status == "active")
         self._totals["sent"][second] = sum(x.rate_mbps for x in traffic)
