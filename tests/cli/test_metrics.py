@@ -31,6 +31,15 @@ def test_the_direct_link_costs_as_much_as_the_detour_that_shares_its_traffic(met
     assert {link.id: link.weight for link in load_topology(tmp_path / "out.csv").links} == metric
 
 
+def test_the_links_that_are_written_keep_their_tags_and_risks(metrics, tmp_path):
+    links = (
+        "source,destination,capacity_mbps,tags,risks\nA,B,10,old;slow,\nA,C,30,,duct\nC,B,30,,\n"
+    )
+    metrics("--output", tmp_path / "out.csv", links=links)
+    written = load_topology(tmp_path / "out.csv")
+    assert (written.link("B-A").tags, written.link("A-C").risks) == (("old", "slow"), ("duct",))
+
+
 def test_it_says_whether_rounding_broke_a_tie(metrics):
     assert "Rounding broke no tie" in metrics().out
     narrow = metrics("--max-metric", 1).out

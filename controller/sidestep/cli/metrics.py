@@ -22,6 +22,7 @@ _OSPF_LARGEST = 2**16 - 1
 _ISIS_LARGEST = 2**24 - 2  # One more takes a link out of the routing.
 _PATHS_SHOWN = 30
 _COLUMNS = ("id", "source", "destination", "capacity_mbps", "delay_ms", "weight")
+_IF_USED = ("cable_id", "tags", "risks")
 
 
 def command(
@@ -43,15 +44,14 @@ def command(
     from sidestep.experiments.planning import plan
     from sidestep.experiments.requests import requests_for
     from sidestep.formats.demands import load_demands
-    from sidestep.formats.spreadsheet import write_csv
     from sidestep.segments.table import require_plannable
 
     require_writable(output, ".csv", topology, demands)
     network = options.network(topology, capacity)
     require_plannable(network)  # The last step needs it, after the longest.
     requests = requests_for(network, load_demands(demands, network))
-    if any(one.exclude or one.max_delay_ms or not one.can_divert for one in requests):
-        remark("Metrics act on all traffic, so exclude, max_delay_ms and can_divert are ignored.")
+    if any(x.closes_links or x.is_prescribed or x.is_fixed or x.max_delay_ms for x in requests):
+        remark("Metrics act on all traffic, so the demands' constraints on paths are ignored.")
     with progress() as step:
         step("Balancing the traffic")
         costs = link_costs(network, requests)
@@ -68,13 +68,22 @@ def command(
     ecmp_peak = plan(weighted, both_ways, "shortest", ecmp=True).max_utilization
     document = _document(costs, rounded, ecmp_peak)
     if output:
-        columns = [*_COLUMNS, *["cable_id"] * any(link.cable_id for link in network.links)]
-        write_csv(output, columns, [[getattr(x, name) for name in columns] for x in weighted.links])
+        _write_links(weighted, output)
     if as_json:
         print_json(document)
     else:
         _print(document, network)
     options.warn_about(topology, network)
+
+
+def _write_links(network: Network, output: Path) -> None:
+    from sidestep.formats.spreadsheet import write_csv
+
+    used = [name for name in _IF_USED if any(getattr(link, name) for link in network.links)]
+    columns = [*_COLUMNS, *used]
+    rows = ([getattr(link, name) for name in columns] for link in network.links)
+    cells = ([";".join(x) if isinstance(x, tuple) else x for x in row] for row in rows)
+    write_csv(output, columns, cells)
 
 
 def _document(costs: LinkCosts, rounded: IgpMetrics, ecmp_peak: float) -> Document:
