@@ -1,8 +1,9 @@
-"""Guards the file that a command's --output names."""
+"""The file that a command's --output names."""
 
+import json
 from pathlib import Path
 
-from sidestep.model import InputError
+from sidestep.model import InputError, SidestepError
 
 
 def require_writable(output: Path | None, suffix: str | tuple[str, ...], *inputs: str) -> None:
@@ -16,3 +17,10 @@ def require_writable(output: Path | None, suffix: str | tuple[str, ...], *inputs
         raise InputError(f"--output {output}: no such folder")
     if output.exists() and any(Path(name).exists() and output.samefile(name) for name in inputs):
         raise InputError(f"--output {output} is one of the inputs; choose another name")
+
+
+def write_json(output: Path, document: object) -> None:
+    try:
+        output.write_text(json.dumps(document, indent=2) + "\n")
+    except OSError as error:
+        raise SidestepError(f"{output} cannot be written: {error.strerror}") from None

@@ -2,9 +2,10 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
+from itertools import islice
 from typing import TextIO
 
 from rich import box
@@ -14,6 +15,8 @@ from rich.table import Table
 from rich.text import Text
 
 _WIDTH_WHEN_PIPED = 10_000
+_ITEMS_AT_ONCE = 500
+_ENCODER = json.JSONEncoder(allow_nan=False, check_circular=False)
 
 _json_output: ContextVar[TextIO] = ContextVar("json_output")
 
@@ -35,14 +38,35 @@ def print_json(document: object) -> None:
     print(json.dumps(document, indent=indent, allow_nan=False), file=output)
 
 
-def print_pieces(pieces: Iterable[str]) -> None:
-    """`print_json` for a document that comes as pieces of JSON text."""
+def print_lazily(document: Mapping[str, object]) -> None:
+    """`print_json` for a document with iterators in it, which is never in memory as a whole."""
     output = _json_output.get(sys.stdout)
     if output.isatty():
-        print_json(json.loads("".join(pieces)))
+        print_json(json.loads("".join(_pieces(document))))
     else:
-        output.writelines(pieces)
+        output.writelines(_pieces(document))
         print(file=output)
+
+
+def _pieces(value: object) -> Iterator[str]:
+    """JSON text. An iterator's items are documents, either all lazy or all plain."""
+    if isinstance(value, Iterator):
+        yield "["
+        for number, first in enumerate(value):
+            yield ", " if number else ""
+            if any(isinstance(x, Iterator) for x in first.values()):
+                yield from _pieces(first)
+            else:
+                yield _ENCODER.encode([first, *islice(value, _ITEMS_AT_ONCE)])[1:-1]
+        yield "]"
+    elif isinstance(value, dict):
+        yield "{"
+        for number, (key, item) in enumerate(value.items()):
+            yield f"{', ' if number else ''}{_ENCODER.encode(key)}: "
+            yield from _pieces(item)
+        yield "}"
+    else:
+        yield _ENCODER.encode(value)
 
 
 def print_table(

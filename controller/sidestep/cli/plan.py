@@ -2,8 +2,7 @@
 
 import atexit
 import gc
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -13,13 +12,7 @@ from sidestep.model import InputError
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 from sidestep.model.units import require_positive
 
-
-class Failing(StrEnum):
-    links = "links"
-    nodes = "nodes"
-    risks = "risks"
-
-
+Failing = Literal["links", "nodes", "risks"]
 Ecmp = Annotated[bool, typer.Option("--ecmp", help="Split node segments over all shortest paths.")]
 Survive = Annotated[
     Failing | None, typer.Option(help="Lower the worst peak over each single failure of these.")
@@ -75,7 +68,7 @@ def command(
         ecmp=ecmp,
         time_limit=time_limit,
         seed=seed,
-        survive=survive and survive.name,  # type: ignore[arg-type]
+        survive=survive,
         max_peak=max_peak,
         start=start,
         max_moves=max_moves,

@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterator
-from itertools import islice
 from typing import TYPE_CHECKING
 
-from sidestep.cli.output import print_pieces, print_table, printable
+from sidestep.cli.output import print_lazily, print_table, printable
 from sidestep.model.wording import counted
 
 if TYPE_CHECKING:
     from sidestep.api import resources
     from sidestep.experiments.result import Result
     from sidestep.model import Flow, Route
-    from sidestep.model.documents import Document
 
 _FLOWS_SHOWN = 30
 _LINKS_SHOWN = 10
-_FLOWS_AT_ONCE = 500
-_ENCODER = json.JSONEncoder(allow_nan=False, check_circular=False)
 
 
 def print_result(result: Result, *, as_json: bool, split: bool = False) -> None:
@@ -45,30 +40,6 @@ def print_result(result: Result, *, as_json: bool, split: bool = False) -> None:
         failures = counted(result.failures_left_out, "failure")
         summary += f"\nLeft out {failures} that would cut the network apart"
     print(printable(summary))
-
-
-def print_lazily(document: Document) -> None:
-    """`print_json` for a document with iterators in it, which is never in memory as a whole."""
-    print_pieces(_pieces(document))
-
-
-def _pieces(value: object) -> Iterator[str]:
-    if isinstance(value, Iterator):
-        yield "["
-        for number, first in enumerate(value):
-            yield ", " * (number > 0)
-            if "flows" in first:
-                yield from _pieces(first)
-            else:
-                yield _ENCODER.encode([first, *islice(value, _FLOWS_AT_ONCE)])[1:-1]
-        yield "]"
-    elif isinstance(value, dict):
-        for number, (key, item) in enumerate(value.items()):
-            yield f"{', ' if number else '{'}{_ENCODER.encode(key)}: "
-            yield from _pieces(item)
-        yield "}"
-    else:
-        yield _ENCODER.encode(value)
 
 
 def is_detour(route: Route | resources.Route) -> bool:

@@ -11,8 +11,7 @@ import typer
 
 from sidestep.cli import options, plan
 from sidestep.cli.findings import make_folder, save, show
-from sidestep.cli.output import progress
-from sidestep.cli.results import print_lazily
+from sidestep.cli.output import print_lazily, progress
 from sidestep.model import InputError
 from sidestep.model.flow import MOST_SEGMENTS
 from sidestep.model.wording import counted
@@ -99,7 +98,7 @@ def command(
             ecmp=ecmp,
             time_limit=time_limit,
             seed=seed,
-            survive=survive and survive.name,  # type: ignore[arg-type]
+            survive=survive,
             max_peak=max_peak,
             start=start,
             max_moves=max_moves,

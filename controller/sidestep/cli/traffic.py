@@ -1,16 +1,14 @@
 """`sidestep traffic`."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from sidestep.cli import options
-from sidestep.cli.exports import require_writable
+from sidestep.cli.exports import require_writable, write_json
 from sidestep.cli.output import print_json, print_table, remark
 from sidestep.cli.remote import Api, connect, rate
-from sidestep.model import InputError
 
 
 def command(
@@ -29,10 +27,7 @@ def command(
         entries = client.traffic()
     document = {"flows": [entry.model_dump() for entry in entries]}
     if output and output.suffix.lower() == ".json":
-        try:
-            output.write_text(json.dumps(document, indent=2) + "\n")
-        except OSError as error:
-            raise InputError(f"{output} cannot be written: {error.strerror}") from None
+        write_json(output, document)
     elif output:
         demands = [(x.source, x.destination, x.rate_mbps) for x in entries]
         write_csv(output, ["source", "destination", "rate_mbps"], demands)

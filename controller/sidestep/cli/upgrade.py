@@ -1,6 +1,5 @@
 """`sidestep upgrade`."""
 
-import json
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -9,9 +8,9 @@ from typing import Annotated
 import typer
 
 from sidestep.cli import options
-from sidestep.cli.exports import require_writable
+from sidestep.cli.exports import require_writable, write_json
 from sidestep.cli.output import print_json, print_table, progress
-from sidestep.model import InputError, Network, SidestepError
+from sidestep.model import InputError, Network
 from sidestep.model.documents import Document, network_document
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 
@@ -73,10 +72,7 @@ def command(
 def _write(network: Network, path: Path) -> None:
     document = network_document(network)
     del document["notes"]  # They are about reading the original.
-    try:
-        path.write_text(json.dumps(document, indent=2) + "\n")
-    except OSError as error:
-        raise SidestepError(f"{path} cannot be written: {error.strerror}") from None
+    write_json(path, document)
 
 
 def _print(before: Document, upgrades: list[Document], everywhere: Document) -> None:

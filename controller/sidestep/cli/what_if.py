@@ -183,7 +183,7 @@ def _ranked(trial: WhatIf | FixedPlan) -> list[Loss]:
         shown = time.monotonic()
         for number, cable in enumerate(cables, 1):
             if time.monotonic() - shown >= _PROGRESS_SECONDS:  # In a log each step is a line.
-                step(f"Failing cable {number:,} of {len(cables):,}")
+                step(_FAILING.format(number, len(cables)))
                 shown = time.monotonic()
             failures.append(trial.failure_of(cable))
     return failures
