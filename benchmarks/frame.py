@@ -2,6 +2,8 @@
 
 import os
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -48,6 +50,25 @@ def best_seconds(action: Callable[[], object], repeats: int = 5) -> float:
 
 def median_ms(action: Callable[[], object], repeats: int) -> float:
     return 1000 * statistics.median(seconds(action) for _ in range(repeats))
+
+
+def cost_of_command(
+    arguments: Sequence[str | Path], output: str | Path = os.devnull
+) -> tuple[float, float, float]:
+    """The seconds, CPU seconds and peak MB of `sidestep` with these arguments.
+
+    It is started by a small process, since a child's peak memory begins at its parent's.
+    """
+    launcher = (
+        "import resource, subprocess, sys;"
+        "subprocess.run(sys.argv[2:], stdout=open(sys.argv[1], 'w'), check=True);"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
+        "print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
+    )
+    command = [sys.executable, "-c", launcher, output, sys.executable, "-m", "sidestep", *arguments]
+    started = time.perf_counter()
+    cpu, kilobytes = map(float, subprocess.check_output(command).split())
+    return time.perf_counter() - started, cpu, kilobytes / 1024
 
 
 def cpu_seconds(process: Path) -> float:

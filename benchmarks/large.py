@@ -2,10 +2,7 @@
 
 import json
 import math
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from itertools import permutations
 from pathlib import Path
@@ -13,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.evaluator import Routers, node_link_arcs, ways_of
-from benchmarks.frame import Table, data_file
+from benchmarks.frame import Table, cost_of_command, data_file
 
 _Demand = tuple[str, str, float]
 
@@ -46,7 +43,7 @@ def row(file: Path, count: int | None, ecmp: bool) -> list[str]:
         matrix.write_text(
             "source,destination,rate\n" + "".join(f"{a},{b},{x}\n" for a, b, x in demands)
         )
-        seconds, cpu, megabytes = _measured(
+        seconds, cpu, megabytes = cost_of_command(
             ["plan", file, matrix, "--json", *["--ecmp"] * ecmp], output
         )
         plan = json.loads(output.read_text())
@@ -64,17 +61,3 @@ def row(file: Path, count: int | None, ecmp: bool) -> list[str]:
         f"{1 - bound / peak:.2%}",
     )
     return [file.stem, f"{len(demands):,}", "ECMP" if ecmp else "single paths", *figures]
-
-
-def _measured(arguments: list[str | Path], output: Path) -> tuple[float, float, float]:
-    """Seconds, CPU seconds and MB. It gets a small parent, since a child's MB start at those."""
-    launcher = (
-        "import resource, subprocess, sys;"
-        "subprocess.run(sys.argv[2:], stdout=open(sys.argv[1], 'w'), check=True);"
-        "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
-        "print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
-    )
-    command = [sys.executable, "-c", launcher, output, sys.executable, "-m", "sidestep", *arguments]
-    started = time.perf_counter()
-    cpu, kilobytes = map(float, subprocess.check_output(command).split())
-    return time.perf_counter() - started, cpu, kilobytes / 1024
