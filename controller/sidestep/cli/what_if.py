@@ -167,7 +167,7 @@ def _as_planned(
     engine: Engine, file: str, present: list[FlowRequest], scenario: Scenario
 ) -> tuple[FixedPlan, list[Flow]]:
     from sidestep.engine.fixed_plan import FixedPlan
-    from sidestep.experiments.earlier import on_planned_routes
+    from sidestep.experiments.earlier_plan import on_planned_routes
     from sidestep.formats.plans import load_plan
 
     table, flows, unplanned = on_planned_routes(engine, load_plan(file), present, scenario.add)

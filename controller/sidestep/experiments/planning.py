@@ -7,8 +7,8 @@ from sidestep.algorithms.base import PlanOptions
 from sidestep.algorithms.lists import ListView
 from sidestep.algorithms.registry import Choice
 from sidestep.experiments.arguments import engine_for, network_for
-from sidestep.experiments.earlier import Start, count_moved, earlier_routes, flows_of
-from sidestep.experiments.goals import checked, require_within_cap
+from sidestep.experiments.earlier_plan import Start, count_moved, earlier_routes, flows_of
+from sidestep.experiments.plan_options import checked_options, require_within_cap
 from sidestep.experiments.planner import Planner
 from sidestep.experiments.requests import completed_requests
 from sidestep.experiments.result import Result
@@ -73,7 +73,7 @@ def plan(
     with collector_paused():
         requests = completed_requests(engine, demands)
         del demands  # If they are nobody else's, that frees as much memory as the requests take.
-        options = checked(options, engine, requests, starts=start is not None)
+        options = checked_options(options, engine, requests, starts=start is not None)
         if start is not None:
             options = replace(options, start=earlier_routes(flows_of(start), requests, network))
         result = Planner(engine, requests, options).route()

@@ -12,8 +12,14 @@ from sidestep.algorithms.registry import Choice, create_algorithm
 from sidestep.algorithms.view import idle_view
 from sidestep.engine.engine import Engine
 from sidestep.experiments.arguments import engine_for, network_for
-from sidestep.experiments.earlier import Start, count_moved, earlier_routes, flows_of, staying
-from sidestep.experiments.goals import checked, require_balance, require_within_cap
+from sidestep.experiments.earlier_plan import (
+    Start,
+    count_moved,
+    earlier_routes,
+    flows_of,
+    remaining_routes,
+)
+from sidestep.experiments.plan_options import checked_options, require_balance, require_within_cap
 from sidestep.experiments.planner import Planner
 from sidestep.experiments.result import Result
 from sidestep.experiments.timeline import Timeline
@@ -133,7 +139,7 @@ def schedule(
             "a schedule takes no via, routes or disjoint groups; plan each step instead"
         )
     options = PlanOptions(time_limit, ecmp, survive, max_peak, {}, max_moves, None, split)
-    options = checked(options, whole, timeline.requests, starts=start is not None)
+    options = checked_options(options, whole, timeline.requests, starts=start is not None)
     if windows.max_segment_changes and chosen.name != "shortest":
         require_balance("a budget of changes", whole, timeline.requests)
         if options.split:
@@ -219,7 +225,9 @@ class _Steps:
                     ListView(engine.view(), self._options.ecmp),
                     self._timeline.at(step),
                 )
-                answers = [staying(x, routes.get(x.id, ()), lists) or None for x in requests]
+                answers = [
+                    remaining_routes(x, routes.get(x.id, ()), lists) or None for x in requests
+                ]
                 result = self._planner(step, requests, self._options).judge(answers)
             else:
                 result = self._plan(step, self._timeline.at(step))

@@ -8,7 +8,7 @@ from operator import attrgetter
 import numpy as np
 
 from sidestep.engine.engine import Engine
-from sidestep.experiments.earlier import matches
+from sidestep.experiments.earlier_plan import matches
 from sidestep.experiments.requests import between_nodes, completed_requests, require_distinct_ids
 from sidestep.formats.bulk import copies_with
 from sidestep.formats.series import require_size

@@ -13,7 +13,7 @@ from functools import partial
 from sidestep.model.documents import Document
 from sidestep.openflow.discovery.frames import Trial
 from sidestep.openflow.discovery.hosts import Station
-from sidestep.openflow.discovery.largest import Largest
+from sidestep.openflow.discovery.limit_search import LimitSearch
 from sidestep.openflow.discovery.links import Cable
 from sidestep.openflow.rules.fabric import Port
 from sidestep.segments.binding import STACK_DEPTH
@@ -35,8 +35,8 @@ Round = list[Trial]
 @dataclass(slots=True)
 class _Link:
     cable: Cable
-    mtu: Largest
-    depth: Largest
+    mtu: LimitSearch
+    depth: LimitSearch
 
 
 class LabelLimits:
@@ -54,7 +54,7 @@ class LabelLimits:
         """It is urgent when hosts turn out to send more, which flows may be losing."""
         self._cables, self._stations = cables, stations
         self._links: dict[Port, _Link] = {}
-        self._hosts: dict[str, Largest] = {}
+        self._hosts: dict[str, LimitSearch] = {}
         stored = {Port(dpid, number): rest for dpid, number, *rest in record.get("links", ())}
         for port, cable in cables.items():
             self._add_link(port, cable, *stored.get(port, (self.needed_mtu, STACK_DEPTH)))
@@ -123,7 +123,7 @@ class LabelLimits:
         now: float,
         use_of: Callable[[Port], tuple[float, float]],
         takes_labels: Callable[[Cable], bool],
-    ) -> Iterator[tuple[Largest, Callable[[], Round]]]:
+    ) -> Iterator[tuple[LimitSearch, Callable[[], Round]]]:
         most = min(self.needed_mtu, _MOST_MTU)
         for port in self._links.keys() - self._cables.keys():
             del self._links[port]
@@ -151,7 +151,7 @@ class LabelLimits:
                 if link.depth.due <= now:
                     yield link.depth, partial(_round, link.depth, port, True, now, STACK_DEPTH)
 
-    def _host_rounds(self, now: float) -> Iterator[tuple[Largest, Callable[[], Round]]]:
+    def _host_rounds(self, now: float) -> Iterator[tuple[LimitSearch, Callable[[], Round]]]:
         stations = {mac: x for mac, x in self._stations.items() if x.addresses}
         self._hosts = {mac: x for mac, x in self._hosts.items() if mac in stations}
         for station in stations.values():
@@ -177,15 +177,15 @@ class LabelLimits:
             self.on_change(mtu > earlier)
 
     @contextmanager
-    def _watching(self, search: Largest) -> Iterator[None]:
+    def _watching(self, search: LimitSearch) -> Iterator[None]:
         earlier = search.value
         yield
         if search.value != earlier:
             self.on_change(False)
 
-    def _host(self, mac: str) -> Largest:
+    def _host(self, mac: str) -> LimitSearch:
         if mac not in self._hosts:
-            self._hosts[mac] = Largest(self.host_mtu, _LEAST_MTU, _USUAL_MTUS)
+            self._hosts[mac] = LimitSearch(self.host_mtu, _LEAST_MTU, _USUAL_MTUS)
         return self._hosts[mac]
 
     def _link(self, origin: Port) -> _Link:
@@ -195,13 +195,16 @@ class LabelLimits:
     def _add_link(
         self, origin: Port, cable: Cable, mtu: int = _LEAST_MTU, depth: int = STACK_DEPTH
     ) -> _Link:
-        searches = Largest(mtu, _LEAST_MTU, _USUAL_MTUS), Largest(depth, 0, range(STACK_DEPTH))
+        searches = (
+            LimitSearch(mtu, _LEAST_MTU, _USUAL_MTUS),
+            LimitSearch(depth, 0, range(STACK_DEPTH)),
+        )
         link = self._links[origin] = _Link(cable, *searches)
         return link
 
 
 def _round(
-    search: Largest, origin: Port, labels: bool, now: float, most: int, control: int = 0
+    search: LimitSearch, origin: Port, labels: bool, now: float, most: int, control: int = 0
 ) -> Round:
     serial, amounts = search.start_round(now, most, control)
     return [Trial(origin, serial, amount, labels) for amount in amounts]

@@ -16,7 +16,7 @@ from sidestep.store.etcd.address import Address
 
 # gRPC status codes.
 _NOT_FOUND = 5
-_PASSING = {1, 2, 4, 14}  # Cancelled, unknown, deadline exceeded, unavailable.
+_TRANSIENT = {1, 2, 4, 14}  # Cancelled, unknown, deadline exceeded, unavailable.
 
 _STALE_TOKEN = ("invalid auth token", "revision of auth store is old")
 _ADVICE = {
@@ -137,7 +137,7 @@ class Gateway:
         if cause.endswith(_STALE_TOKEN):
             self._token = None
             raise _TryAgainError(cause)
-        if code in _PASSING:
+        if code in _TRANSIENT:
             raise _TryAgainError(cause)
         if code == _NOT_FOUND:
             raise NoSuchLeaseError(cause)

@@ -14,7 +14,7 @@ _STEPS = 4
 
 
 @dataclass(slots=True)
-class Largest:
+class LimitSearch:
     """`value` rises as soon as more has passed, and falls once it has failed again and again."""
 
     value: int

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from sidestep.openflow.discovery.largest import Largest
+from sidestep.openflow.discovery.limit_search import LimitSearch
 
 MOST = 9012
 
@@ -22,7 +22,7 @@ def settle(search, passes, seconds, now=0.0):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_it_follows_a_limit_up_and_down_to_the_byte(seed):
-    search, draw = Largest(1500, 256, (1500, 9000)), random.Random(seed)
+    search, draw = LimitSearch(1500, 256, (1500, 9000)), random.Random(seed)
     for turn in range(5):
         limit = draw.choice([1500, 1504, 9000, 20_000, draw.randrange(256, MOST)])
         settle(search, limit.__ge__, 5, now=turn * 10)
@@ -30,7 +30,7 @@ def test_it_follows_a_limit_up_and_down_to_the_byte(seed):
 
 
 def test_a_queue_that_loses_whole_rounds_lowers_nothing():
-    search, draw = Largest(MOST, 256), random.Random(0)
+    search, draw = LimitSearch(MOST, 256), random.Random(0)
     fate = {}
 
     def passes(amount):
@@ -42,7 +42,7 @@ def test_a_queue_that_loses_whole_rounds_lowers_nothing():
 
 
 def test_an_answer_to_an_earlier_round_or_to_no_trial_counts_for_nothing():
-    search = Largest(1500, 256, known=True)
+    search = LimitSearch(1500, 256, known=True)
     old, _ = search.start_round(0, MOST)
     serial, _ = search.start_round(1, MOST)
     search.heard(old, 1501, 1)

@@ -15,7 +15,7 @@ from sidestep.segments.table import require_plannable
 MOST_SPLIT = 1000
 
 
-def checked(
+def checked_options(
     options: PlanOptions, engine: Engine, requests: Iterable[FlowRequest], *, starts: bool
 ) -> PlanOptions:
     """The options with plain numbers. `starts` says whether there is a plan to start from."""

@@ -66,7 +66,7 @@ def earlier_routes(
     }
 
 
-def staying(request: FlowRequest, routes: Sequence[Route], lists: ListView) -> list[Route]:
+def remaining_routes(request: FlowRequest, routes: Sequence[Route], lists: ListView) -> list[Route]:
     """What is left of a request's earlier routes, or else its shortest route, if it has one."""
     kept = [
         (x.share, rows) for x in routes if request.can_divert and (rows := lists.kept(request, x))
@@ -99,7 +99,7 @@ def on_planned_routes(
             continue
         if request.id not in routes:
             unplanned += at < len(present)
-        ways = routes.get(request.id) or staying(engine.complete(request), (), lists)
+        ways = routes.get(request.id) or remaining_routes(engine.complete(request), (), lists)
         if not all(lists.rows(request, way.segments) for way in ways):
             ends = f"from {request.source} to {request.destination}"
             raise InputError(f"the plan's segments {ends} do not lead there in this network")
@@ -115,7 +115,10 @@ def count_moved(
     """The flows that are on other routes than before. A new one was on its shortest route."""
     return sum(
         not _same(
-            flow.routes, earlier.get(flow.id) or staying(flow.request, (), lists), lists, flow
+            flow.routes,
+            earlier.get(flow.id) or remaining_routes(flow.request, (), lists),
+            lists,
+            flow,
         )
         for flow in flows
         if flow.routes and flow.routes[0].segments
