@@ -1,6 +1,6 @@
 """An os-ken app of your own, beside Sidestep: `sidestep serve --app apps/firewall.py`.
 
-It stops telnet at the first switch, and logs who tried.
+It stops telnet over IPv4 at the first switch, and logs who tried.
 """
 
 from os_ken.base.app_manager import OSKenApp
@@ -16,6 +16,8 @@ PRIORITY = 100  # Above Sidestep's own rules in table 0.
 
 
 class Firewall(OSKenApp):
+    """Gives each switch a rule that sends telnet to this app, which does not pass it on."""
+
     _CONTEXTS = {"sidestep": SidestepApp}  # noqa: RUF012
 
     def __init__(self, *args, sidestep, **kwargs):

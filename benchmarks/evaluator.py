@@ -16,6 +16,8 @@ Way = tuple[str, float, Segments]
 
 
 class Arc(NamedTuple):
+    """One direction of a cable."""
+
     tail: str
     head: str
     weight: float
@@ -24,6 +26,8 @@ class Arc(NamedTuple):
 
 @dataclass(frozen=True)
 class Verdict:
+    """What the evaluator finds of a plan."""
+
     peak: float
     moved: int
     longest_list: int

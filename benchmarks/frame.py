@@ -72,6 +72,7 @@ def cost_of_command(
 
 
 def cpu_seconds(process: Path) -> float:
+    """The CPU time so far of the process with this folder in /proc."""
     user, system = (process / "stat").read_text().rpartition(")")[2].split()[11:13]
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 

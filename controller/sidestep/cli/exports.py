@@ -7,7 +7,7 @@ from sidestep.model import InputError, SidestepError
 
 
 def require_writable(output: Path | None, suffix: str | tuple[str, ...], *inputs: str) -> None:
-    """Called before the work, so that a bad --output neither wastes it nor replaces an input."""
+    """Refuse a bad --output before the work, so that it neither wastes it nor replaces an input."""
     if output is None:
         return
     suffixes = (suffix,) if isinstance(suffix, str) else suffix

@@ -21,12 +21,13 @@ Jobs = Annotated[
 
 
 def make_folder(folder: Path) -> None:
-    """Called before the runs, so that a bad `--output` does not waste them."""
+    """Make the folder for --output. Call it before the runs, so that a bad one wastes none."""
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
 
 
 def show(finding: Table | Figure | Note) -> None:
+    """Print a table or a note. A figure can only be saved."""
     from sidestep.experiments.findings import Note, Table
 
     if isinstance(finding, Table):
@@ -38,6 +39,7 @@ def show(finding: Table | Figure | Note) -> None:
 
 
 def save(finding: Table | Figure | Note, folder: Path) -> None:
+    """Write a table as CSV or a figure as PNG. A note is only shown."""
     from sidestep.experiments.findings import Figure, Table
     from sidestep.experiments.plots import draw
     from sidestep.formats.spreadsheet import write_csv

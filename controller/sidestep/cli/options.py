@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class Datapath(StrEnum):
+    """Where Open vSwitch forwards packets."""
+
     user = "user"
     kernel = "kernel"
 
@@ -69,6 +71,7 @@ def capacity_mbps(text: str | None) -> float | None:
 
 
 def parameters(settings: list[str] | None) -> dict[str, object]:
+    """The values that --set gives, by name."""
     parsed: dict[str, object] = {}
     for setting in settings or []:
         name, equals, value = setting.partition("=")
@@ -85,9 +88,10 @@ def network(topology: str, capacity: str | None) -> Network:
 
 
 def warn_about(topology: str, network: Network) -> None:
-    """Called once all input is known to be good, so that an error stays a single line.
+    """Print what was assumed of a topology file.
 
-    What is assumed for the catalogue's networks is no fault of the user's, and is documented.
+    Call it once all input is known to be good, so that an error stays a single line. What is
+    assumed for the catalogue's networks is no fault of the user's, and is documented.
     """
     from sidestep.formats.catalogue import locate
     from sidestep.formats.mininet.script import named_script
@@ -98,7 +102,7 @@ def warn_about(topology: str, network: Network) -> None:
 
 
 def demands(file: str, network: Network, *running: "Algorithm") -> list[FlowRequest]:
-    """A row may name any installed algorithm, or one of those that the command is `running`."""
+    """The file's requests. Each may name an installed algorithm, or one that is `running`."""
     from sidestep.algorithms.registry import find_algorithm
     from sidestep.formats.demands import load_demands
 

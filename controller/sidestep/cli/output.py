@@ -72,7 +72,7 @@ def _pieces(value: object) -> Iterator[str]:
 def print_table(
     headings: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None
 ) -> None:
-    """A heading that ends in `>` aligns its column to the right. Cells are never markup."""
+    """Print rows as plain text. A heading that ends in `>` aligns its column to the right."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for heading in headings:
         side = "right" if heading.endswith(">") else "left"
@@ -86,11 +86,12 @@ def print_table(
 
 
 def remark(message: str) -> None:
+    """Print a line on standard error, apart from the results."""
     print(printable(message), file=sys.stderr, flush=True)
 
 
 def printable(text: str) -> str:
-    """A name from a file must not reach the terminal as an escape sequence."""
+    """The text with control characters escaped, so that a name cannot command the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 

@@ -27,7 +27,7 @@ Lines = dict[str, dict[int, float]]
 
 
 class Recording:
-    """Each sample is written at once, so a recording that is killed lacks only its plot."""
+    """A recording in progress. Samples are written at once, so a kill costs only the plot."""
 
     def __init__(self, folder: Path) -> None:
         with ExitStack() as stack:
@@ -87,7 +87,7 @@ class Recording:
 
 
 def _keep(lines: Lines, second: int, values: Mapping[str, float]) -> None:
-    """For the plot. Only the highest, or a day on a large network would not fit in memory."""
+    """Keep a second's highest values for the plot. A day of all would not fit in memory."""
     for name in sorted(values, key=values.__getitem__, reverse=True)[:_MOST_KEPT]:
         if values[name] >= _LEAST_SHOWN:
             lines[name][second] = values[name]

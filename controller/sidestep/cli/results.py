@@ -18,6 +18,7 @@ _LINKS_SHOWN = 10
 
 
 def print_result(result: Result, *, as_json: bool, split: bool = False) -> None:
+    """Print the flows, the busiest links and a summary. `split` is whether flows could split."""
     if as_json:
         print_lazily(result.lazy_dict())
         return
@@ -43,7 +44,7 @@ def print_result(result: Result, *, as_json: bool, split: bool = False) -> None:
 
 
 def is_detour(route: Route | resources.Route) -> bool:
-    """One node segment is the shortest path. One adjacency segment is not."""
+    """Whether a route is steered. Only a lone node segment is the plain shortest path."""
     return len(route.segments) > 1 or any(segment.link for segment in route.segments)
 
 

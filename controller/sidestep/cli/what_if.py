@@ -114,7 +114,7 @@ def _live_places(client: Client) -> list[str]:
 
 
 def _request(text: str, places: Callable[[], list[str]]) -> FlowRequest:
-    """A name may have commas in it, with or without quotes around it."""
+    """The flow that --add gives. A name may have commas, with or without quotes around it."""
     from sidestep.formats.commas import CommaNames
 
     rows = csv.reader(text.splitlines(), skipinitialspace=True)

@@ -11,6 +11,7 @@ from sidestep.model.plain import whole_number
 
 
 def network_for(network: Network | TopologySource) -> Network:
+    """The network that the argument is or names."""
     if isinstance(network, str | PathLike | Topo):
         return load_topology(network)
     if not isinstance(network, Network):
@@ -24,6 +25,7 @@ def network_for(network: Network | TopologySource) -> Network:
 def engine_for(
     network: Network, algorithm: Choice, max_segments: int, seed: int, *, admission: bool
 ) -> Engine:
+    """An engine without flows. Without `admission`, links overload instead of refusing any."""
     if (seed := whole_number("seed", seed)) < 0:
         raise InputError(f"seed must be zero or more, not {seed}")
     limit = whole_number("max_segments", max_segments)

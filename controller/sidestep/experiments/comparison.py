@@ -95,7 +95,10 @@ def compare(
     seeds: range,
     workers: Workers,
 ) -> Comparison:
-    """`method` is `simulate` or `plan`. A seed gives all the algorithms the same demands."""
+    """Run each algorithm with each seed. One seed gives them all the same demands.
+
+    `method` is `simulate` or `plan`.
+    """
     if not demands:
         raise InputError("there are no demands to compare the algorithms on")
     require_routable(network)  # Before any worker is sent a copy of it.

@@ -75,6 +75,7 @@ _KINDS = {
 
 
 def demand_model(name: str) -> DemandModel:
+    """The kind of demand that `--traffic` names."""
     if name.lower() not in _KINDS:
         raise InputError(f"{no_such('traffic', name, _KINDS)} (there are {', '.join(_KINDS)})")
     return _KINDS[name.lower()]

@@ -20,6 +20,7 @@ Start = Result | Mapping[str, Any] | str | PathLike[str]
 
 
 def flows_of(start: Start) -> Sequence[Flow]:
+    """The flows of an earlier plan, in whichever form it is given."""
     if isinstance(start, Result):
         return start.flows
     if isinstance(start, Mapping):

@@ -8,7 +8,7 @@ from sidestep.experiments.result import Result, drn_of, stretch_of
 
 @dataclass(frozen=True, slots=True)
 class Measures:
-    """Labels and stretch are means over the accepted flows, and None if there are none."""
+    """One run's figures. Labels and stretch are means over the accepted flows, if there are any."""
 
     peak: float
     acceptance: float

@@ -44,6 +44,7 @@ def checked_options(
 
 
 def require_balance(wish: str, engine: Engine, requests: Iterable[FlowRequest]) -> None:
+    """Refuse an option that only `balance` knows, if any demand has another algorithm."""
     require_plannable(engine.network)
     for name in sorted({engine.algorithm.name, *(x.algorithm or "balance" for x in requests)}):
         if name != "balance":
@@ -51,6 +52,7 @@ def require_balance(wish: str, engine: Engine, requests: Iterable[FlowRequest]) 
 
 
 def require_within_cap(result: Result, options: PlanOptions) -> None:
+    """Raise if the plan's intact peak is above `max_peak`."""
     if options.max_peak is not None and result.max_utilization > options.max_peak * (1 + 1e-9):
         raise SidestepError(
             f"found no plan with an intact peak of at most {options.max_peak:g}; the lowest was "

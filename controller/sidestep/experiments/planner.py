@@ -43,14 +43,15 @@ class Planner:
         engine.advance(engine.now)
         groups = self._leave_to_algorithms()
         for name, group in groups.items():
-            self._route_group(engine.algorithm_named(name), group, len(groups), len(groups) == 1)
+            self._route_group(
+                engine.algorithm_named(name), group, len(groups), alone=len(groups) == 1
+            )
         started = time.perf_counter()
         engine.regrant()
         self._seconds += time.perf_counter() - started
         self._flows |= engine.flows
-        if len(groups) > 1 or any(
-            x.is_prescribed for x in self._requests
-        ):  # Each bound holds only on top of earlier choices.
+        # Each algorithm's bound holds only on top of the choices that were made before it.
+        if len(groups) > 1 or any(x.is_prescribed for x in self._requests):
             self._lower_bound = None
         return self._result()
 
@@ -61,7 +62,8 @@ class Planner:
             if not has_a_way:
                 self._keep(self._engine.decide(request))
         chosen = np.flatnonzero(routable).tolist()
-        self._take([self._requests[at] for at in chosen], [answers[at] for at in chosen], True)
+        group = [self._requests[at] for at in chosen]
+        self._take(group, [answers[at] for at in chosen], own_lists=True)
         return self._result()
 
     def _view(self) -> NetworkView:
@@ -91,15 +93,15 @@ class Planner:
             else:
                 self._keep(self._engine.decide(request))
         if pinned:
-            self._route_group(create_algorithm("shortest"), pinned, 1, False)
+            self._route_group(create_algorithm("shortest"), pinned, 1, alone=False)
         return groups
 
     def _route_group(
-        self, algorithm: Algorithm, group: list[FlowRequest], rivals: int, alone: bool
+        self, algorithm: Algorithm, group: list[FlowRequest], groups: int, *, alone: bool
     ) -> None:
         view, options = self._view(), self._options
         if options.time_limit is not None:
-            options = replace(options, time_limit=options.time_limit / rivals)
+            options = replace(options, time_limit=options.time_limit / groups)
         started = time.perf_counter()
         answer = plan_of(algorithm, group, view, options)
         if answer is None:
@@ -110,12 +112,14 @@ class Planner:
             return
         self._lower_bound = None if answer.lower_bound is None else float(answer.lower_bound)
         if options.ecmp or (alone and not algorithm.elastic):
-            self._take(group, answer.answers, bool(options.survive or options.start))
+            self._take(group, answer.answers, own_lists=bool(options.survive or options.start))
         else:  # Later algorithms, and grants, need these flows in the engine.
             for request, routes in zip(group, answer.answers, strict=True):
                 self._keep(self._engine.accept(request, routes, view))
 
-    def _take(self, group: list[FlowRequest], answers: Sequence[Answer], own_lists: bool) -> None:
+    def _take(
+        self, group: list[FlowRequest], answers: Sequence[Answer], *, own_lists: bool
+    ) -> None:
         view = self._view()
         if self._options.ecmp:
             flows, load = judge_ecmp(group, answers, view)

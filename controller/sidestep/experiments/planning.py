@@ -69,7 +69,9 @@ def plan(
     """
     network = network_for(network)
     engine = engine_for(network, algorithm, max_segments, seed, admission=False)
-    options = PlanOptions(time_limit, ecmp, survive, max_peak, {}, max_moves, None, split, level)
+    options = PlanOptions(
+        time_limit, ecmp, survive, max_peak, max_moves=max_moves, split=split, level=level
+    )
     with collector_paused():
         requests = completed_requests(engine, demands)
         del demands  # If they are nobody else's, that frees as much memory as the requests take.

@@ -26,6 +26,7 @@ class Bench:
     workers: Workers = field(default_factory=Workers)
 
     def seeds(self, full: int, quick: int) -> range:
+        """`full` seeds, or only `quick` of them in a quick run."""
         return range(self.seed, self.seed + (quick if self.quick else full))
 
     def find(self, *file_names: str) -> Path | None:

@@ -65,6 +65,7 @@ def between_nodes(network: Network, demands: Iterable[FlowRequest]) -> list[Flow
 
 
 def require_distinct_ids(requests: Iterable[FlowRequest]) -> set[str]:
+    """The ids that the requests give. Raises InputError if two are the same."""
     given = list(filter(None, map(_ID, requests)))
     taken = set(given)
     if len(taken) < len(given):

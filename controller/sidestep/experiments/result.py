@@ -84,10 +84,11 @@ class Result:
 
     def lazy_dict(self) -> Document:
         """`to_dict` with an iterator for `flows`, whose documents may take gigabytes together."""
-        survival = ["worst_utilization", "worst_failure", "failures_left_out"]
-        asked = survival * (self.worst_utilization is not None) + ["moved"] * (
-            self.moved is not None
-        )
+        asked = []
+        if self.worst_utilization is not None:
+            asked += ["worst_utilization", "worst_failure", "failures_left_out"]
+        if self.moved is not None:
+            asked.append("moved")
         return {
             "algorithm": self.algorithm,
             "max_utilization": self.max_utilization,
@@ -135,7 +136,10 @@ def result_of(
     lower_bound: float | None = None,
     seconds: float = 0.0,
 ) -> Result:
-    """`load` is Mb/s by link at the end; `peak_load` is needed only if it was ever higher."""
+    """The result for these flows.
+
+    `load` is Mb/s by link at the end; `peak_load` is needed only if it was ever higher.
+    """
     peak = (load if peak_load is None else peak_load) / paths.capacity
     columns = load.tolist(), (load / paths.capacity).tolist(), peak.tolist()
     links = map(LinkUse, paths.network.link_index, *columns)

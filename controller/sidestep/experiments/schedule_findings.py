@@ -5,6 +5,7 @@ from sidestep.experiments.scheduling import Schedule
 
 
 def step_table(schedule: Schedule, baseline: Schedule) -> Table:
+    """A row for each step: its peak, its moves and its busiest link."""
     columns = {"Step": "", "Peak": ".1%", "Shortest paths": ".1%", "Moved": ",", "Rejected": ","}
     columns["Busiest link"] = ""
     survives = schedule.steps[0].worst_utilization is not None
@@ -20,6 +21,7 @@ def step_table(schedule: Schedule, baseline: Schedule) -> Table:
 
 
 def link_table(schedule: Schedule) -> Table:
+    """A row for each link in each step."""
     rows: list[list[Cell]] = [
         [label, link.id, link.load_mbps, link.utilization]
         for label, step in zip(schedule.labels, schedule.steps, strict=True)

@@ -35,8 +35,6 @@ from sidestep.segments.failures import Survive
 _LEAST_WORK_PER_STEP = 0.25
 _MOST_PAIRS = 10_000_000  # Each set of links that are down has shortest paths for all pairs.
 
-_Routes = Mapping[str, Sequence[Route]]
-
 
 @dataclass(frozen=True, slots=True)
 class Schedule:
@@ -128,7 +126,9 @@ def schedule(
     windows = _windows(windows, network, series)
     chosen = create_algorithm(algorithm)
     if series.roadef or windows.scenario:
-        ecmp, chosen = True, replace(chosen, adjacency=False) if type(chosen) is Balance else chosen
+        ecmp = True
+        if type(chosen) is Balance:
+            chosen = replace(chosen, adjacency=False)
     limits = [limit for limit in (max_segments, windows.max_segments) if limit is not None]
     limit = min(limits, default=DEFAULT_MAX_SEGMENTS)
     whole = engine_for(network, chosen, limit, seed, admission=False)
@@ -138,7 +138,7 @@ def schedule(
         raise InputError(
             "a schedule takes no via, routes or disjoint groups; plan each step instead"
         )
-    options = PlanOptions(time_limit, ecmp, survive, max_peak, {}, max_moves, None, split)
+    options = PlanOptions(time_limit, ecmp, survive, max_peak, max_moves=max_moves, split=split)
     options = checked_options(options, whole, timeline.requests, starts=start is not None)
     if windows.max_segment_changes and chosen.name != "shortest":
         require_balance("a budget of changes", whole, timeline.requests)
@@ -171,12 +171,8 @@ class _Steps:
     def __init__(
         self, whole: Engine, timeline: Timeline, windows: Windows, options: PlanOptions, seed: int
     ) -> None:
-        self._whole, self._timeline, self._windows, self._options = (
-            whole,
-            timeline,
-            windows,
-            options,
-        )
+        self._whole, self._timeline, self._windows = whole, timeline, windows
+        self._options, self._seed = options, seed
         engines = {frozenset[str](): whole}
         outages, nodes = set(windows.down.values()) - {frozenset()}, len(whole.network.nodes)
         if len(outages) > (most := max(_MOST_PAIRS // max(nodes, 1) ** 2, 1)):
@@ -192,12 +188,12 @@ class _Steps:
             )
         steps = range(len(timeline.rates))
         self._engines = [engines[windows.down.get(step, frozenset())] for step in steps]
-        self._seed = seed
         self._routes = dict(options.start)
         """Those in force, by the timeline's ids."""
         self.lower_bound: float | None = None
 
     def together(self, balance: Balance) -> Iterator[Result]:
+        """Plan all steps in one search, which can spend moves early for the sake of later steps."""
         from sidestep.algorithms.balance.matrix import Step, plan_steps  # It loads Numba.
 
         budgets, timeline = self._windows.max_segment_changes, self._timeline
@@ -215,16 +211,15 @@ class _Steps:
             yield self._in_force(step, result)
 
     def one_by_one(self, online: bool) -> Iterator[Result]:
+        """Plan each step from the routes before it, and if `online` for the traffic before it."""
         for step, engine in enumerate(self._engines):
             if online:
                 routes = self._routes
                 if step:  # The step before is the forecast for this one.
                     forecast = self._plan(step, self._timeline.seen_until(step - 1))
                     routes = routes | {flow.id: flow.routes for flow in forecast.flows}
-                lists, requests = (
-                    ListView(engine.view(), self._options.ecmp),
-                    self._timeline.at(step),
-                )
+                lists = ListView(engine.view(), self._options.ecmp)
+                requests = self._timeline.at(step)
                 answers = [
                     remaining_routes(x, routes.get(x.id, ()), lists) or None for x in requests
                 ]

@@ -73,9 +73,10 @@ class Timeline:
     def shown(
         self, step: int, flows: Sequence[Flow], before: Mapping[str, Sequence[Route]]
     ) -> tuple[Flow, ...]:
-        """Of a flow for each demand, the step's own in their order and with their ids.
+        """The flows that a step's result lists, given one for every demand of the series.
 
-        Those that it lacks follow if they are steered or have just been, since routers hold them.
+        The step's own come first, in their order and with their ids. Those that it lacks follow if
+        they are steered or have just been, since routers hold them.
         """
         own = [
             replace(flows[at], request=replace(flows[at].request, id=name))

@@ -45,7 +45,7 @@ class Claim:
 
 
 def effect(*measured: Estimate, size: float | None = None) -> Verdict:
-    """On a claim that each is positive and, if the paper says how much, at least `size`."""
+    """The verdict on a claim that each is positive and, if the paper says so, at least `size`."""
     direction = _all(_above(one, 0.0) for one in measured)
     if not size:
         return Verdict(direction)
@@ -53,7 +53,7 @@ def effect(*measured: Estimate, size: float | None = None) -> Verdict:
 
 
 def no_effect(*measured: Estimate, size: float | None = None) -> Verdict:
-    """On a claim that each of these is nil or, if the paper says how small, at most `size`."""
+    """The verdict on a claim that each is nil or, if the paper says so, at most `size`."""
     limit = (size or 0.0) * (1 + LEEWAY)
     small = _all(_above(Estimate(limit - abs(one.mean), one.margin), 0.0) for one in measured)
     found = any(one.low > limit or one.high < -limit for one in measured)
@@ -61,7 +61,7 @@ def no_effect(*measured: Estimate, size: float | None = None) -> Verdict:
 
 
 def by_construction(confirmed: bool) -> Verdict:
-    """On a claim that the method cannot break, so that its runs test only our code."""
+    """The verdict on a claim that the method cannot break, so that runs test only our code."""
     return Verdict("by construction" if confirmed else "does not hold")
 
 

@@ -24,12 +24,14 @@ class Debounce:
         return self._acting or self._news.is_set()
 
     def note(self, urgent: bool = False) -> None:
+        """Report news. Urgent news is acted on without waiting for a quiet moment."""
         self._news.set()
         if urgent:
             self._urgent.set()
             self.nothing_urgent.clear()
 
     async def run(self, allowed: asyncio.Event, act: Callable[[], Awaitable[None]]) -> None:
+        """Call `act` after each burst of news, once `allowed` is set. It never returns."""
         while await self._news.wait():
             self._acting, deadline = True, time.monotonic() + _LONGEST_WAIT_SECONDS
             while self._news.is_set() and time.monotonic() < deadline:

@@ -39,6 +39,7 @@ class FlowEntries:
         numbers: Mapping[str, int],
         macs_at: Callable[[str], Iterable[str]],
     ) -> Encoding:
+        """Work out a flow's rules and keep them. `numbers` are the ids that it would prefer."""
         flow_id = flow.id
         try:
             with self._numbers.lease(flow_id, numbers) as number_for:
@@ -78,6 +79,7 @@ class FlowEntries:
         return [flow_id for flow_id in entering if self._encoded[flow_id][0].misses_fragments]
 
     def wanted(self, flow_ids: Iterable[str]) -> dict[Owner, Wanted]:
+        """The entries of these flows, for the reconciler. A withdrawn flow wants none."""
         encoded = self._encoded
         return {
             Owner("flow", x): encoded[x][0].wanted if x in encoded else Wanted() for x in flow_ids

@@ -109,7 +109,7 @@ class Master:
             yield f"The {self.programmer.complaint(failure)}."
 
     def remapped(self) -> None:
-        """Follow `Inventory.remap`."""
+        """Store the topology and drop what it outdates, after `Inventory.remap`."""
         links = self._inventory.links
         self._inventory.stations.forget(lambda port: links.is_core(port) or port in links.bridged)
         self._prober.forget_deleted_ports()

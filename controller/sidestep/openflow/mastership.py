@@ -63,6 +63,7 @@ class Mastership:
             await asyncio.sleep(_TICK_SECONDS)
 
     async def wait_for_all(self) -> bool:
+        """Give every lost switch time to return. False if all are still out of touch."""
         await self.wait_for(self._lost_at.keys)
         return self.in_touch.is_set() or not self._lost_at
 
@@ -87,6 +88,7 @@ class Mastership:
         return tables if channel.open else None
 
     def take_on(self, tables: SwitchTables) -> None:
+        """Count a switch as ours, now that its tables have been read."""
         channel, now = tables.channel, time.monotonic()
         self.problems.pop(channel.dpid, None)
         if not (self.in_touch.is_set() or (tables.has_leftovers and channel.dpid in self._lost_at)):
@@ -103,6 +105,7 @@ class Mastership:
             )
 
     def lose(self, channel: Channel) -> None:
+        """Note that a switch's connection has ended. It has a while to return."""
         if self.leads(channel):
             del self.channels[channel.dpid]
             self._reconciler.detach(channel)
@@ -122,7 +125,7 @@ class Mastership:
         return self.leads(channel)
 
     async def sweep(self, tables: SwitchTables, is_in_doubt: Callable[[], bool]) -> None:
-        """A switch's unwanted entries go only once we are sure what is wanted."""
+        """Delete a switch's leftover entries, once we are sure that they are not wanted."""
         await asyncio.sleep(DRAIN_SECONDS)
         while not self.in_touch.is_set() or is_in_doubt():
             await asyncio.sleep(DRAIN_SECONDS)
@@ -130,12 +133,15 @@ class Mastership:
             tables.sweep()
 
     async def give_up_on_lost(self, name_of: Callable[[int], object]) -> None:
+        """Keep declaring gone the switches that have stayed away too long. It never returns."""
         while True:
             await asyncio.sleep(_TICK_SECONDS)
             now = time.monotonic()
             if not self._lost_at or (self._hold_until is not None and now > self._hold_until):
                 self.in_touch.set()
-            for dpid, lost_at in list(self._lost_at.items()) if self.in_touch.is_set() else ():
+            if not self.in_touch.is_set():
+                continue
+            for dpid, lost_at in list(self._lost_at.items()):
                 if now > lost_at + GRACE_SECONDS:
                     log.warning("Switch %s is gone", name_of(dpid))
                     del self._lost_at[dpid]

@@ -86,7 +86,10 @@ class PacketIns:
             self._finder.send(station.port, packet.frame)
 
     def _within_rate(self, channel: Channel) -> bool:
-        """For a switch without meters, the limit is ours to keep. It allows a second's burst."""
+        """Whether a switch may report another frame.
+
+        A switch with meters limits itself. For one without, we do, and allow a second's burst.
+        """
         if channel.meters:
             return True
         now = time.monotonic()

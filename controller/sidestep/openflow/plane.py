@@ -30,8 +30,8 @@ class OpenFlowPlane:
             yield session
         finally:
             self._server.hand_to(None)
-            for dpid in self._server.channels:
-                if self._apps:
+            if self._apps:
+                for dpid in self._server.channels:
                     self._apps.detach(dpid)
 
     async def start(self) -> None:

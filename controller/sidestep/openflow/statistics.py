@@ -49,7 +49,7 @@ class Statistics:
         await self._polled.wait()
 
     def leave_out(self, port: Port, size: int) -> None:
-        """These bytes were the controller's own."""
+        """Take `size` bytes, which were the controller's own, off a port's next sample."""
         self._own_bytes[port] += size
 
     async def poll(self, ingresses: Collection[int]) -> None:
@@ -74,6 +74,7 @@ class Statistics:
         flows: FlowEntries,
         delay_ms: Callable[[Port], float | None],
     ) -> Sample:
+        """The latest rates and delays by link and by flow. `origins` are where the links start."""
         links = {name: self._ports[port] for name, port in origins.items()}
         known = self._flow_mbps
         sending = {
@@ -93,7 +94,7 @@ class Statistics:
         )
 
     def _forget_deleted_ports(self) -> None:
-        """Open vSwitch gives each new port a new number, so they would add up."""
+        """Open vSwitch gives each new port a new number, so old ports' counters would pile up."""
         for by_port in (self._ports, self._own_bytes, self._received):
             for port in list(by_port):
                 if (channel := self._channels.get(port.dpid)) and port.number not in channel.ports:
@@ -138,7 +139,10 @@ class Statistics:
         self._readings[dpid], self._busy[dpid] = (now, counts), busy
 
     def _flow_rate(self, dpid: int, cookies: Sequence[int], known: float) -> float:
-        """A rule that has just replaced another has no full sample yet; the flow's rate stands."""
+        """The Mb/s of one direction of a flow, by its rules at its ingress.
+
+        A rule that has just replaced another has no full sample yet, so the `known` rate stands.
+        """
         total, (_, counts) = 0.0, self._readings.get(dpid, (0.0, {}))
         for cookie in cookies:
             if cookie not in counts:

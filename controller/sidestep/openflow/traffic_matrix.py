@@ -50,6 +50,7 @@ class TrafficMatrix:
         """The node number of each switch that has the rules, by dpid."""
 
     async def read(self) -> Rates:
+        """The present matrix. The first call starts the counting, and waits for its samples."""
         if (count := len(self._with_hosts())) > MOST_SWITCHES:
             raise InputError(
                 f"traffic is measured between at most {MOST_SWITCHES} switches with hosts, "
@@ -85,8 +86,10 @@ class TrafficMatrix:
     async def _count_at(self, switches: dict[int, int]) -> None:
         earlier, self._counting, turn = self._counting, switches, Turn()
         self._statistics.also_counting = switches.keys()
+        if switches == earlier:
+            return
         rules = {dpid: _counter(number) for dpid, number in switches.items()}
-        for dpid in earlier.keys() | switches.keys() if switches != earlier else ():
+        for dpid in earlier.keys() | switches.keys():
             wanted = Wanted()
             for egress in rules.keys() - {dpid} if dpid in switches else ():
                 wanted.place(dpid, Stage.INGRESS, rules[egress])
@@ -105,6 +108,9 @@ class TrafficMatrix:
 
 
 def _counter(egress_number: int) -> Rule:
-    """It lies below every flow's rule, and does what the table does with what none claims."""
+    """The rule that counts unrequested traffic for one egress.
+
+    It lies below every flow's rule, and forwards as the table would without it.
+    """
     from_host = match(metadata=(egress_number | FROM_HOST, EGRESS_MASK | FROM_HOST))
     return Rule(Table.FLOWS, 1, from_host, goto=Table.ROUTE)

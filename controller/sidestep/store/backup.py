@@ -21,7 +21,7 @@ def backup_text(records: Records) -> str:
 
 
 def save_backup(records: Records, file: Path) -> None:
-    """An earlier backup of that name stays whole until the new one is on disk."""
+    """Write a backup. An earlier one of that name stays whole until this one is on disk."""
     try:
         if file.exists() and not file.is_file():  # A pipe or a device must not be replaced.
             file.write_text(backup_text(records))

@@ -84,6 +84,7 @@ class Store(ABC):
 
 
 def require_format(version: int, where: object) -> None:
+    """Refuse a state that a later release has written."""
     if version > FORMAT_VERSION:
         raise StoreError(
             f"{where} is in state format {version}, and this Sidestep reads format "
@@ -92,6 +93,7 @@ def require_format(version: int, where: object) -> None:
 
 
 def occupied(where: object, count: int) -> StoreError:
+    """The error for an import into a store that is not empty."""
     return StoreError(
         f"{where} already holds {counted(count, 'record')}; --force replaces everything"
     )

@@ -14,12 +14,12 @@ Encoded = list[tuple[bytes, bytes | None]]
 
 
 def encode(changes: Changes) -> Encoded:
-    """Everything is checked before anything is written."""
+    """The keys and values as bytes. A record that cannot be stored raises before any is."""
     return [_encode_one(key, document) for key, document in changes.items()]
 
 
 def decode(key: bytes, value: bytes) -> tuple[str, Document]:
-    """Raises ValueError for bytes that `encode` did not make."""
+    """A record from its bytes. Raises ValueError for bytes that `encode` did not make."""
     document = json.loads(value)
     if not isinstance(document, dict):
         raise ValueError("not a JSON object")

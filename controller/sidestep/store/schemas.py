@@ -18,7 +18,10 @@ def first_damage(
     schemas: Mapping[str, type[BaseModel]],
     check: Callable[[str, Document], None] = lambda key, record: None,
 ) -> str | None:
-    """A record's kind is its key up to the first slash. Other kinds than these are passed over."""
+    """What is wrong with the first record that fails its schema or `check`, if any does.
+
+    A record's kind is its key up to the first slash. Kinds without a schema are passed over.
+    """
     for key, record in records.items():
         try:
             if schema := schemas.get(key.partition("/")[0]):

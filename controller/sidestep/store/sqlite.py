@@ -35,10 +35,11 @@ _NEARLY_FULL_BYTES = 64 * 1024
 
 
 class SqliteStore(Store):
-    """A write is one transaction, and one fsync of the write-ahead log.
+    """The store of one controller, in a SQLite database.
 
-    A lock keeps out a second controller; the kernel drops it when its holder dies. A `read_only`
-    store takes no lock, and can be read while a controller runs.
+    A write is one transaction, and one fsync of the write-ahead log. A lock keeps out a second
+    controller; the kernel drops it when its holder dies. A `read_only` store takes no lock, and can
+    be read while a controller runs.
     """
 
     def __init__(self, folder: Path, *, read_only: bool = False) -> None:
@@ -134,7 +135,7 @@ class SqliteStore(Store):
             yield
 
     def _create_if_absent(self) -> None:
-        """The file appears whole, so an empty or missing one beside a log is known for damage."""
+        """Make the file appear whole, so that an empty or a lost one is known for damage."""
         if self._file.exists():
             return
         if self._file.with_name("state.db-wal").exists():
@@ -149,7 +150,7 @@ class SqliteStore(Store):
                 _sync(folder)
 
     def _inspect(self) -> int:
-        """Its format. A writable connection would fold the log into a damaged file."""
+        """Check the file and return its format, read-only: a writer would fold the log into it."""
         if not self._file.exists():
             raise StoreError(f"{self._folder} holds no Sidestep state")
         if not self._file.stat().st_size:
@@ -186,7 +187,7 @@ class SqliteStore(Store):
             raise StoreError(f"cannot {verb} the state in {self._folder}: {cause}") from error
 
     def _disk_is_full(self) -> bool:
-        """SQLite calls it an I/O error when the file that cannot grow is the log's index."""
+        """SQLite reports a full disk as an I/O error if it is the log's index that cannot grow."""
         try:
             disk = shutil.disk_usage(self._folder)
         except OSError:

@@ -72,7 +72,7 @@ class Iaco(LabelLimited):
         return view.along(best.links)
 
     def warnings_about(self, network: Network) -> Sequence[str]:
-        """A detour leaves the shortest path at two nodes at least."""
+        """Warn if zeta forbids every detour, as each leaves the shortest path at two nodes."""
         nodes = len(network.nodes)
         if nodes < 3 or self.delta < 2 or round(self.zeta * nodes, 9) > 2:
             return ()

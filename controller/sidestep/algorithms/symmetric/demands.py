@@ -109,6 +109,7 @@ def routing_terms(request: FlowRequest) -> FlowRequest:
 
 
 def turned(request: FlowRequest) -> FlowRequest:
+    """The same request in the other direction."""
     return replace(
         request, source=request.destination, destination=request.source, via=request.via[::-1]
     )

@@ -28,6 +28,7 @@ class Remembering(Algorithm):
         raise NotImplementedError
 
     def established(self, request: FlowRequest, route: Route) -> None:
+        """Count a route that its flow has really taken."""
         self.paths_established += 1
         self.paths_on.update(route.links)
 

@@ -103,7 +103,7 @@ class PathCounting(Remembering):
 
 
 def count_paths(view: NetworkView, pair: Pair) -> PathCounts:
-    """Exact within `STEP_BUDGET`, and otherwise over the `SAMPLE` lightest paths."""
+    """A pair's paths on each link: all within `STEP_BUDGET`, or else the `SAMPLE` lightest."""
     if not view.network.node_index.keys() >= {*pair}:
         return PathCounts(0, np.zeros(0, dtype=np.intp), np.zeros(0), steps=1)
     unlimited = FlowRequest(*pair, rate_mbps=0, max_segments=MOST_SEGMENTS)

@@ -17,7 +17,7 @@ from sidestep.experiments.verdicts import Claim, effect
 
 
 def _by_delay(label: str, algorithm: str, moves: bool, **settings: float) -> Scheme:
-    """The paper admits by delay alone."""
+    """A scheme that admits by delay alone, as the paper does."""
     return Scheme(label, algorithm, (("overbook", True), *settings.items()), moves)
 
 

@@ -71,6 +71,7 @@ class Steady:
 
 
 def steady(scheme: Scheme, offered_mbps: int, seconds: int, seed: int) -> Steady:
+    """Offer a steady load, and measure for `seconds` after the warm-up."""
     network = load_topology("nsfnet")
     requests = _background(network, offered_mbps, WARM_UP_S + seconds, seed)
     traffic = Traffic(network, requests, scheme, seed)

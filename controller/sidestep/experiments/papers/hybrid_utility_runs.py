@@ -98,7 +98,7 @@ def _utilities(
     rivals: Sequence[str],
     seed: int,
 ) -> dict[str, float]:
-    """The rivals choose no rates, so they are given the best possible ones for their routes."""
+    """Each method's utility. The rivals choose no rates, so they get the best for their routes."""
     solution = solve_with(network, domain, requests, Utility(), seed)
     limited = solve_with(network, domain, _limited(requests, DEFAULT_MAX_SEGMENTS), Utility(), seed)
     found = {"utility": solution.utility, "bound": solution.bound, LIMITED: limited.utility}
@@ -114,7 +114,7 @@ def _utilities(
 
 
 def _published() -> Utility:
-    """The paper gives neither its learning rate nor its number of rounds."""
+    """The paper's own iteration. It gives neither its learning rate nor its number of rounds."""
     return Utility(iteration="paper", rounds=1000)
 
 

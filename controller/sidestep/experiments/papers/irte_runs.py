@@ -78,7 +78,7 @@ def available(bench: Bench, names: Iterable[str]) -> list[str]:
 
 
 def network_from(source: str) -> Network:
-    """As the paper takes it: one cable of 100 between neighbours, and paths counted in hops."""
+    """The network as the paper takes it: one cable of 100 between neighbours, weighed by hops."""
     network = load_topology(source)
     first = {(link.source, link.destination): link for link in reversed(network.links)}
     links = [

@@ -22,9 +22,10 @@ def items(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def port_of(action: bytes) -> int | None:
-    """None unless the action is an output."""
+    """The port that an action outputs to, or None for another kind of action."""
     return int.from_bytes(action[4:8]) if int.from_bytes(action[:2]) == ofp.OFPAT_OUTPUT else None
 
 
 def outputs(actions: bytes) -> set[int]:
+    """The ports that a list of actions outputs to."""
     return {port for _, action in items(actions) if (port := port_of(action)) is not None}

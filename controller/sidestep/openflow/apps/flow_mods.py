@@ -44,6 +44,8 @@ _OUR_LATER_TABLES = range(1, max(Table) + 1)
 
 @dataclass(frozen=True, slots=True)
 class _FlowMod:
+    """An app's flow-mod, cut into the parts that we may have to change."""
+
     header: bytes
     cookie: int
     cookie_mask: int
@@ -104,6 +106,7 @@ class FlowMods:
         self._guarded = False
 
     def screen(self, message: bytes, warn: Callable[[str], None]) -> list[bytes]:
+        """What the switch gets for an app's flow-mod. `warn` hears what will not work."""
         mod = _FlowMod.read(message)
         if mod.command not in _DELETES and (objection := _objection(mod)):
             warn(objection)
@@ -182,7 +185,10 @@ def _below_guard(mod: _FlowMod) -> _FlowMod:
 
 
 def _sparing_ours(mod: _FlowMod) -> list[_FlowMod]:
-    """OpenFlow cannot say "any cookie but ours", so say "this bit differs" for each of the tag."""
+    """A delete or a modify, as flow-mods that together reach all its rules but Sidestep's.
+
+    OpenFlow cannot say "any cookie but ours", so each says that one bit of the tag differs.
+    """
     if (
         mod.command == ofp.OFPFC_ADD
         or (mod.cookie ^ COOKIE_TAG) & mod.cookie_mask & COOKIE_TAG_MASK

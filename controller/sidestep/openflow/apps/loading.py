@@ -108,7 +108,7 @@ def _is_app(kind: Any) -> bool:
 
 
 def _app_in(module: ModuleType) -> Any:
-    """Of several, the first by name, which is the one that Ryu takes."""
+    """The module's app class. Of several it is the first by name, as in Ryu."""
     for _, kind in inspect.getmembers(module, _is_app):
         if kind.__module__ == module.__name__:
             return kind
@@ -120,7 +120,7 @@ def _contexts_of(kind: Any, created: dict[type, Any]) -> dict[str, Any]:
 
 
 def _create(kind: Any, created: dict[type, Any], shared: Mapping[str, Any]) -> Any:
-    """Each class has one instance. As in Ryu, an app is offered other apps' contexts too."""
+    """The one instance of a class. As in Ryu, an app is offered other apps' contexts too."""
     if kind in created:
         return created[kind]
     if not _is_app(kind):

@@ -45,7 +45,7 @@ class PacketOuts:
     def screen(
         self, dpid: int, message: bytes, now: float, warn: Callable[[str], None]
     ) -> list[tuple[int, bytes]]:
-        """Messages, each with the dpid that it is for."""
+        """What the switches get for an app's packet-out: messages, each with its dpid."""
         *_, xid, buffer, in_port, length = _HEAD.unpack_from(message)
         actions = [action for _, action in items(message[_HEAD.size :][:length])]
         frame = message[_HEAD.size + length :]
@@ -80,7 +80,7 @@ class PacketOuts:
 
 
 def _spelt_out(actions: list[bytes], edge: list[int], is_local: bool) -> Iterator[bytes]:
-    """Ports and groups that the app names are those of the switch that it addressed."""
+    """The actions with `edge` for each flood. Only the switch addressed gets ports and groups."""
     for action in actions:
         if port_of(action) in FLOODING:
             yield from (_OUTPUT.pack(ofp.OFPAT_OUTPUT, _OUTPUT.size, port, 0) for port in edge)

@@ -40,11 +40,12 @@ class Screen:
         return any(rules.asks_for_packets for rules in self._rules.values())
 
     def warn(self, app: str, deed: str) -> None:
-        """One warning stands for all that differ from it only in numbers."""
+        """Keep a warning about an app. One stands for all that differ from it only in numbers."""
         who = f"The app {app}" if app else "An app"
         self.warnings.setdefault((app, re.sub(r"\d+", "", deed)), f"{who} {deed}.")
 
     def send(self, channel: Channel, app: str, data: bytes) -> None:
+        """Pass an app's messages to a switch, adapted or withheld as need be."""
         warn = partial(self.warn, app)
         try:
             with replies.reading():

@@ -105,7 +105,7 @@ class Topology(OSKenApp):  # type: ignore[misc]
         self._live_ports = {Port(x.dpid, x.port_no): x for x in ports if x.is_live()}
 
     def _renew(self) -> list[Any]:
-        """Apps hear of a link or host only while they know its switches and ports as working."""
+        """Rebuild the links and hosts on working ports, and return the events for what changed."""
         live, links, hosts = self._live_ports, switches.LinkState(), switches.HostState()
         for one, other in self._cables:
             if one in live and other in live:

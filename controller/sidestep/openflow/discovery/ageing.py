@@ -20,7 +20,10 @@ _QUESTIONS, _ROUND_SECONDS, _MOST_PER_ROUND = 3, 1.0, 150
 
 
 class Ageing:
-    """Asks after a silent address before it goes. A station goes once its counter stands still."""
+    """Asks after silent addresses, and forgets those that do not answer.
+
+    A station without an address cannot be asked, and goes once its counter stands still.
+    """
 
     def __init__(
         self, hosts: HostTable, finder: HostFinder, channels: Mapping[int, Channel]
@@ -61,7 +64,10 @@ class Ageing:
         await asyncio.gather(*(check(station, station.port) for station in stations))
 
     def _is_silent(self, key: str, station: Station) -> bool:
-        """A station behind a switch that is out of touch cannot be asked, and only yields room."""
+        """Whether a station or an address has not been heard for too long.
+
+        One behind a switch that is out of touch cannot be asked, and goes only to make room.
+        """
         is_crowded = self._hosts.is_crowded(station.port)
         patience = _SILENCE_IN_A_CROWD_SECONDS if is_crowded else SILENCE_SECONDS
         is_due = time.monotonic() > self._hosts.heard_at.get(key, self._started) + patience

@@ -60,7 +60,7 @@ class Frames:
         return _lldp(probe.origin, signed, BROADCAST if probe.broadcast else _NEAREST_BRIDGE)
 
     def write_trial(self, trial: Trial) -> bytes:
-        """For a link. Whoever sends it pushes its labels, which a switch does only onto IP."""
+        """The frame of a link's trial. Its sender pushes any labels, which go only onto IP."""
         signed = self._signed(trial.origin, 0.0, trial.serial, trial.amount, trial.labels)
         if trial.labels and trial.amount:
             return (
@@ -70,7 +70,7 @@ class Frames:
         return _lldp(trial.origin, signed, _NEAREST_BRIDGE).ljust(size, b"\0")
 
     def read(self, frame: bytes) -> Probe | Trial | HostFrame | None:
-        """None for what is malformed or forged, and for our own questions to hosts."""
+        """What a frame is. None if it is malformed or forged, or our own question to a host."""
         kind = int.from_bytes(frame[12:ETHERNET_HEADER])
         if kind == MPLS:
             return self._read_stamp(frame[-_SIGNED_BYTES:])
@@ -102,7 +102,10 @@ class Frames:
 
 
 def padded_who_has(trial: Trial, address: str) -> bytes:
-    """For a host. Its answer is not padded, so our MAC address tells which trial that is to."""
+    """The frame of a host's trial: a question for its address, padded to the trial's size.
+
+    The answer is not padded, so our MAC address in it tells which trial it belongs to.
+    """
     ours = _OUR_PREFIX + struct.pack("!BH", trial.serial, trial.amount).hex(":")
     return who_has(address, trial.host, ours).ljust(ETHERNET_HEADER + trial.amount, b"\0")
 

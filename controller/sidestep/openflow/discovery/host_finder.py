@@ -29,7 +29,7 @@ class HostFinder:
         self._searches: dict[str, asyncio.Event] = {}
 
     async def look_for(self, address: str) -> None:
-        """Return once the host has answered, or has had the time to."""
+        """Ask for an address, and return once its host has answered or has had the time to."""
         if found := self.search(address):
             await found.wait()
 
@@ -46,6 +46,7 @@ class HostFinder:
         return self._searches.get(address)
 
     def heard(self, address: str) -> None:
+        """End the search for an address that now has its host."""
         if address in self._hosts.by_address and (found := self._searches.pop(address, None)):
             found.set()
 
@@ -62,9 +63,8 @@ class HostFinder:
         """Whether a station is heard where it was. With an `address`, whether it claims that."""
         since, key = time.monotonic(), address or station.mac
         for _ in range(_TRIES if station.port.dpid in self._channels else 0):
-            for asked in (
-                [address] if address else station.addresses[:2] or [link_local(station.mac)]
-            ):
+            own = station.addresses[:2] or [link_local(station.mac)]
+            for asked in [address] if address else own:
                 self.ask(station, asked)
             await asyncio.sleep(_TRY_SECONDS)
             if self._hosts.heard_at.get(key, 0.0) > since:

@@ -42,7 +42,7 @@ class HostFrame(NamedTuple):
 
 
 def read_host_frame(frame: bytes) -> HostFrame | None:
-    """None without a valid source. A payload that makes no sense is only passed over."""
+    """What a frame says, or None without a valid source. A senseless payload is passed over."""
     if len(frame) < ETHERNET_HEADER or frame[6] & 1 or not any(frame[6:12]):
         return None
     bare = HostFrame(frame[6:12].hex(":"), frame[:6].hex(":"))
@@ -110,7 +110,7 @@ def _with_packet(frame: HostFrame, protocol: int, ends: list[bytes], content: by
 
 
 def _unicast(packed: bytes) -> str | None:
-    """Every IPv6 interface has a link-local address, which nobody would steer by."""
+    """A host's address as text. None if nobody would steer by it, as with a link-local one."""
     if len(packed) == 4:
         return socket.inet_ntoa(packed) if 0 < packed[0] < 224 else None
     address = ip_address(packed)

@@ -48,7 +48,7 @@ class Inventory:
         return self.map
 
     def note_survey(self, survey: Survey) -> None:
-        """The topology file's names come before those that Mininet gave."""
+        """Take over a survey. The topology file's host names come before Mininet's."""
         self.survey = survey
         declared = {host.name: host.address for host in self.declared.hosts}
         self._learnt_names = {
@@ -60,7 +60,7 @@ class Inventory:
         self.addresses = {name: x for x, name in reversed(self._learnt_names.items())} | declared
 
     def fabric(self, paths: ShortestPaths) -> Fabric:
-        """Call straight after `remap`, while discovery still agrees with it."""
+        """The numbers for the rules. Call it straight after `remap`, while discovery agrees."""
         names, origins, switches = self.map.names, self.map.origins, self.links.switches
         cables = {name: self.links.cables[origin] for name, origin in origins.items()}
         core_ports = defaultdict(set)
@@ -81,7 +81,7 @@ class Inventory:
         )
 
     def topology_records(self) -> dict[str, Document | None]:
-        """All but the hosts', and None for those that have gone since the last call."""
+        """The records of all but the hosts, with None for those gone since the last call."""
         records = stored.cable_records(self.links.all_cables())
         records |= stored.switch_records(self.links.switches.values())
         records |= stored.survey_records(self.survey) | stored.place_records(self._places)
@@ -91,7 +91,7 @@ class Inventory:
         return dict.fromkeys(earlier - self._keys) | records
 
     def at(self, address: str) -> Host | None:
-        """A host is where it was last seen, or else where the topology file says."""
+        """The host with this address, where it was last seen or else where the file says."""
         declared, station = self._declared_hosts.get(address), self.stations.by_address.get(address)
         if not station or station.port.dpid not in self.map.names:
             return declared
@@ -117,8 +117,9 @@ class Inventory:
     def count_links(self, dpids: Container[int], *, verified: bool = False) -> int:
         """The directed links that work between these switches."""
         return 2 * sum(
-            cable.up and cable.verified >= verified and all(x.dpid in dpids for x in cable.ends)
+            all(end.dpid in dpids for end in cable.ends)
             for cable in self.map.cables_in_use
+            if cable.up and (cable.verified or not verified)
         )
 
     def is_ip_only(self, dpid: int) -> bool:
@@ -146,7 +147,7 @@ class Inventory:
             )
 
     def _declared_node(self, dpid: int) -> Node | None:
-        """A switch that has only just connected is not on the map yet."""
+        """The topology file's node for a switch, even for one that is not on the map yet."""
         name = self.map.names.get(dpid)
         name = name or name_switches(self.declared, [self.links.switches[dpid]])[dpid]
         return self.declared.node(name) if name in self.declared.node_index else None

@@ -19,7 +19,7 @@ from sidestep.openflow.rules.fabric import Port
 from sidestep.segments.binding import STACK_DEPTH
 
 STACK_BYTES = 4 * STACK_DEPTH
-"""A bypass's VLAN tag needs no room: Ethernet allows one beyond the MTU."""
+"""What labels add to a packet. A bypass's VLAN tag may exceed the MTU, and needs no room."""
 
 _USUAL_MTUS = (1500, 1600, 9000)
 _LEAST_MTU, _MOST_MTU = 256, 65_000  # A trial has to hold its stamp, and to fit into a packet-out.
@@ -51,7 +51,7 @@ class LabelLimits:
         self.host_mtu: int = record.get("host_mtu", _USUAL_MTUS[0])
         """The largest packet that any host may send."""
         self.on_change: Callable[[bool], None] = lambda urgent: None
-        """It is urgent when hosts turn out to send more, which flows may be losing."""
+        """Hears of each change. It is urgent if hosts send larger packets than flows allow for."""
         self._cables, self._stations = cables, stations
         self._links: dict[Port, _Link] = {}
         self._hosts: dict[str, LimitSearch] = {}
@@ -70,7 +70,7 @@ class LabelLimits:
         return all(link.mtu.known and link.depth.known for link in links)
 
     def mtu(self, origin: Port) -> int | None:
-        """None for a new link that has passed nothing yet."""
+        """The MTU of the link from a port, up to what labels need. None until it is measured."""
         mtu = self._link(origin).mtu.value
         return min(mtu, self.needed_mtu) if mtu > _LEAST_MTU else None
 
@@ -78,7 +78,7 @@ class LabelLimits:
         return self._link(origin).depth.value
 
     def record(self) -> Document:
-        """Only the links that fall short. It is empty for a network with room at the usual MTU."""
+        """What to store: the hosts' MTU and the links that fall short. Empty if all is usual."""
         found = {port: (self.mtu(port) or _LEAST_MTU, self.depth(port)) for port in self._cables}
         full = self.needed_mtu, STACK_DEPTH
         links = [[*port, *limits] for port, limits in sorted(found.items()) if limits != full]
@@ -101,12 +101,9 @@ class LabelLimits:
         return urgent, [start for search, start in due if search.due not in (0.0, now)]
 
     def first_round(self, station: Station, now: float) -> Round:
-        """For a host that has only just been heard, so that its first large packets pass."""
-        return (
-            self._ask_host(station, now)
-            if station.addresses and station.mac not in self._hosts
-            else []
-        )
+        """The trials for a host that is new, at once, so that its first large packets pass."""
+        is_new = station.addresses and station.mac not in self._hosts
+        return self._ask_host(station, now) if is_new else []
 
     def heard(self, trial: Trial, now: float) -> None:
         if trial.host is not None:

@@ -40,7 +40,7 @@ class Learning:
     def heard(self, frame: HostFrame, port: Port, go_on: Callable[[], None]) -> None:
         """Note a frame from an edge port, and call `go_on` once its sender is really there."""
         station = self._hosts.by_mac.get(frame.source_mac)
-        # By a remembered cable, a switch that is out of touch may still be sending us its hosts'.
+        # A switch that is out of touch may still relay its hosts' frames over a remembered cable.
         is_relayed = port in self._links.cables and not _stays_on_its_link(frame)
         if not self._links.is_edge(port):
             return
@@ -91,8 +91,8 @@ class Learning:
                 self._tasks.create_task(self._settle(address, owner, station))
         elif frame.source and frame.source not in hosts.by_address:
             self._finder.search(frame.source, station)  # A router does not answer for others.
-        is_unknown = not int(frame.destination_mac[1], 16) & 1
-        if frame.destination and is_unknown and frame.destination_mac not in hosts.by_mac:
+        is_unicast = not int(frame.destination_mac[1], 16) & 1
+        if frame.destination and is_unicast and frame.destination_mac not in hosts.by_mac:
             self._finder.search(frame.destination)
 
     async def _settle(self, address: str, owner: Station, rival: Station) -> None:

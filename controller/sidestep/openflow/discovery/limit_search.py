@@ -15,7 +15,10 @@ _STEPS = 4
 
 @dataclass(slots=True)
 class LimitSearch:
-    """`value` rises as soon as more has passed, and falls once it has failed again and again."""
+    """The search for one limit.
+
+    `value` rises as soon as more has passed, and falls once it has failed again and again.
+    """
 
     value: int
     least: int
@@ -57,7 +60,7 @@ class LimitSearch:
         return bool(self._sent)
 
     def end_round(self, now: float, most: int, rest_seconds: float) -> None:
-        """Call once `due`. The next round is due at once if there is more to find out."""
+        """Judge the round, once `due`. The next is due at once if there is more to find out."""
         sent, self._sent, self.due = self._sent, (), now + rest_seconds
         best = max(self._heard, default=None)
         if best is None:

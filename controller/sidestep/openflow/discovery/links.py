@@ -98,7 +98,7 @@ class LinkDiscovery:
         return switch is not None and port.number in switch.ports
 
     def is_core(self, port: Port) -> bool:
-        """A cable to a switch that is gone is only remembered, and a host may have its port."""
+        """Whether a port faces a working switch. One whose neighbour is gone may have a host."""
         if not (cable := self.cables.get(port)):
             return False
         far = self.switches.get(cable.other_end(port).dpid)
@@ -116,14 +116,14 @@ class LinkDiscovery:
             watch.due = 0.0
 
     def delay_ms(self, origin: Port) -> float | None:
-        """None until there are enough samples to outvote one that a busy switch spoilt."""
+        """The delay of the link from a port, once enough samples can outvote a spoilt one."""
         watch = self._watches.get(origin)
         return median(watch.delays_ms) if watch and len(watch.delays_ms) == _DELAY_SAMPLES else None
 
     def switch_connected(
         self, dpid: int, bridge_name: str, meters: range, now: float, name: str = ""
     ) -> None:
-        """A switch that is known keeps its number and its name."""
+        """Note a switch's connection. One that is known keeps its number and its name."""
         known = self.switches.get(dpid)
         number, name = (known.number, known.name) if known else (self._switch_number(dpid), name)
         ports = known.ports if known else frozenset()
@@ -142,7 +142,7 @@ class LinkDiscovery:
         self.on_change()
 
     def ports_are(self, dpid: int, ports: Mapping[int, PortState], now: float) -> None:
-        """The bridge's own port is like a host's while it is up, and has no link."""
+        """Note a switch's ports. The bridge's own is like a host's while it is up."""
         numbers = frozenset(x for x, state in ports.items() if state.up or x != OFPP_LOCAL)
         if numbers != self.switches[dpid].ports:
             self.switches[dpid].ports = numbers
@@ -160,7 +160,7 @@ class LinkDiscovery:
                 self._set_up(cable, False, now)
 
     def ports_to_probe(self, now: float) -> tuple[list[Port], list[Port]]:
-        """Those whose link is in doubt, and those due in turn. The longest overdue come first."""
+        """The ports whose link is in doubt, and those due in turn, the longest overdue first."""
         for port in [x for x, (_, _, until) in self.bridged.items() if until < now]:
             del self.bridged[port]
             self.on_change()
@@ -183,7 +183,10 @@ class LinkDiscovery:
         return [Probe(port, now), *([] if cable else [Probe(port, now, broadcast=True)])]
 
     def probe_heard(self, probe: Probe, arrival: Port, now: float, channel_seconds: float) -> None:
-        """`channel_seconds` is the part of its journey that the probe spent in control channels."""
+        """Note a probe's arrival, which may lay a cable, bear one out, or show a bridge.
+
+        `channel_seconds` is the part of its journey that the probe spent in control channels.
+        """
         origin = probe.origin
         here, there = self._watches.get(arrival), self._watches.get(origin)
         fresh = now - probe.sent_at < _PROBE_LIFETIME_SECONDS
@@ -222,7 +225,7 @@ class LinkDiscovery:
             self.on_change()
 
     def traffic_arrived(self, port: Port) -> None:
-        """A full queue can drop every probe of a link that is very much alive."""
+        """Take traffic as a sign of life: a full queue can drop every probe of a working link."""
         cable = self.cables.get(port)
         if cable and cable.verified and (watch := self._watches.get(cable.other_end(port))):
             watch.missed = 0
@@ -234,7 +237,10 @@ class LinkDiscovery:
             self._forget(port)
 
     def hosts_left(self, port: Port) -> None:
-        """They may never have been there: broadcasts cross a cable untagged until it is found."""
+        """Probe a port again whose last host has gone.
+
+        Its hosts may never have been there: broadcasts cross a cable untagged until it is found.
+        """
         if (watch := self._watches.get(port)) and watch.host_seen_at:
             watch.host_seen_at, watch.due = None, 0.0
 
@@ -251,7 +257,10 @@ class LinkDiscovery:
         return self._watches[port].sent < _EAGER_EDGE_PROBES
 
     def _leads_to_host(self, *ends: Port) -> bool:
-        """Two hosts could pass each other our probes. Before its switch connects, one may flood."""
+        """Whether a host has spoken at either port. Two hosts could pass each other our probes.
+
+        What came just after a switch connected does not count, since it may have flooded till then.
+        """
         since = max(self.connected_at[end.dpid] for end in ends) + CORE_PROBE_SECONDS
         return any((self._watches[end].host_seen_at or 0.0) > since for end in ends)
 
@@ -291,7 +300,7 @@ class LinkDiscovery:
             self.cables[port].verified = False
 
     def _forget_absent_switches(self) -> None:
-        """Until the numbers run out, each keeps its own, so that it returns to the same labels."""
+        """Free the numbers of switches that are gone. Until then, each returns to its labels."""
         self.switches = {dpid: switch for dpid, switch in self.switches.items() if switch.present}
         for end in list(self.cables):
             if end.dpid not in self.switches:

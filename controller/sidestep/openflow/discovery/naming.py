@@ -9,7 +9,11 @@ from sidestep.openflow.discovery.links import Switch
 
 
 def name_switches(declared: Network, switches: Collection[Switch]) -> dict[int, str]:
-    """A node is the switch with its dpid, or else its name, or else its position in the file."""
+    """Each switch's name, by dpid.
+
+    A node of the topology file is the switch with its dpid, or else with its name, or else with its
+    position in the file for a dpid.
+    """
     by_dpid = {node.dpid: node.name for node in declared.nodes if node.dpid is not None}
     unbound = {node.name for node in declared.nodes if node.dpid is None}
     by_position = {
@@ -41,7 +45,9 @@ def name_switches(declared: Network, switches: Collection[Switch]) -> dict[int, 
 def aliases(
     network: Network, names: Mapping[int, str], switches: Mapping[int, Switch]
 ) -> dict[str, str]:
-    """A switch also answers to its bridge's name, and a link to those of its ends' bridges.
+    """The other names of switches and links, each with the name that it stands for.
+
+    A switch also answers to its bridge's name, and a link to those of its ends' bridges.
 
     One that goes by its bridge's name answers to `s` and its dpid. No alias hides a name.
     """

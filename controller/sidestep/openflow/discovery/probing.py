@@ -43,7 +43,10 @@ class Prober:
         """For each port, when its last confirmed probe was sent, and when it was confirmed."""
 
     async def run(self) -> None:
-        """One at a time: probes sent together queue behind each other, and time that as delay."""
+        """Keep sending what is due.
+
+        Routine probes go one at a time: together they would queue, and time that as delay.
+        """
         while True:
             urgent, routine = self._links.ports_to_probe(time.monotonic())
             for port in urgent[:_URGENT]:
@@ -83,8 +86,10 @@ class Prober:
             self._links.probe_heard(frame, Port(channel.dpid, port), now, in_channels)
 
     def _send_probe(self, port: Port) -> None:
-        """A busy switch keeps a packet-out waiting for longer than most links take. The reply to a
-        barrier right behind it tells how long, so that the wait is not taken for the link's delay.
+        """Send a port's probes, with a barrier right behind them.
+
+        A busy switch keeps a packet-out waiting for longer than most links take. The barrier's
+        reply tells how long, so that the wait is not taken for the link's delay.
         """
 
         def confirmed(_barrier: object) -> None:

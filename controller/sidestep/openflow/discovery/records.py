@@ -133,7 +133,7 @@ def places_in(records: Mapping[str, Document]) -> dict[tuple[Port, Port], int]:
 
 
 def place_records(places: Mapping[tuple[Port, Port], int]) -> dict[str, Document]:
-    """Only where two switches have had several cables."""
+    """The record of parallel cables' places, if any two switches have had several."""
     pairs = {(one.dpid, other.dpid) for (one, other), place in places.items() if place}
     rows = [[*x, *y, at] for (x, y), at in sorted(places.items()) if (x.dpid, y.dpid) in pairs]
     return {PARALLEL_KEY: {"cables": rows}} if rows else {}

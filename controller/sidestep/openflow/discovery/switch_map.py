@@ -39,9 +39,10 @@ def map_switches(
     survey: Survey,
     capacity_mbps: float | None,
 ) -> SwitchMap:
-    """Declared nodes and links keep their order, so ties break as they do in a simulation.
+    """The topology that discovery and the topology file give together.
 
-    New cables are added to `places`.
+    Declared nodes and links keep their order, so ties break as they do in a simulation. New cables
+    are added to `places`.
     """
     present = [switch for _, switch in sorted(discovery.switches.items()) if switch.present]
     names = name_switches(declared, present)
@@ -120,7 +121,7 @@ def _pair_links(
 
 
 def _give_places(cables: list[tuple[Port, Port]], places: Places) -> None:
-    """A cable that is gone keeps its place until a new one takes it, in order of port."""
+    """Give new cables places, in order of port. One that is gone keeps its own until then."""
     holders = {(one.dpid, other.dpid, at): (one, other) for (one, other), at in places.items()}
     present = set(cables)
     for one, other in (ends for ends in cables if ends not in places):

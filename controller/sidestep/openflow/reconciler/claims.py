@@ -7,9 +7,10 @@ from sidestep.openflow.rules.entries import Entry, Owner, Placed, Slot
 
 
 class Claims:
-    """Of several claims to a slot, the one made last holds.
+    """The entries that each owner wants. Of several claims to a slot, the one made last holds.
 
-    A large network has millions of slots, nearly all with one owner, which is then kept bare.
+    A large network has millions of slots, nearly all with one owner. To save memory, only a slot
+    with several has a dict of them.
     """
 
     def __init__(self) -> None:
@@ -27,6 +28,7 @@ class Claims:
         return owners if isinstance(owners, dict) else [owners]
 
     def entry(self, slot: Slot) -> Entry | None:
+        """The entry that the slot should hold, or None if nobody claims it."""
         owner = self._owners[slot[0]].get(slot[1])
         if isinstance(owner, dict):
             owner = next(reversed(owner))

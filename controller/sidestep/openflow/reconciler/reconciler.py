@@ -156,6 +156,7 @@ class Reconciler:
         return self._counted(run())
 
     async def _make(self, change: Mapping[Owner, Wanted], confirm: bool) -> dict[Owner, Failure]:
+        """Send a change's new entries, stage by stage. Returns the owners that failed."""
         stages: dict[int, dict[int, list[tuple[Owner, Slot]]]] = defaultdict(
             lambda: defaultdict(list)
         )
@@ -203,7 +204,7 @@ class Reconciler:
         return unwanted
 
     async def _release(self, unwanted: Mapping[Owner, Wanted]) -> asyncio.Future[None] | None:
-        """Ingress entries go at once. The rest pass to an owner that holds them a little longer."""
+        """Give entries up. Ingress entries go at once, and the rest after `DRAIN_SECONDS`."""
         draining, released, turn = Owner("draining", next(self._drains)), [], Turn()
         for owner, entries in unwanted.items():
             for slot, placed in entries.items():
@@ -268,7 +269,7 @@ def _by_switch(slots: Iterable[Slot]) -> dict[int, list[Hashable]]:
 async def _confirmed(
     barriers: Mapping[asyncio.Future[bytes], Channel], wait_for: Collection[int]
 ) -> None:
-    """A stalled switch is waited for only if it is in `wait_for`."""
+    """Wait for the barriers' replies, but for a stalled switch's only if it is in `wait_for`."""
     while waiting := [
         barrier
         for barrier, channel in barriers.items()

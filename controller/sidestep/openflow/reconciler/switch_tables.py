@@ -57,13 +57,17 @@ class SwitchTables:
 
     @property
     def has_leftovers(self) -> bool:
+        """Whether the switch was found with entries of ours that nobody has claimed since."""
         return bool(self._found_rules or self._found)
 
     def holds(self, cookie: int) -> bool:
         return cookie in self._held.values()
 
     async def has_lost_groups(self) -> bool:
-        """A switch reports a deleted group only through its rules, and a chained one has none."""
+        """Whether a chained group is gone.
+
+        A switch reports a deleted group only through the rules that use it, and these have none.
+        """
         if not self._chained or self._unconfirmed:
             return False
         expected = set(self._chained)
@@ -166,7 +170,7 @@ def _kind(entry: Group | Meter) -> str:
 
 
 def _with_barriers(steps: list[Step]) -> Iterable[tuple[Hashable, Message]]:
-    """A switch may reorder messages between barriers, so one separates the ranks."""
+    """The steps in order of rank, with barriers between ranks, or a switch might reorder them."""
     for position, (_, rank) in enumerate(groupby(sorted(steps, key=itemgetter(0)), itemgetter(0))):
         for number, (_, key, message) in enumerate(rank):
             if (position or number) and number % _MESSAGES_PER_BARRIER == 0:

@@ -51,7 +51,7 @@ class LabelledRoute:
 
 @dataclass(frozen=True)
 class LabelRoom:
-    """What labels may take. Only links that fall short are named."""
+    """How much room the links have for labels. Only those that fall short are named."""
 
     needed_mtu: int = 1500 + 4 * STACK_DEPTH
     """For the hosts' largest packet under a full stack."""
@@ -160,10 +160,11 @@ class Fabric:
         return NODE_LABELS[number]
 
     def label(self, segment: Segment) -> int:
+        """The SID of a node segment or an adjacency segment."""
         if segment.link is not None:
             return ADJACENCY_LABELS[self.link_numbers[segment.link]]
         return self.node_label(self.node_numbers[segment.node or ""])
 
     def send_over(self, link: Link) -> Action:
-        """Every link has a group, which takes the bypass while the link's port is down."""
+        """The action that sends over a link: its group, which bypasses it while it is down."""
         return Action("group", LINK_GROUPS[self.link_numbers[link.id]])

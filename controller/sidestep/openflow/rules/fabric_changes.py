@@ -14,7 +14,10 @@ from sidestep.openflow.rules.host_rules import host_rules
 def fabric_changes(
     old: Fabric | None, new: Fabric, hosts: Mapping[str, Port]
 ) -> Iterator[tuple[Owner, Wanted]]:
-    """Rendered as they are asked for. `hosts`, by MAC address, have their rules for `old`."""
+    """Each owner whose entries differ from `old` to `new`, with its new entries.
+
+    They are rendered as they are asked for. `hosts`, by MAC address, have their rules for `old`.
+    """
     were, are = _switches(old), _switches(new)
     for dpid in were.keys() - are.keys():
         yield Owner("arrival", dpid), Wanted()

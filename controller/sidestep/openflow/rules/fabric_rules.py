@@ -92,10 +92,12 @@ def _pop_rules(label: int) -> Iterator[Rule]:
 
 
 def _place_link(wanted: Wanted, fabric: Fabric, link: Link, bypass: list[Link] | None) -> None:
-    """A bypass is named by a VLAN tag, since the packet may have no room for another label.
+    """Add the link's fast-failover group, and the rules along its bypass.
 
-    The tag is popped one switch before the end: the kernel datapath refuses to pop or push a
-    label on a frame that has arrived with a tag.
+    A bypass is named by a VLAN tag, since the packet may have no room for another label.
+
+    The tag is popped one switch before the end: the kernel datapath refuses to pop or push a label
+    on a frame that has arrived with a tag.
     """
     buckets = [Bucket((_output(link),), watch=link.source_port)]
     number = fabric.link_numbers[link.id]

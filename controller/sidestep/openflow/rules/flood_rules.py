@@ -56,7 +56,7 @@ class Flooding(NamedTuple):
 
 
 def flooding(fabric: Fabric) -> dict[int, Flooding]:
-    """By dpid."""
+    """What each switch's flooding depends on, by dpid."""
     none: frozenset[int] = frozenset()
     return {
         dpid: Flooding(
@@ -77,6 +77,7 @@ def flood_kilobits(meter: int, narrowest_mbps: float) -> int:
 
 
 def flood_rules(dpid: int, switch: Flooding) -> Wanted:
+    """One switch's flood group, its meters, and the rules that lead to them."""
     wanted = Wanted()
     buckets = [Bucket((Action("output", port),)) for port in sorted(switch.edge_ports)]
     tag = Action("push_tag", FLOOD_TAG)

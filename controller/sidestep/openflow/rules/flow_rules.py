@@ -68,7 +68,10 @@ def flow_rules(
     number_for: NumberFor,
     macs_at: Callable[[str], Iterable[str]],
 ) -> FlowRules:
-    """Where labels fit, and without IP-only nodes or a fourth segment, all lie on the ingress."""
+    """All the entries that carry a flow, or that drop its packets while it is displaced.
+
+    Where labels fit, and without IP-only nodes or a fourth segment, all lie on the ingress.
+    """
     if flow.displaced_by:
         return FlowRules(_blocking(fabric, flow.request, traffic))
     is_ipv6 = any(end and end.version == 6 for end in (traffic.source, traffic.destination))
@@ -114,7 +117,7 @@ def flow_rules(
 
 
 def _blocking(fabric: Fabric, request: FlowRequest, traffic: Selector) -> Wanted:
-    """On the shortest path a displaced flow's packets would take back the room that it gave up."""
+    """Drop rules for a displaced flow, whose packets would else take back the room it gave up."""
     wanted = Wanted()
     for ingress, egress, claimed in claims_of(request, traffic):
         if {ingress, egress} <= fabric.dpids.keys():
@@ -166,7 +169,10 @@ class _Way:
         return meter.id
 
     def place_steering(self, version: int | None, number_for: NumberFor) -> dict[str, _Steering]:
-        """By node. A split happens where labels are pushed: a hash does not see through them."""
+        """What each node does with the flow's packets, by name.
+
+        A split happens where labels are pushed, because a hash does not see through them.
+        """
         if self.routes[0].hop_by_hop:
             return self._place_hops(version, number_for)
         entry = next((x.entry for x in self.routes if x.entry is not None), None)
@@ -176,7 +182,10 @@ class _Way:
         return {links[0].source: self._place_choice(links, version, number_for)}
 
     def _place_hops(self, version: int | None, number_for: NumberFor) -> dict[str, _Steering]:
-        """Without labels, routes can part only once: later switches cannot tell them apart."""
+        """Steering without labels.
+
+        Routes can then part only once, because later switches cannot tell them apart.
+        """
         steps = zip(*(route.links for route in self.routes), strict=False)
         parting = next((links for links in steps if len(set(links)) > 1), ())
         steering = (
@@ -216,9 +225,10 @@ class _Way:
     def _place_pushes(
         self, dpid: int, labels: Labels, start: Action, send: Action, number_for: NumberFor
     ) -> tuple[Action, ...]:
-        """A bucket can push only one label, so it leaves those above to a chain of groups.
+        """A bucket's actions that push a stack and send the packet off.
 
-        Each is named by what it does. So flows share them, and a reroute changes none in place.
+        A bucket can push only one label, so it leaves those above to a chain of groups. Each is
+        named by what it does. So flows share them, and a reroute changes none in place.
         """
         onward = send
         for level, label in enumerate(labels[:-1], 1):
@@ -287,7 +297,7 @@ class _Way:
         return rules
 
     def _stage(self, node: str) -> int:
-        """The nearer the egress, the earlier, so that a packet always finds its next hop."""
+        """When a node's rules go out: nearest the egress first, so a packet finds its next hop."""
         if node == self.ingress:
             return Stage.INGRESS
         return Stage.BINDING + max(

@@ -16,11 +16,13 @@ from sidestep.segments.shortest_paths import NO_LINK
 
 
 def forward_label(label: int, send: Action) -> Rule:
+    """The rule that sends on the packets whose top label is `label`."""
     top = match(eth_type=MPLS, mpls_label=label)
     return Rule(Table.LABEL, 10, top, (Action("age_label"), send))
 
 
 def forward_ip(egress_number: int, send: Action) -> Rule:
+    """The rule that sends on unlabelled packets for one egress."""
     toward = match(metadata=(egress_number, EGRESS_MASK))
     return Rule(Table.ROUTE, 10, toward, (send,), Table.REPORT)
 

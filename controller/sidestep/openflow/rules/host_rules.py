@@ -15,7 +15,10 @@ _LOCATE = 10
 
 
 def host_rules(fabric: Fabric, mac: str, port: Port) -> Wanted:
-    """Hosts go by MAC address, so whatever they send passes, with or without a controller."""
+    """One host's rules: on its own switch to admit and deliver, and on all to find it.
+
+    They go by MAC address, so whatever it sends passes, with or without a controller.
+    """
     wanted = Wanted()
     if (switch := fabric.names.get(port.dpid)) is None:
         return wanted
@@ -28,6 +31,7 @@ def host_rules(fabric: Fabric, mac: str, port: Port) -> Wanted:
 
 
 def admission_of(mac: str, port: Port) -> Rule:
+    """The rule that lets in a host's frames at its port."""
     known = match(in_port=port.number, eth_src=mac, vlan_vid=OFPVID_NONE)
     return Rule(Table.ADMIT, 20, known, (), Table.ARRIVE, (FROM_HOST, FROM_HOST))
 

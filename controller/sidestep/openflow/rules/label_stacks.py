@@ -17,7 +17,7 @@ _MOST_SHARED = 20_000
 def label_routes(
     fabric: Fabric, routes: Sequence[Route], number_for: NumberFor
 ) -> list[LabelledRoute]:
-    """One direction of a flow. If labels do not fit one of its routes, none has any."""
+    """The routes of one direction of a flow, with labels only if those fit all of them."""
     key = tuple([(route.links, route.share) for route in routes])
     if not (labelled := fabric.labelled_routes.get(key)):
         labelled = _label_routes(fabric, routes, number_for)

@@ -34,13 +34,13 @@ class Numbers:
         self._last: dict[Pool, int] = {}
 
     def held_by(self, owner: str) -> dict[str, int]:
-        """By `kind name`. They are stored, so that a restart changes no rule."""
+        """An owner's numbers by `kind name`. They are stored, so that a restart changes no rule."""
         keys = sorted(self._held.get(owner, ()), key=lambda key: key[1])
         return {f"{pool.kind} {name}": self._numbers[pool, name] for pool, name in keys}
 
     @contextmanager
     def lease(self, owner: str, preferred: Mapping[str, int] = {}) -> Iterator[NumberFor]:
-        """Afterwards `owner` holds the numbers that it asked for in the block, and no others."""
+        """Hand out numbers. After the block, `owner` holds those it asked for and no others."""
         asked: set[tuple[Pool, str]] = set()
 
         def number_for(pool: Pool, name: str) -> int:
@@ -66,7 +66,7 @@ class Numbers:
                 self._taken[key[0]].remove(self._numbers.pop(key))
 
     def _take(self, pool: Pool, preferred: int | None) -> int:
-        """Goes round the pool, so that a freed number rests until its packets have drained."""
+        """The next free number. It goes round the pool, so that a freed one rests a while."""
         numbers, taken = pool.numbers, self._taken[pool]
         if len(taken) == len(numbers):
             whose = "" if pool.dpid is None else " of its ingress switch"

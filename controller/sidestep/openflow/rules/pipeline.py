@@ -63,7 +63,7 @@ METERS = range(20_000, 65_000)
 PROBE_METER, HOST_METER, CONNECTION_METER = range(3)
 RESOLUTION_METER, BROADCAST_METER, MULTICAST_METER = range(3, 6)
 FLOW_METERS = slice(10, None)
-"""These are places in a switch's `meter_ids`."""
+"""Like the six above, these are positions in a switch's `meter_ids`, and not ids."""
 
 REPORTS_PER_SECOND = 200
 """What each of a switch's first three meters lets through to the controller."""

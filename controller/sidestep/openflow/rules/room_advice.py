@@ -7,8 +7,11 @@ from sidestep.model.wording import some_of
 from sidestep.openflow.rules.fabric import Fabric, LabelRoom
 from sidestep.segments.binding import STACK_DEPTH
 
+_MORE_DEPTH = "use Linux 5.5 or later, or Open vSwitch's userspace datapath"
+
 
 def room_warnings(room: LabelRoom) -> Iterator[str]:
+    """For `health`: where the MTU or the label depth falls short, and the cure."""
     if tight := [name for name, mtu in room.mtus.items() if mtu]:
         yield (
             f"The MTU of {some_of(tight)} has no room for labels on the hosts' packets of "
@@ -31,6 +34,7 @@ def room_warnings(room: LabelRoom) -> Iterator[str]:
 
 
 def no_split(fabric: Fabric, node: str) -> SidestepError:
+    """The error for a split whose parts `node` cannot tell apart without labels."""
     cure = _more_mtu(fabric.room) if fabric.room.mtus else _MORE_DEPTH
     return SidestepError(
         f"labels do not fit on its routes, and without them {node} cannot tell the parts of this "
@@ -51,9 +55,6 @@ def require_wide_enough(fabric: Fabric, routes: Sequence[Route]) -> None:
                 f"its route crosses {link}, whose MTU of {mtu} would lose packets of {passing} "
                 "bytes that pass now; raise that MTU, or exclude the link"
             )
-
-
-_MORE_DEPTH = "use Linux 5.5 or later, or Open vSwitch's userspace datapath"
 
 
 def _mtu(room: LabelRoom, links: Iterable[str]) -> int:

@@ -11,7 +11,7 @@ from sidestep.openflow.rules.pipeline import ICMPV6, IPV4, IPV6
 
 
 def match_of(packets: Selector) -> Match:
-    """A rule can match only one version of IP and one protocol, so ports need one."""
+    """The match for a selector of one version of IP. With ports, it needs one protocol too."""
     is_ipv6 = packets.version == 6
     fields: dict[str, Hashable] = {"eth_type": IPV6 if is_ipv6 else IPV4}
     for end, prefix in (("src", packets.source), ("dst", packets.destination)):

@@ -48,6 +48,8 @@ FRAGMENTS = [
 
 
 def switch_rules(dpid: int, meters: range, *, reactive: bool, ip_only: bool) -> Wanted:
+    """The tables' default rules, and those that report to the controller, with their meters."""
+
     def report(table: Table, priority: int, meter: int, **fields: Hashable) -> Rule:
         output = (Action("output", OFPP_CONTROLLER),)
         return Rule(

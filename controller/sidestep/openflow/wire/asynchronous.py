@@ -32,7 +32,7 @@ class PortStatus:
 
 
 def read_asynchronous(kind: int, message: bytes) -> PacketIn | FlowRemoved | PortStatus | None:
-    """None for what concerns only other applications."""
+    """The message as a plain value, or None if it concerns only other applications."""
     if kind == ofp.OFPT_PORT_STATUS:
         return PortStatus()
     if kind == ofp.OFPT_FLOW_REMOVED and is_our_cookie(cookie := int.from_bytes(message[8:16])):

@@ -85,6 +85,7 @@ class Channel(asyncio.Protocol):
 
     @property
     def stalled(self) -> bool:
+        """Whether the switch has left more than one heartbeat unanswered."""
         return self._unanswered_beats > 1
 
     def next_xids(self, count: int) -> list[int]:
@@ -108,7 +109,7 @@ class Channel(asyncio.Protocol):
             self._transport.write(data)
 
     def ask(self, message: Message, after: Iterable[Message] = ()) -> asyncio.Future[bytes]:
-        """The reply: the whole message, or a multipart reply's joined bodies.
+        """Send a request. The future has the whole reply, or a multipart reply's joined bodies.
 
         The messages in `after` go ahead of it, in the same write.
         """
@@ -257,7 +258,10 @@ class Channel(asyncio.Protocol):
         self._early_news = None
 
     async def _beat(self) -> None:
-        """Beats are counted, not timed, so that a pause of our own condemns no switch."""
+        """Send echoes, and close the connection once too many go unanswered.
+
+        They are counted, not timed, so that a pause of our own condemns no switch.
+        """
         while self._unanswered_beats <= DEAD_AFTER_BEATS:
             await asyncio.sleep(HEARTBEAT_SECONDS)
             self._unanswered_beats += 1

@@ -18,7 +18,7 @@ class Rate:
     _read_at: float = 0.0
 
     def update(self, count: Count, now: float, own_bytes: int = 0) -> None:
-        """`own_bytes` of those since the last update do not count."""
+        """Take a new reading. `own_bytes` of those since the last were ours, and do not count."""
         if count.bytes == _UNSUPPORTED:
             return
         if (earlier := self._count) is not None:

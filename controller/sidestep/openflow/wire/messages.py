@@ -45,6 +45,7 @@ class Message(NamedTuple):
 
 
 def serialized(message: Any) -> Message:
+    """One of os-ken's messages as ours."""
     message.serialize()
     return Message(message.cls_msg_type, bytes(message.buf[ofp.OFP_HEADER_SIZE :]))
 
@@ -62,6 +63,7 @@ READ_METER_FEATURES = serialized(parser.OFPMeterFeaturesStatsRequest(PROTOCOL))
 
 @lru_cache
 def read_rules(table: int = ofp.OFPTT_ALL, cookie: int | None = None) -> Message:
+    """The request for our rules in a table, or for the one with this cookie."""
     ours = {"cookie": cookie or COOKIE_TAG, "cookie_mask": _ALL_BITS if cookie else COOKIE_TAG_MASK}
     return serialized(parser.OFPFlowStatsRequest(PROTOCOL, table_id=table, **ours))
 
@@ -76,6 +78,7 @@ def packet_out(
     first: Iterable[Action] = (),
     in_port: int = ofp.OFPP_CONTROLLER,
 ) -> Message:
+    """The message that sends a frame out of `ports`, after the actions in `first`."""
     actions = b"".join(map(_action, [*first, *(Action("output", port) for port in ports)]))
     head = _PACKET_OUT.pack(ofp.OFP_NO_BUFFER, in_port, len(actions))
     return Message(ofp.OFPT_PACKET_OUT, head + actions + frame)
@@ -102,6 +105,7 @@ def delete_rule(cookie: int) -> Message:
 
 
 def write(entry: Group | Meter, *, exists: bool) -> Message:
+    """The message that adds a group or a meter, or changes one that `exists`."""
     if isinstance(entry, Meter):
         unit = ofp.OFPMF_KBPS if entry.unit == "kilobits" else ofp.OFPMF_PKTPS
         band = parser.OFPMeterBandDrop(entry.per_second, entry.burst)
@@ -117,6 +121,7 @@ def write(entry: Group | Meter, *, exists: bool) -> Message:
 
 
 def delete(kind: str, number: int) -> Message:
+    """The message that deletes a "group" or a "meter"."""
     if kind == "meter":
         return serialized(parser.OFPMeterMod(PROTOCOL, ofp.OFPMC_DELETE, 0, number))
     return serialized(parser.OFPGroupMod(PROTOCOL, ofp.OFPGC_DELETE, 0, number))

@@ -53,7 +53,7 @@ class PortState:
 
 @contextmanager
 def reading() -> Iterator[None]:
-    """os-ken's parsers raise whatever they stumble over, assertions included."""
+    """Turn any failure into `Garbled`. os-ken's parsers raise all sorts, assertions included."""
     try:
         yield
     except Exception as error:
@@ -67,7 +67,7 @@ def parsed(message: bytes, datapath: Any = PROTOCOL) -> Any:
 
 
 def speaks_our_version(hello: bytes) -> bool:
-    """A version bitmap, where there is one, overrides the version in the header."""
+    """Whether a hello offers OpenFlow 1.3. Its bitmap, if any, overrides its header's version."""
     with reading():
         if len(hello) >= 16 and int.from_bytes(hello[8:10]) == ofp.OFPHET_VERSIONBITMAP:
             return bool(int.from_bytes(hello[12:16]) >> ofp.OFP_VERSION & 1)
@@ -75,6 +75,7 @@ def speaks_our_version(hello: bytes) -> bool:
 
 
 def complaint(error: bytes) -> str:
+    """The name of the error that an error message reports."""
     with reading():
         kind, code = struct.unpack_from("!HH", error, HEADER.size)
     return str(ofp.ofp_error_code_to_str(kind, code))
@@ -102,7 +103,7 @@ def port_counts(body: bytes) -> dict[int, tuple[Count, int]]:
 
 
 def rule_counts(body: bytes) -> dict[int, RuleCount]:
-    """By cookie."""
+    """Each rule's bytes and age, by cookie."""
     counts, start, unpack = {}, 0, _RULE_COUNTERS.unpack_from
     with reading():
         while start < len(body):
@@ -118,7 +119,7 @@ def count_of(rule: RuleCount) -> Count:
 
 
 def rule_packets(body: bytes) -> dict[int, int]:
-    """By cookie."""
+    """The packets that each rule has matched, by cookie."""
     with reading():
         return dict(struct.unpack_from("!24xQQ", record) for record in _records(body))
 

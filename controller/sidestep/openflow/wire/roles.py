@@ -11,12 +11,12 @@ _NO_GENERATION = 2**64 - 1
 
 
 async def become_master(channel: Channel, generation: int) -> None:
-    """The switch demotes any other master, and refuses if it has seen a later generation."""
+    """Claim the switch. It demotes any other master, or refuses if it knows a later generation."""
     await channel.ask(messages.claim_role(ofp.OFPCR_ROLE_MASTER, generation))
 
 
 async def become_slave(channel: Channel, still_wanted: Callable[[], bool]) -> None:
-    """A slave may read but not write. It repeats the switch's generation, so as not to raise it."""
+    """Take the role that may read but not write, without raising the switch's generation."""
     reply = await channel.ask(messages.claim_role(ofp.OFPCR_ROLE_NOCHANGE, 0))
     with replies.reading():
         generation = replies.parsed(reply).generation_id

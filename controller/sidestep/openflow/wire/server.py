@@ -52,10 +52,10 @@ class Server:
             channel.close()
 
     def hand_to(self, handler: Handler | None) -> None:
-        """The handler hears of the switches that are connected already, too."""
+        """Give the switches to another handler, which hears of those connected already too."""
         self._handler = handler
-        for channel in self.channels.values():
-            if handler:
+        if handler:
+            for channel in self.channels.values():
                 handler.connected(channel)
 
     def warnings(self) -> list[str]:
@@ -99,7 +99,10 @@ class Server:
         self._complaints[address] = time.monotonic(), complaint
 
     async def _settle(self, earlier: Channel, newcomer: Channel) -> None:
-        """The first keeps its dpid while it answers. If it does not, this is its new connection."""
+        """Decide between two connections with one dpid.
+
+        The first keeps it while it answers. If it does not, the second is the same switch again.
+        """
         if await earlier.is_alive():
             self._complaints[earlier.dpid] = time.monotonic(), _clash(earlier, newcomer)
             newcomer.close()

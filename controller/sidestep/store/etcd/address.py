@@ -21,6 +21,8 @@ _FORM = "etcd://HOST:PORT[,HOST:PORT...][/PREFIX]"
 
 @dataclass(frozen=True, slots=True)
 class Address:
+    """An etcd cluster: its members, our prefix, and the credentials for it."""
+
     members: tuple[str, ...]
     """HOST:PORT of each."""
     prefix: str
@@ -33,7 +35,7 @@ class Address:
 
 
 def parse_address(location: str) -> Address:
-    """No message repeats the location, in case a password was put in it."""
+    """The cluster that `--state` names. No error repeats the location: it may have a password."""
     if "@" in location:
         raise InputError(
             "an etcd address takes no user or password; "
@@ -73,7 +75,7 @@ def _password() -> str:
 
 
 def _tls(*, required: bool) -> ssl.SSLContext | None:
-    """Whoever names a certificate means TLS, and must not get plain text for a missing `s`."""
+    """The TLS settings, if any. Naming a certificate means TLS, even without the `s` of etcds."""
     authority, certificate, key = _setting("CA"), _setting("CERT"), _setting("KEY")
     if not (required or authority or certificate):
         return None

@@ -44,7 +44,7 @@ class _TryAgainError(Exception):
 
 
 class Gateway:
-    """Safe to share between threads. It stays with one member until that fails."""
+    """The connection to the cluster, for any thread. It stays with one member until that fails."""
 
     def __init__(self, address: Address) -> None:
         self.address = address

@@ -16,6 +16,8 @@ from sidestep.store.etcd.address import Address
 
 
 class Layout:
+    """The keys below one prefix, and how their values are read."""
+
     def __init__(self, address: Address) -> None:
         self._address = address
         self.root = f"{address.prefix}/".encode()
@@ -28,10 +30,11 @@ class Layout:
         return b"%s%d/" % (self.all_sets, number)
 
     def choose_set(self, number: int) -> Document:
+        """The operation that makes this set of records the state."""
         return put(self.format, json.dumps({"version": FORMAT_VERSION, "set": number}).encode())
 
     def chosen_set(self, format_entry: Document) -> int:
-        """Raises StoreError for a format that we cannot read."""
+        """The number of the set that is the state. Raises StoreError for a later format."""
         require_format(self.number(format_entry, "version"), self._address)
         return self.number(format_entry, "set")
 

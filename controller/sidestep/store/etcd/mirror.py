@@ -32,6 +32,8 @@ class Snapshot:
 
 
 def fetch(gateway: Gateway, layout: Layout) -> Snapshot:
+    """Read the whole state, page by page, as of one revision."""
+
     def call(method: str, body: Document) -> Document:
         return gateway.call(method, body, patience=4, attempt=2)
 
@@ -126,9 +128,8 @@ class Mirror:
                 elif key.startswith(folder):
                     changed = True
                     if event.get("type") == "DELETE":
-                        snapshot.records.pop(
-                            key[len(folder) :].decode(errors="surrogatepass"), None
-                        )
+                        name = key.removeprefix(folder).decode(errors="surrogatepass")
+                        snapshot.records.pop(name, None)
                     else:
                         snapshot.records.update([self._layout.decoded(entry, folder)])
             snapshot.revision = revision_of(events[-1]["kv"])

@@ -17,7 +17,10 @@ _MOST_OPERATIONS = 120  # etcd allows 128 in a transaction.
 
 
 class EtcdStore(Store):
-    """A controller may start while etcd has no quorum, but not if no member answers at all."""
+    """The store that several controllers share.
+
+    It opens while etcd has no quorum, but not if no member answers at all.
+    """
 
     def __init__(self, address: Address, *, read_only: bool = False) -> None:
         self._address = address
@@ -87,7 +90,7 @@ class EtcdStore(Store):
                 part.close()
 
     def _followed(self, mirror: Mirror, election: Election) -> Records:
-        """A leader that cannot get every record must not lead. A standby makes do."""
+        """The mirror's records. A leader that cannot get them all resigns; a standby makes do."""
         mark = election.mark
         if mark and not mirror.reaches(mark):
             try:
