@@ -91,6 +91,9 @@ class PlainPlane:
     def withdraw(self, flow_id):
         self._encoded.pop(flow_id, None)
 
+    def holdup(self, flow_id):
+        return None
+
     async def samples(self):
         while True:
             yield await self._samples.get()

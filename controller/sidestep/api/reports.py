@@ -136,12 +136,14 @@ def installed(replica: Replica, flow_id: str) -> resources.Flow:
     report = _as_asked(intent.asked, flow)
     if encoding := flows.encodings.get(flow_id):
         for route, stacks in zip(report["routes"], encoding.stacks, strict=True):
-            route["labels"] = next(filter(None, stacks), ())
+            route["labels"] = encoding.segment_list or next(filter(None, stacks), ())
         report["labelled"] = encoding.labelled
         report["measured_mbps"] = engine.measured_mbps.get(flow_id, 0.0)
     report["delay_ms"] = delay_ms(engine, engine.flows[flow_id])
     report["late"] = is_late(engine, engine.flows[flow_id])
     report["reactive"] = intent.reactive
+    if intent.configured:
+        report["configured"], report["delegated"] = True, not intent.asked.segments
     return resources.Flow.model_validate(report)
 
 

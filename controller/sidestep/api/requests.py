@@ -7,7 +7,7 @@ from pydantic.json_schema import JsonSchemaValue
 
 from sidestep.engine.what_if import LARGEST_SCALE
 from sidestep.model import FlowRequest
-from sidestep.model.flow import LOWEST_PRIORITY, MOST_SEGMENTS
+from sidestep.model.flow import HIGHEST_COLOR, LOWEST_PRIORITY, MOST_SEGMENTS
 from sidestep.model.units import LARGEST
 
 MOST_PER_BATCH = 10_000
@@ -29,6 +29,7 @@ Rate = Annotated[float, Field(ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 PortNumber = Annotated[int, Field(ge=1, le=65535), BeforeValidator(_whole)]
 SegmentLimit = Annotated[int, Field(ge=1, le=MOST_SEGMENTS), BeforeValidator(_whole)]
+Color = Annotated[int, Field(ge=1, le=HIGHEST_COLOR), BeforeValidator(_whole)]
 Names = Annotated[list[Name], Field(max_length=64)]
 Exclusions = Annotated[list[Name], Field(max_length=1000, description="Nodes and links to avoid.")]
 
@@ -97,10 +98,16 @@ class _FlowTerms(Body):
     priority: Annotated[int, Field(ge=0, le=LOWEST_PRIORITY), BeforeValidator(_whole)] = Field(
         LOWEST_PRIORITY, description="0 is the highest. Lower flows make room, or go down."
     )
+    color: Color | None = Field(
+        None, description="On routers, of the policy. A free one by default."
+    )
 
 
 class NewFlow(_FlowTerms):
-    """Each end is a host name, an IPv4 or IPv6 address or prefix, or a switch name."""
+    """Each end is a host name, an IPv4 or IPv6 address or prefix, or a switch name.
+
+    On routers, each is a router's name or id.
+    """
 
     model_config = ConfigDict(json_schema_extra={"examples": [_FLOW]})
 
@@ -126,6 +133,7 @@ class FlowChange(_FlowTerms, _Change):
     model_config = ConfigDict(json_schema_extra={"examples": [{"rate_mbps": 8}]})
 
     rate_mbps: Rate = 0.0
+    color: Color = 1
 
 
 class Batch(Body):

@@ -27,7 +27,7 @@ class Health(BaseModel):
     role: Literal["leader", "standby"]
     leader: str | None = Field(description="The URL of the controller that takes changes.")
     ready: bool = Field(description="Whether the switches have confirmed every wanted rule.")
-    switches: int = Field(description="Connected now.")
+    switches: int = Field(description="Or routers, connected now.")
     links: int = Field(description="Up now; a cable counts twice.")
     hosts: int
     flows: int
@@ -39,6 +39,9 @@ class Node(BaseModel):
     name: str
     status: Literal["up", "down"]
     dpid: Sparse[int] = None
+    router_id: Sparse[str] = None
+    node_sid: Sparse[int] = None
+    msd: Sparse[int] = Field(None, description="The most labels that the router can push.")
     latitude: Sparse[float] = None
     longitude: Sparse[float] = None
     ip_only: bool = False
@@ -60,6 +63,8 @@ class Link(BaseModel):
     destination_port: Sparse[int] = None
     tags: list[str] = []
     risks: list[str] = []
+    adjacency_sid: Sparse[int] = None
+    address: Sparse[str] = None
 
 
 class Topology(BaseModel):
@@ -189,6 +194,9 @@ class Flow(BaseModel):
     disjoint_by: str = "link"
     priority: int = LOWEST_PRIORITY
     displaced_by: Sparse[str] = Field(None, description="The flow for which it is down.")
+    color: Sparse[int] = None
+    configured: Sparse[bool] = Field(None, description="It is a router's own policy.")
+    delegated: Sparse[bool] = Field(None, description="Whether the router lets Sidestep move it.")
     granted_mbps: Sparse[float] = None
     measured_mbps: float = 0.0
     delay_ms: Sparse[float] = None

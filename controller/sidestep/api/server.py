@@ -20,12 +20,15 @@ from sidestep.api.guard import is_loopback
 from sidestep.api.listeners import address_of, listen
 from sidestep.control.controller import Controller
 from sidestep.control.settings import Options
+from sidestep.dataplane import DataPlane
 from sidestep.model import InputError
 from sidestep.openflow.apps.runtime import Apps
 from sidestep.openflow.discovery.surveying import Surveyor
 from sidestep.openflow.options import PlaneOptions
 from sidestep.openflow.plane import OpenFlowPlane
 from sidestep.openflow.wire.server import Server
+from sidestep.pcep.options import PceOptions
+from sidestep.pcep.plane import PcepPlane
 from sidestep.store.location import open_store
 
 log = logging.getLogger(__name__)
@@ -37,7 +40,8 @@ _FULL_COLLECTION_SECONDS = 600
 class Listeners:
     """The sockets that a controller serves, and who may use them."""
 
-    openflow: socket.socket
+    southbound: socket.socket
+    """For switches, or for routers."""
     api: socket.socket
     token: str | None = None
     openflow_tls: ssl.SSLContext | None = None
@@ -81,20 +85,25 @@ async def serve(
     state: str,
     apps: Sequence[str] = (),
     surveyor: Surveyor | None = None,
+    pce: PceOptions | None = None,
 ) -> None:
-    """Serve until cancelled."""
+    """Serve switches, or with `pce` routers, until cancelled."""
     sockets, url_for_apps = [listeners.api], listeners.url
     if apps and not listeners.api_tls:
         # In a lab, the API's own socket is in another network namespace than this process.
         sockets.append(listen("--app", "127.0.0.1:0"))
         url_for_apps = f"http://{address_of(sockets[-1])}"
     running = Apps(apps, url_for_apps) if apps else None
-    openflow = list(filter(None, [listeners.openflow, listeners.old_openflow]))
-    plane = OpenFlowPlane(
-        PlaneOptions(options.declared, options.capacity_mbps, options.reactive, surveyor),
-        Server(openflow, listeners.openflow_tls),
-        running,
-    )
+    southbound = list(filter(None, [listeners.southbound, listeners.old_openflow]))
+    plane: DataPlane
+    if pce:
+        plane = PcepPlane(pce, listeners.southbound)
+    else:
+        plane = OpenFlowPlane(
+            PlaneOptions(options.declared, options.capacity_mbps, options.reactive, surveyor),
+            Server(southbound, listeners.openflow_tls),
+            running,
+        )
     controller = Controller(options, plane, open_store(state), listeners.url)
     application = create_application(controller, listeners.token)
     config = uvicorn.Config(
@@ -109,11 +118,11 @@ async def serve(
     config.load()
     config.ssl = listeners.api_tls
     web = _WebServer(config)
+    protocol, addresses = "PCEP" if pce else "OpenFlow", " and ".join(map(address_of, southbound))
 
     async def serve_web() -> None:
         await controller.started.wait()
-        addresses = " and ".join(map(address_of, openflow))
-        log.info("OpenFlow on %s; API and dashboard on %s", addresses, listeners.url)
+        log.info("%s on %s; API and dashboard on %s", protocol, addresses, listeners.url)
         await web.serve(sockets)
 
     answering = asyncio.create_task(serve_web())

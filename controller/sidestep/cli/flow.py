@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -33,7 +34,7 @@ def _option(panel: str, text: str, *names: str, metavar: str | None = None) -> A
 @command.command("add")
 def add(
     source: Annotated[
-        str | None, typer.Argument(help="A host, an IP address, a prefix or a switch.")
+        str | None, typer.Argument(help="A host, an IP address, a prefix, a switch or a router.")
     ] = None,
     destination: Annotated[str | None, typer.Argument(help="The same for the other end.")] = None,
     rate_text: Annotated[
@@ -57,6 +58,9 @@ def add(
     protocol: Annotated[str | None, _option(_PACKETS, "tcp, udp or icmp.")] = None,
     source_port: Annotated[int | None, _option(_PACKETS, "Only from this port.")] = None,
     destination_port: Annotated[int | None, _option(_PACKETS, "Only to this port.")] = None,
+    color: Annotated[
+        int | None, _option(_PACKETS, "On routers, those of routes with it.", "--color", "--colour")
+    ] = None,
     algorithm: Annotated[
         str | None, _option(_ROUTING, "Instead of the controller's.", "--algorithm", "-a")
     ] = None,
@@ -115,6 +119,7 @@ def add(
         "protocol": protocol and protocol.lower(),
         "source_port": source_port,
         "destination_port": destination_port,
+        "color": color,
         "algorithm": algorithm,
         "max_segments": max_segments,
         "max_delay_ms": None if max_delay is None else parse_delay(max_delay),
@@ -252,10 +257,12 @@ def _print_flow(flow: Flow, as_json: bool) -> None:
         return
     apart = {"id", "source", "destination", "rate_mbps", "status", "routes", "labelled"}
     facts = list(flow.model_dump(exclude=apart, exclude_defaults=True, exclude_none=True).items())
-    for route in flow.routes:
-        stops = [segment.node or f"link {segment.link}" for segment in route.segments]
-        facts += [("path", path_of(route)), ("segments", stops)]
-        facts += [("labels", _stack(route.labels))] if route.labels else []
+    # The paths over which routers spread one list come together.
+    for _, same_list in groupby(flow.routes, key=lambda route: route.segments):
+        routes = list(same_list)
+        stops = [segment.node or f"link {segment.link}" for segment in routes[0].segments]
+        facts += [*(("path", path_of(route)) for route in routes), ("segments", stops)]
+        facts += [("labels", _stack(routes[0].labels))] if routes[0].labels else []
     if not flow.labelled:
         facts.append(("labelled", "no: labels do not fit, so each switch has a rule for it"))
     ends = f"{flow.source} to {flow.destination}"
@@ -267,7 +274,9 @@ def _print_flow(flow: Flow, as_json: bool) -> None:
 def _text(value: object) -> str:
     if isinstance(value, list):
         return ", ".join(value)
-    return f"{value:.6g}" if isinstance(value, float) else "yes" if value is True else str(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def _stack(labels: list[int]) -> str:

@@ -3,6 +3,7 @@
 import logging
 import os
 import resource
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,9 +15,14 @@ from sidestep.model import InputError, Network, SidestepError
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 from sidestep.model.units import require_positive
 
-_LISTENING, _TLS = "Listening", "TLS"
+_LISTENING, _TLS, _ROUTERS = "Listening", "TLS", "Routers"
 _OLD_OPENFLOW = "127.0.0.1:6633"
 """OpenFlow's port before it was assigned 6653. Many Mininet scripts still name it."""
+_FOR_SWITCHES = "openflow", "reactive", "idle_timeout", "prepare", "app"
+_FOR_SWITCHES_TLS = "openflow_cert", "openflow_key", "openflow_ca"
+_FOR_ROUTERS = "pcep_peers", "ted", "snmp"
+_MAX_SEGMENTS_ON_ROUTERS = 8
+"""Each router's own label depth lowers it."""
 
 
 def _pem(text: str) -> Any:
@@ -101,22 +107,62 @@ def command(
     openflow_cert: Annotated[Path | None, _pem("Serve switches over TLS.")] = None,
     openflow_key: Annotated[Path | None, _pem("The private key of --openflow-cert.")] = None,
     openflow_ca: Annotated[Path | None, _pem("Admit only switches that it has signed.")] = None,
+    pcep: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT",
+            help="Be a PCE for routers, in place of OpenFlow. PCEP's port is 4189.",
+            rich_help_panel=_ROUTERS,
+        ),
+    ] = None,
+    pcep_peers: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PREFIX,...",
+            help="Who may connect. Needed beyond loopback.",
+            rich_help_panel=_ROUTERS,
+        ),
+    ] = None,
+    ted: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COMMAND",
+            help="Prints FRR's TE database as JSON. It is run every second.",
+            rich_help_panel=_ROUTERS,
+        ),
+    ] = None,
+    snmp: Annotated[
+        bool,
+        typer.Option(
+            "--snmp",
+            help="Poll link counters, with SIDESTEP_SNMP_COMMUNITY or SIDESTEP_SNMP_USER.",
+            rich_help_panel=_ROUTERS,
+        ),
+    ] = False,
 ) -> None:
-    """Run the controller, for any OpenFlow 1.3 switches that connect to it."""
+    """Run the controller, for any OpenFlow 1.3 switches or FRR routers that connect to it."""
     from sidestep.api.listeners import listen, server_tls
 
     # Listen before the slow imports: a switch that is refused backs off for up to 8 s.
-    sockets = listen("--openflow", openflow), listen("--api", api)
-    old_openflow, source = None, context.get_parameter_source("openflow")
-    if source and source.name == "DEFAULT":
-        with suppress(SidestepError):
-            old_openflow = listen("--openflow", _OLD_OPENFLOW)
+    old_openflow = None
+    if pcep is None:
+        _refuse_any(context, _FOR_ROUTERS, "needs --pcep")
+        sockets = listen("--openflow", openflow), listen("--api", api)
+        if not _is_given(context, "openflow"):
+            with suppress(SidestepError):
+                old_openflow = listen("--openflow", _OLD_OPENFLOW)
+    else:
+        _refuse_any(context, _FOR_SWITCHES + _FOR_SWITCHES_TLS, "is for switches, not for --pcep")
+        sockets = listen("--pcep", pcep), listen("--api", api)
+        if not _is_given(context, "max_segments"):
+            max_segments = _MAX_SEGMENTS_ON_ROUTERS
 
     from sidestep.algorithms.registry import create_algorithm
     from sidestep.api.server import Listeners, run_until_signalled, serve
     from sidestep.control.settings import Options, Settings
     from sidestep.formats.topology import load_topology
     from sidestep.lab.bridges import LocalBridges
+    from sidestep.pcep.options import pce_options
     from sidestep.store.location import default_location
 
     _start_logging(verbose)
@@ -145,9 +191,24 @@ def command(
         old_openflow,
     )
     location = default_location() if state is None else state
+    if pcep is not None:
+        pce = pce_options(sockets[0], pcep_peers or (), declared, capacity_mbps, ted, snmp=snmp)
+        run_until_signalled(serve(options, listeners, location, pce=pce))
+        return
     shaped_to = None if topology else capacity_mbps
     with closing(LocalBridges(prepare=prepare, capacity_mbps=shaped_to)) as bridges:
         run_until_signalled(serve(options, listeners, location, app or (), bridges.survey))
+
+
+def _is_given(context: typer.Context, parameter: str) -> bool:
+    source = context.get_parameter_source(parameter)
+    return source is not None and source.name != "DEFAULT"
+
+
+def _refuse_any(context: typer.Context, parameters: Sequence[str], why: str) -> None:
+    for parameter in parameters:
+        if _is_given(context, parameter):
+            raise InputError(f"--{parameter.replace('_', '-')} {why}")
 
 
 def _start_logging(verbose: bool) -> None:

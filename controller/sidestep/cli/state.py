@@ -57,6 +57,7 @@ def import_(
     """Make a backup the whole state, or change nothing. Stop the controllers first."""
     from sidestep.control.records import damage_in
     from sidestep.openflow.discovery.records import SCHEMAS
+    from sidestep.pcep import plane
     from sidestep.store.backup import LARGEST_BACKUP, parse_backup
     from sidestep.store.location import default_location, open_store
     from sidestep.store.schemas import first_damage
@@ -69,7 +70,7 @@ def import_(
         raise InputError(f"{file}: {error.strerror}") from None
     name = "standard input" if file == "-" else file
     records = parse_backup(data, name)
-    if damage := damage_in(records) or first_damage(records, SCHEMAS):
+    if damage := damage_in(records) or first_damage(records, SCHEMAS) or plane.damage_in(records):
         raise InputError(f"{name}: {damage}")
     with closing(open_store(location)) as store:
         store.restore(records, overwrite=force)

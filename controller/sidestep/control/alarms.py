@@ -31,27 +31,31 @@ def alarms(ted: TeDatabase, engine: Engine, *, reactive: bool) -> Iterator[str]:
     elif apart := _apart(
         engine, [x.name for x in network.nodes if x.name in ted.topology.nodes_up]
     ):
-        yield (
-            f"No link has been found from {apart[0]} to {some_of(apart[1:])}, so no traffic "
-            "passes. Cable switches to each other directly: an ordinary bridge drops the probes."
+        cure = (
+            "no policy passes. Give the routers' interfaces `link-params`"
+            if network.routed
+            else "no traffic passes. Cable switches to each other directly: an ordinary bridge "
+            "drops the probes"
         )
+        yield f"No link has been found from {apart[0]} to {some_of(apart[1:])}, so {cure}."
     if (overbooked := load.reserved > paths.capacity * SLACK).any():
         yield (
             f"Flows reserve more than the capacity of {named(overbooked)}. Lower their rates, "
             "remove some, or run `sidestep optimize`."
         )
     if displaced := [x for x in engine.down_flows() if engine.flows[x].displaced_by]:
+        fate = "take the shortest paths" if network.routed else "are dropped"
         yield (
-            f"The packets of {some_of(displaced)} are dropped, to keep the room for flows of "
+            f"The packets of {some_of(displaced)} {fate}, to keep the room for flows of "
             "higher priority. Lower a rate, or remove a flow."
         )
     full = load.measured > _FULL * paths.capacity
     if (congested := full & (load.unrequested > _UNREQUESTED * paths.capacity)).any():
-        cure = (
-            "--reactive takes only TCP and UDP connections, so request it"
-            if reactive
-            else "start the controller with --reactive, or request it"
-        )
+        cure = "start the controller with --reactive, or request it"
+        if network.routed:
+            cure = "give its route a color, and request a policy"
+        elif reactive:
+            cure = "--reactive takes only TCP and UDP connections, so request it"
         yield (
             f"Traffic that nobody requested fills {named(congested)}, and stays on its shortest "
             f"path. To steer it, {cure} with `sidestep flow add`."

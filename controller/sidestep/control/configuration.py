@@ -46,6 +46,11 @@ class Configuration:
             network, overrides = self._ted.network, self._ted.overrides
             if (link_id := self._ted.canonical(name)) not in network.link_index:
                 raise NotFoundError(no_such("link", link_id, network.link_index))
+            if network.routed and (fields.get("drain") or "weight" in fields):
+                raise ConflictError(
+                    "the routers' IGP chooses the shortest paths, so weight and drain cannot be "
+                    "set here; change the link's metric on its router"
+                )
             changes = {link_id: overrides.get(link_id, {}) | dict(fields)}
             shared = {name: fields[name] for name in ("drain", "risks") if name in fields}
             if shared and (opposite := network.opposite.get(link_id)):

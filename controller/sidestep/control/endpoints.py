@@ -5,8 +5,9 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
+from sidestep.control.capabilities import require_possible
 from sidestep.control.te_database import TeDatabase
-from sidestep.dataplane import Selector, Session
+from sidestep.dataplane import Capabilities, Selector, Session
 from sidestep.dataplane.selector import PREFIX_LENGTHS, Prefix, contains, prefix_of
 from sidestep.model import FlowRequest, InputError
 from sidestep.model.constraints import checked
@@ -32,12 +33,13 @@ class _End(NamedTuple):
 class Endpoints:
     """Looks up the names in requests: of nodes, links, hosts, addresses and prefixes."""
 
-    def __init__(self, ted: TeDatabase, session: Session) -> None:
-        self._ted, self._session = ted, session
+    def __init__(self, ted: TeDatabase, session: Session, capabilities: Capabilities) -> None:
+        self._ted, self._session, self._can = ted, session, capabilities
 
     def resolve(self, asked: FlowRequest) -> tuple[FlowRequest, Selector]:
         """The request between nodes, and the packets that it claims."""
         source, destination = self.locate_ends(asked)
+        require_possible(self._can, asked)
         request = with_checked(
             asked,
             source=source.node,
@@ -47,7 +49,9 @@ class Endpoints:
         if asked.closes_links or asked.is_prescribed:
             request = self.constrained(request)
         ports = asked.source_port, asked.destination_port
-        return request, Selector(source.prefix, destination.prefix, asked.protocol, *ports)
+        return request, Selector(
+            source.prefix, destination.prefix, asked.protocol, *ports, None, asked.color
+        )
 
     def locate_ends(self, asked: FlowRequest) -> tuple[_End, _End]:
         source, destination = self._locate(asked.source), self._locate(asked.destination)
@@ -101,6 +105,8 @@ class Endpoints:
         nodes, hosts = self._ted.network.node_index, self._session.hosts
         if name in nodes or (name not in hosts.addresses and self._ted.canonical(name) in nodes):
             return _End(self._ted.canonical(name))
+        if self._can.policies:
+            raise InputError(f"a policy's ends are routers: {no_such('router', name, nodes)}")
         try:
             prefix, address = _parse(hosts.addresses.get(name, name))
         except ValueError:

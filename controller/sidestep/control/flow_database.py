@@ -3,7 +3,9 @@
 import logging
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from itertools import count
 
+from sidestep.control.capabilities import require_carriable
 from sidestep.control.claims import Claims
 from sidestep.control.connections import on_one_route
 from sidestep.control.endpoints import Endpoints
@@ -12,12 +14,14 @@ from sidestep.control.intents import FLOW_PREFIX, Intent, from_record, to_record
 from sidestep.dataplane import Capabilities, Encoding, Selector, Session
 from sidestep.dataplane.selector import Prefix, claims_of, contains, prefix_of
 from sidestep.engine.engine import Engine
-from sidestep.engine.load import is_policed
 from sidestep.model import Flow, FlowRequest, SidestepError
 from sidestep.model.documents import Document
 from sidestep.store.base import Changes
 
 log = logging.getLogger(__name__)
+
+_FIRST_COLOR = 1000
+"""Of those that requests are given. Colours chosen by hand tend to be small."""
 
 
 class FlowDatabase:
@@ -38,7 +42,7 @@ class FlowDatabase:
         self.outdated: set[str] = set()
         """Flows that the engine has changed, and that wait for their turn to be encoded."""
         self._engine, self._endpoints, self._session = engine, endpoints, session
-        self._capabilities = capabilities
+        self.capabilities = capabilities
         self._encoded: dict[str, Flow] = {}
         self._stored_numbers: dict[str, dict[str, int]] = {}
         self._touched: dict[str, None] = {}
@@ -54,6 +58,8 @@ class FlowDatabase:
         flow = self._engine.flows[flow_id]
         if flow_id in self.outdated and flow_id in self.encodings:
             return replace(self._encoded[flow_id], status="pending", reason="it is being rerouted")
+        if flow.status == "active" and (holdup := self._session.holdup(flow_id)):
+            return replace(flow, status="pending", reason=holdup)
         if flow_id in self.unconfirmed and flow.status == "active":
             return replace(flow, status="pending", reason="the switches have not confirmed it yet")
         return flow
@@ -68,6 +74,11 @@ class FlowDatabase:
             if owner != request.id and not self.intents[owner].reactive:
                 return owner
         return None
+
+    def free_color(self, request: FlowRequest) -> int:
+        """One that no policy between the request's routers is known to have."""
+        taken = self.claims.between(request.source, request.destination)
+        return next(x for x in count(_FIRST_COLOR + len(taken)) if Selector(color=x) not in taken)
 
     def enter(self, intent: Intent, request: FlowRequest) -> None:
         self.intents[request.id] = intent
@@ -176,12 +187,13 @@ class FlowDatabase:
     def _record(self, flow_id: str) -> Document | None:
         if flow_id not in self.intents:
             return None
-        numbers = self.encodings[flow_id].numbers if flow_id in self.encodings else {}
-        return to_record(self.intents[flow_id], self._engine.flows[flow_id], numbers)
+        flow = self._engine.flows[flow_id]
+        return to_record(self.intents[flow_id], flow, self.encodings.get(flow_id))
 
     def _encode(self, flow_id: str) -> None:
         flow, stored = self._engine.flows.get(flow_id), self._stored_numbers.pop(flow_id, None)
-        if not flow or (flow.status != "active" and not flow.displaced_by):
+        is_dropped = flow and flow.displaced_by and not self.capabilities.policies
+        if not flow or (flow.status != "active" and not is_dropped):
             self._session.withdraw(flow_id)
             self.encodings.pop(flow_id, None)
             self._encoded.pop(flow_id, None)
@@ -189,20 +201,10 @@ class FlowDatabase:
         intent = self.intents[flow_id]
         if intent.reactive and len(flow.routes) > 1:
             self._engine.put(flow := on_one_route(self._engine, flow))
-        _require(self._capabilities, flow)
+        if intent.configured and not self.capabilities.policies:
+            raise SidestepError("it is a router's own policy, and this network has switches")
+        require_carriable(self.capabilities, flow)
         encoding = self._session.encode(flow, intent.selector, stored or {})
         if flow_id not in self.encodings and stored is None:
             self.unconfirmed.add(flow_id)
         self.encodings[flow_id], self._encoded[flow_id] = encoding, flow
-
-
-def _require(can: Capabilities, flow: Flow) -> None:
-    request = flow.request
-    if not can.ports and (request.protocol or request.source_port or request.destination_port):
-        raise SidestepError("this network cannot match by protocol or port")
-    if not can.meters and is_policed(flow):
-        raise SidestepError("this network has no meters to hold a flow to its rate")
-    if not can.splits and len(flow.routes) > 1:
-        raise SidestepError("this network cannot split a flow over several routes")
-    if can.most_segments and any(len(x.segments) > can.most_segments for x in flow.routes):
-        raise SidestepError(f"this network takes at most {can.most_segments} segments")

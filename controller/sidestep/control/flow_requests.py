@@ -4,11 +4,13 @@ import asyncio
 import re
 import time
 from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
-from contextlib import ExitStack, asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from sidestep.control.capabilities import require_possible
+from sidestep.control.configured import follow_configured, require_changeable, require_removable
 from sidestep.control.endpoints import Endpoints, UnseenHostError
 from sidestep.control.errors import ConflictError
 from sidestep.control.flow_database import FlowDatabase
@@ -18,7 +20,7 @@ from sidestep.control.journal import Journal
 from sidestep.control.own_load import OwnLoad
 from sidestep.control.records import IDS_KEY
 from sidestep.control.settings import MOST_FLOWS
-from sidestep.dataplane import Programmer, Selector
+from sidestep.dataplane import Configured, Programmer, Selector
 from sidestep.dataplane.turns import Turn, in_turns
 from sidestep.engine.checks import rejected
 from sidestep.engine.engine import Engine
@@ -91,12 +93,16 @@ class FlowRequests:
         """Route the flow afresh with these fields changed. If that fails, it stays as it was."""
         async with self._changing([flow_id]) as earlier:
             intent, flow = earlier[flow_id]
+            require_changeable(intent, fields)
             if "disjoint_group" in fields and not fields["disjoint_group"]:
                 fields = {"disjoint_by": "link", **fields}
             changed = replace(intent, asked=replace(intent.asked, **fields))
             if "holding" in fields:
                 changed = replace(changed, held_since=time.time())
             request = replace(flow.request, **fields)
+            require_possible(self._flows.capabilities, request)
+            if "color" in fields:
+                changed = replace(changed, selector=intent.selector._replace(color=request.color))
             if not _NAMING_FIELDS.isdisjoint(fields):
                 request = self._endpoints.constrained(request)
             if error := self._place(changed, request, self._engine.amend).error:
@@ -115,7 +121,7 @@ class FlowRequests:
     async def remove(self, flow_ids: Sequence[str]) -> None:
         async with self._exclusive(set(flow_ids)):
             for flow_id in flow_ids:
-                self._flows.intent(flow_id)
+                require_removable(self._flows.intent(flow_id))
             gone = dict.fromkeys(FLOW_PREFIX + x for x in flow_ids)
             if error := await self._journal.note({IDS_KEY: {"last": self._engine.last_id}, **gone}):
                 self._journal.note(self._flows.records(flow_ids))
@@ -130,6 +136,19 @@ class FlowRequests:
             for each in published:
                 if drained := (await each).drained:
                     await asyncio.shield(drained)
+
+    async def follow_configured(self, changes: Mapping[str, Configured | None]) -> set[str]:
+        """Take routers' own policies as they are now. Returns those beyond the limit on flows."""
+        turned_away, turn = set(), Turn()
+        async with self._exclusive(set(changes)):
+            for flow_id, configured in changes.items():
+                if not follow_configured(self._engine, self._flows, flow_id, configured):
+                    turned_away.add(flow_id)
+                if turn.is_over:
+                    self._installer.publish()
+                    await turn.pause()
+            self._installer.publish()
+        return turned_away
 
     async def find_hosts(self, asked: FlowRequest) -> None:
         """Ask for those of the request's ends that have not been heard yet."""
@@ -154,7 +173,8 @@ class FlowRequests:
                     await self.find_hosts(asked)
                     located.add(ends)
                 if asked.closes_links or asked.is_prescribed:
-                    self._endpoints.resolve(asked)
+                    with suppress(ConflictError):  # It is refused in its turn.
+                        self._endpoints.resolve(asked)
             except InputError as error:
                 raise InputError(
                     f"flow {number}: {error}" if len(requests) > 1 else error
@@ -214,16 +234,20 @@ class FlowRequests:
             return _refused(asked, f"the controller holds its limit of {MOST_FLOWS:,} flows")
         try:
             request, selector = self._endpoints.resolve(asked)
-        except InputError as error:  # Its host has left while we waited.
+        except (ConflictError, InputError) as error:  # Its host may have left while we waited.
             return _refused(asked, str(error))
+        if self._flows.capabilities.policies and not request.color:
+            request = with_checked(request, color=self._flows.free_color(request))
+            selector = selector._replace(color=request.color)
         return self._place(Intent(asked, selector, time.time()), request, admit)
 
     def _place(self, intent: Intent, request: FlowRequest, admit: Admit) -> Verdict:
-        if rival := self._flows.rival(request, intent.selector):
+        if not intent.configured and (rival := self._flows.rival(request, intent.selector)):
+            apart = "color" if request.color else "protocol and port"
             return _refused(
                 intent.asked,
                 f'flow "{rival}" already carries exactly this traffic; change that flow, or tell '
-                "the two apart by protocol and port",
+                f"the two apart by {apart}",
             )
         flow = admit(request)
         if flow.status == "rejected":

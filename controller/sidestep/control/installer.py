@@ -58,7 +58,9 @@ class Installer:
                 errors.update(dict.fromkeys(earlier, error))
             else:
                 await self._programmer.wait_for(earlier)
-                failures = (await self._install(flow_ids)).failures
+                outcome = await self._install(flow_ids)
+                failures = {x: why for x, why in outcome.deferred.items() if x in earlier}
+                failures |= outcome.failures
                 errors.update({name: UnavailableError(why) for name, why in failures.items()})
                 for name, was in earlier.items():
                     if name not in self._flows.encodings and not (was and was[1].status == "down"):

@@ -1,11 +1,10 @@
 """What a user wants of a flow, and the record that stores it with the flow's routes."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sidestep.dataplane import Selector
+from sidestep.dataplane import Encoding, Selector
 from sidestep.dataplane.selector import prefix_of
-from sidestep.model import Flow, FlowRequest, Route
+from sidestep.model import Flow, FlowRequest, Route, Segment
 from sidestep.model.documents import Document, sparse_document
 
 FLOW_PREFIX = "flow/"
@@ -23,6 +22,8 @@ class Intent:
     reactive: bool = False
     held_since: float | None = None
     """When `holding` was last changed, from which it then counts."""
+    configured: bool = False
+    """Whether its router's own configuration asks for it."""
 
     @property
     def expires_at(self) -> float | None:
@@ -30,7 +31,9 @@ class Intent:
         return None if holding is None else (self.held_since or self.created_at) + holding
 
 
-def to_record(intent: Intent, flow: Flow, numbers: Mapping[str, int]) -> Document:
+def to_record(intent: Intent, flow: Flow, encoding: Encoding | None) -> Document:
+    """A router's segment list is stored too, since several lists may yield the same paths."""
+    listed = flow.routes[0].segments if flow.routes and encoding and encoding.segment_list else ()
     prefixes = intent.selector.source, intent.selector.destination
     return {
         "asked": sparse_document(intent.asked),
@@ -43,25 +46,34 @@ def to_record(intent: Intent, flow: Flow, numbers: Mapping[str, int]) -> Documen
         "reason": flow.reason,
         "granted_mbps": flow.granted_mbps,
         **({"displaced_by": flow.displaced_by} if flow.displaced_by else {}),
-        "numbers": dict(numbers),
+        **({"configured": True} if intent.configured else {}),
+        **({"segments": list(map(sparse_document, listed))} if listed else {}),
+        "numbers": dict(encoding.numbers) if encoding else {},
     }
 
 
 def from_record(record: Document) -> tuple[Intent, Flow]:
-    """The flow's routes have only their links. `Engine.restore` works out the rest."""
-    asked = FlowRequest(**record["asked"])
+    """The flow's routes have only what is stored. `Engine.restore` works out the rest."""
+    asked, request = FlowRequest(**record["asked"]), FlowRequest(**record["request"])
     source, destination = (prefix_of(text) if text else None for text in record["prefixes"])
-    selector = Selector(
-        source, destination, asked.protocol, asked.source_port, asked.destination_port
-    )
-    routes = tuple(Route((), tuple(x["links"]), (), x["share"]) for x in record["routes"])
+    ports = asked.source_port, asked.destination_port
+    selector = Selector(source, destination, asked.protocol, *ports, color=request.color)
+    segments = tuple(Segment(**x) for x in record.get("segments", ()))
+    routes = tuple(Route((), tuple(x["links"]), segments, x["share"]) for x in record["routes"])
     flow = Flow(
-        FlowRequest(**record["request"]),
+        request,
         "active" if routes else "down",
         routes,
         record["reason"],
         record["granted_mbps"],
         record.get("displaced_by"),
     )
-    created_at, held_since = record["created_at"], record.get("held_since")
-    return Intent(asked, selector, created_at, record["reactive"], held_since), flow
+    intent = Intent(
+        asked,
+        selector,
+        record["created_at"],
+        record["reactive"],
+        record.get("held_since"),
+        record.get("configured", False),
+    )
+    return intent, flow

@@ -2,8 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Set
 from contextlib import suppress
+from dataclasses import replace
 
 from sidestep.control.configuration import Configuration
 from sidestep.control.convergence import Convergence
@@ -17,7 +18,8 @@ from sidestep.control.rebalancer import Rebalancer
 from sidestep.control.records import FLAGS_KEY
 from sidestep.control.replica import Replica
 from sidestep.control.settings import Options
-from sidestep.dataplane import Connection
+from sidestep.dataplane import Configured, Connection
+from sidestep.model import Flow, FlowRequest
 from sidestep.store.base import StoreError
 
 _EXPIRY_SECONDS = 0.25
@@ -42,6 +44,7 @@ class Leader:
         journal.note(flows.records(flows.intents))
         if generation is not None:
             journal.note({FLAGS_KEY: options.flags()})
+        self._engine, self._flows, self._events = engine, flows, events
         programmer = session.lead(generation, self, journal.note)
         installer = Installer(engine, flows, ted, programmer, journal, events, tasks)
         self._convergence = Convergence(engine, flows, ted, session, programmer, installer, events)
@@ -69,6 +72,18 @@ class Leader:
 
     def connection_opened(self, connection: Connection, ingress: str, egress: str) -> None:
         self._reactive.connection_opened(connection, ingress, egress)
+
+    def status_changed(self, flow_ids: Collection[str]) -> None:
+        self._events.flows_changed(flow_ids)
+
+    def preview(self, request: FlowRequest) -> Flow:
+        return self._engine.preview(replace(request, id="preview@"))
+
+    def configured_flows(self) -> list[FlowRequest]:
+        return [intent.asked for intent in self._flows.intents.values() if intent.configured]
+
+    async def configured_changed(self, changes: Mapping[str, Configured | None]) -> Set[str]:
+        return await self.requests.follow_configured(changes)
 
     async def _expire(self) -> None:
         while True:

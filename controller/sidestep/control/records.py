@@ -31,6 +31,8 @@ class _Flow(Schema):
     reason: str | None
     granted_mbps: float | None
     displaced_by: str | None = None
+    configured: bool = False
+    segments: list[dict[str, str]] = Field(default_factory=list)
     numbers: dict[str, int]
 
 

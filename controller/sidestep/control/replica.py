@@ -37,7 +37,7 @@ class Replica:
         )
         session.use(self.engine.paths)
         self.settings = SettingsInForce(options.settings, self.engine, events)
-        self.endpoints = Endpoints(self.ted, session)
+        self.endpoints = Endpoints(self.ted, session, plane.capabilities)
         self.flows = FlowDatabase(self.engine, self.endpoints, session, plane.capabilities)
         self.monitor = Monitor(self.engine, session, events)
         self.records: Records = {}

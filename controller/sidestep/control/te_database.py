@@ -38,12 +38,23 @@ class TeDatabase:
 
     def warnings(self) -> Iterator[str]:
         guessed = self.topology.guessed_capacities
-        if guessed := [x for x in guessed if "capacity_mbps" not in self.overrides.get(x, {})]:
-            yield (
-                f"The capacity of {some_of(guessed)} is unknown, so the port speed stands in, and "
-                "a virtual port reports 10 Gb/s however it is shaped. Give --capacity, --topology "
-                "or --prepare, or set capacity_mbps with PATCH /api/v1/links/ID."
+        if not (
+            guessed := [x for x in guessed if "capacity_mbps" not in self.overrides.get(x, {})]
+        ):
+            return
+        if self.network.routed:
+            cause = (
+                "is not advertised. Set max-bw in its link-params, give --capacity or --topology"
             )
+        else:
+            cause = (
+                "is unknown, so the port speed stands in, and a virtual port reports 10 Gb/s "
+                "however it is shaped. Give --capacity, --topology or --prepare"
+            )
+        yield (
+            f"The capacity of {some_of(guessed)} {cause}, or set capacity_mbps with "
+            "PATCH /api/v1/links/ID."
+        )
 
     def _under(self, overrides: Mapping[str, Document]) -> tuple[Network, dict[str, LinkStatus]]:
         network, up = self.topology.network, self.topology.links_up
@@ -52,6 +63,8 @@ class TeDatabase:
         changed = overrides.keys() & links.keys()
         for link_id in changed:
             fields = dict(overrides[link_id])
+            if network.routed:  # They were set while this state served switches.
+                fields = {name: x for name, x in fields.items() if name not in ("drain", "weight")}
             if fields.pop("drain", False) and status[link_id] == "up":
                 status[link_id] = "drained"
             links[link_id] = replace(links[link_id], **fields)

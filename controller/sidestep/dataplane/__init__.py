@@ -4,6 +4,7 @@ from sidestep.dataplane.interface import DataPlane, Hosts, Listener, Programmer,
 from sidestep.dataplane.selector import Claim, Selector
 from sidestep.dataplane.values import (
     Capabilities,
+    Configured,
     Connection,
     Encoding,
     Labels,
@@ -16,6 +17,7 @@ from sidestep.dataplane.values import (
 __all__ = [
     "Capabilities",
     "Claim",
+    "Configured",
     "Connection",
     "DataPlane",
     "Encoding",

@@ -5,13 +5,14 @@ network and changes nothing. Once the controller leads, the session gives it a `
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence, Set
 from contextlib import AbstractAsyncContextManager, AbstractContextManager
 from typing import Protocol
 
 from sidestep.dataplane.selector import Claim, Selector
 from sidestep.dataplane.values import (
     Capabilities,
+    Configured,
     Connection,
     Encoding,
     Outcome,
@@ -19,7 +20,7 @@ from sidestep.dataplane.values import (
     Status,
     Topology,
 )
-from sidestep.model import Flow, Host
+from sidestep.model import Flow, FlowRequest, Host
 from sidestep.model.documents import Document
 from sidestep.segments.shortest_paths import ShortestPaths
 
@@ -50,6 +51,18 @@ class Listener(Protocol):
 
     def connection_opened(self, connection: Connection, ingress: str, egress: str) -> None:
         """Its addresses may lie behind routers at these two nodes."""
+
+    def status_changed(self, flow_ids: Collection[str]) -> None:
+        """`Session.holdup` may have news of these flows."""
+
+    def preview(self, request: FlowRequest) -> Flow:
+        """The flow that a request between nodes would get now. Nothing is reserved."""
+
+    def configured_flows(self) -> list[FlowRequest]:
+        """The flows that routers' own configurations have asked for."""
+
+    async def configured_changed(self, changes: Mapping[str, Configured | None]) -> Set[str]:
+        """Those have come, changed or gone. Returns any that the controller has no room for."""
 
 
 class Programmer(Protocol):
@@ -114,6 +127,9 @@ class Session(Protocol):
         """
 
     def withdraw(self, flow_id: str) -> None: ...
+
+    def holdup(self, flow_id: str) -> str | None:
+        """Why an installed flow does not carry traffic yet, where its node has yet to say so."""
 
     def samples(self) -> AsyncIterator[Sample]:
         """Measure the network, without end."""

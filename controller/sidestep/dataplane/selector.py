@@ -55,6 +55,8 @@ class Selector(NamedTuple):
     destination_port: int | None = None
     only_version: int | None = None
     """Of IP. Without it and without a prefix, both are meant."""
+    color: int | None = None
+    """On routers, the packets are those of the routes that have this colour."""
 
     @property
     def version(self) -> int | None:
@@ -69,8 +71,10 @@ class Selector(NamedTuple):
         return [self] if self.version else [self._replace(only_version=x) for x in PREFIX_LENGTHS]
 
     def reversed(self) -> "Selector":
-        source, destination, protocol, source_port, destination_port, version = self
-        return Selector(destination, source, protocol, destination_port, source_port, version)
+        source, destination, protocol, source_port, destination_port, version, color = self
+        return Selector(
+            destination, source, protocol, destination_port, source_port, version, color
+        )
 
     def by_protocol(self) -> list["Selector"]:
         """A port without a protocol means both TCP and UDP."""

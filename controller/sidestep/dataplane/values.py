@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from sidestep.model import Network
+from sidestep.model import FlowRequest, Network, Segment
 
 Labels = tuple[int, ...]
 """A label stack, top first."""
@@ -21,6 +21,8 @@ class Capabilities:
     splits: bool = True
     most_segments: int | None = None
     """The label depth, where no binding SID can stand for the rest of a longer list."""
+    policies: bool = False
+    """Whether a flow is a router's SR policy: it has a colour, and goes one way between routers."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +52,8 @@ class Encoding:
     """False if the routes are kept without labels, because those do not fit."""
     numbers: Mapping[str, int] = field(default_factory=dict)
     """The labels and ids given to the flow. They are stored, so that a restart changes nothing."""
+    segment_list: Labels = ()
+    """The SIDs that a router is given. It may swap or pop the first before the packet leaves."""
 
 
 class Outcome(NamedTuple):
@@ -59,6 +63,15 @@ class Outcome(NamedTuple):
     """Why each flow was not confirmed."""
     drained: asyncio.Future[None] | None = None
     """Done once what the flows gave up is gone too."""
+    deferred: Mapping[str, str] = {}
+    """Why each flow is not confirmed that the data plane goes on trying to install."""
+
+
+class Configured(NamedTuple):
+    """A flow that a router's own configuration asks for. It should `keep` this list if it can."""
+
+    request: FlowRequest
+    keep: tuple[Segment, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

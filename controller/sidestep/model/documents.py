@@ -35,6 +35,8 @@ def flow_document(flow: Flow) -> Document:
     document = {"id": flow.id, **sparse_document(flow.request)}
     if document.pop("routes", None):
         document["explicit"] = True
+    if document.pop("segments", None):
+        document["delegated"] = False
     if flow.displaced_by:
         document["displaced_by"] = flow.displaced_by
     if flow.granted_mbps is not None:
@@ -67,6 +69,8 @@ def sparse_document(value: Node | Link | Host | FlowRequest | Segment) -> Docume
     }
     if "routes" in document:
         document["routes"] = list(map(explicit_route_document, document["routes"]))
+    if "segments" in document:
+        document["segments"] = list(map(sparse_document, document["segments"]))
     return document
 
 

@@ -125,6 +125,8 @@ class FlowRequest:
         for field in ("via", "require_tags", "avoid_tags"):
             object.__setattr__(self, field, names(field, getattr(self, field)))
         object.__setattr__(self, "routes", explicit_routes(self.routes))
+        segments = (x if isinstance(x, Segment) else Segment(**x) for x in self.segments)
+        object.__setattr__(self, "segments", tuple(segments))
         object.__setattr__(self, "disjoint_group", self.disjoint_group or None)
         if not 0 <= self.priority <= LOWEST_PRIORITY:
             raise InputError(f"priority must be between 0 and 7, not {self.priority}")

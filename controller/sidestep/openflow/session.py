@@ -61,6 +61,10 @@ class OpenFlowSession:
     def withdraw(self, flow_id: str) -> None:
         self._flows.withdraw(flow_id)
 
+    def holdup(self, flow_id: str) -> str | None:
+        """A rule that a switch has confirmed is in force."""
+        return None
+
     async def samples(self) -> AsyncIterator[Sample]:
         while True:
             due = time.monotonic() + POLL_SECONDS

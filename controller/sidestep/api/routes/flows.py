@@ -107,7 +107,7 @@ async def change_flow(controller: Writing, flow_id: str, change: FlowChange) -> 
     return reports.installed(controller.replica, flow_id)
 
 
-@router.delete("/flows/{flow_id}", status_code=204, responses=documented(307, 404, 422))
+@router.delete("/flows/{flow_id}", status_code=204, responses=documented(307, 404, 409, 422))
 async def remove_flow(controller: Writing, flow_id: str) -> None:
     """Its packets go back to the shortest path. A switch that is away learns it on return."""
     await controller.lead(lambda leader: leader.requests.remove([flow_id]))

@@ -30,7 +30,7 @@ _PROGRESS = "Answer with events: `progress` (`done`, `total`) while it ranks, th
 @router.post(
     "/what-if",
     response_model=resources.Prediction,
-    responses=documented(422) | {200: {"content": {_EVENTS: {}}}},
+    responses=documented(409, 422) | {200: {"content": {_EVENTS: {}}}},
 )
 async def what_if(
     controller: Reading,

@@ -1,0 +1,64 @@
+"""Turns flows into the policies that their first routers should hold."""
+
+from collections import defaultdict
+
+from sidestep.dataplane import Encoding, Labels
+from sidestep.model import Flow, Network, Route, SidestepError
+from sidestep.pcep.policy import Policy, initiated_name, is_configured
+from sidestep.pcep.topology.database import LinkStateDatabase
+
+_ENCODINGS_REMEMBERED = 20_000
+
+
+class Policies:
+    """The policy of each flow that has routes."""
+
+    def __init__(self, database: LinkStateDatabase) -> None:
+        self.by_flow: dict[str, Policy] = {}
+        self.by_head: dict[str, dict[str, Policy]] = defaultdict(dict)
+        """By their keys."""
+        self.network = Network((), ())
+        self._database = database
+        self._encodings: dict[str, Encoding] = {}
+        self._shared: dict[tuple[Route, ...], Encoding] = {}
+
+    def use(self, network: Network) -> None:
+        self.network, self._shared = network, {}
+
+    def encode(self, flow: Flow) -> Encoding:
+        request, encoding = flow.request, self._encoding(flow.routes)
+        head, tail = map(self.network.node, (request.source, request.destination))
+        ends = head.router_id or "", tail.router_id or ""
+        if is_configured(flow.id):
+            key = flow.id
+        elif request.color:
+            key = initiated_name(request.color, ends[1])
+        else:
+            raise SidestepError("it was asked for on switches, and has no color; ask for it again")
+        earlier = self._encodings.get(flow.id)
+        self.withdraw(flow.id)
+        policy = Policy(head.name, key, ends, encoding.segment_list, request)
+        self.by_flow[flow.id] = self.by_head[head.name][key] = policy
+        self._encodings[flow.id] = earlier if earlier and earlier == encoding else encoding
+        return self._encodings[flow.id]
+
+    def withdraw(self, flow_id: str) -> None:
+        if policy := self.by_flow.pop(flow_id, None):
+            del self._encodings[flow_id]
+            if self.by_head[policy.head].get(policy.key) is policy:
+                del self.by_head[policy.head][policy.key]
+
+    def labels(self, flow: Flow) -> Labels:
+        """Raises SidestepError if the topology lacks one of its SIDs."""
+        return self._encoding(flow.routes).segment_list
+
+    def _encoding(self, routes: tuple[Route, ...]) -> Encoding:
+        """A flow's routes are the paths over which its one segment list spreads."""
+        if not (encoding := self._shared.get(routes)):
+            head, segments, database = routes[0].path[0], routes[0].segments, self._database
+            labels = database.labels(head, segments)
+            stacks = [database.stacks(head, segments, route.path) for route in routes]
+            if len(self._shared) >= _ENCODINGS_REMEMBERED:
+                self._shared.clear()
+            encoding = self._shared[routes] = Encoding(stacks, segment_list=labels)
+        return encoding

@@ -1,0 +1,1 @@
+"""PCEP: its messages, and the sessions that carry them."""
