@@ -1,9 +1,10 @@
-"""Fuzzes the readers of frames, or those of OpenFlow, with atheris.
+"""Fuzzes the readers of frames, of OpenFlow or of PCEP, with atheris.
 
     pip install --target /tmp/atheris atheris
     export PYTHONPATH=controller:/tmp/atheris
     python -m tests.fuzz frames /tmp/fuzz-frames -max_total_time=600
     python -m tests.fuzz openflow /tmp/fuzz-openflow -max_total_time=600
+    python -m tests.fuzz pcep /tmp/fuzz-pcep -max_total_time=600
 
 The folder takes the corpus, and any input that crashed. Further flags are libFuzzer's. A controller
 outlives many inputs, so a crash may need more than the last: go by its traceback.
@@ -25,6 +26,7 @@ _GUIDES = (
     "sidestep.openflow.packet_ins",
     "sidestep.openflow.statistics",
     "sidestep.openflow.wire",
+    "sidestep.pcep",
     "os_ken.ofproto.ofproto_v1_3_parser",
     "os_ken.ofproto.oxx_fields",
 )

@@ -9,7 +9,7 @@ import pytest
 from sidestep.openflow.rules.pipeline import COOKIE_TAG, Table
 from tests.fake_datapath import datagram
 from tests.fake_switch import HEADER
-from tests.fuzz import frames, openflow
+from tests.fuzz import frames, openflow, pcep
 from tests.openflow_numbers import Message
 
 
@@ -40,6 +40,13 @@ def test_nothing_that_a_switch_says_crashes_the_controller():
             openflow.read(data)
         for data in (*seeds, *mutations(seeds, 100)):
             openflow.converse(data)
+
+
+def test_nothing_that_a_router_says_crashes_its_session():
+    seeds = pcep.seeds()
+    assert all(pcep.feed(seed) for seed in seeds)
+    for data in mutations(seeds, 5000):
+        pcep.feed(data)
 
 
 @pytest.mark.parametrize("due", [Message.FEATURES_REPLY, Message.BARRIER_REQUEST + 1])

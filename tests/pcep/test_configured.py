@@ -54,11 +54,11 @@ def test_rest_may_steer_a_delegated_policy_but_not_contradict_its_router(net):
     router = net.connect("A")
     plsp_id = router.configure("CP", D, [], pcep.bandwidth(1))
     flow = only_flow(net)
-    net.client.change_flow(flow.id, via=["B"])
+    net.client.update_flow(flow.id, via=["B"])
     router.change(plsp_id, constraints=pcep.bandwidth(2))
     eventually(lambda: net.reserved() == {"A-B": 2, "B-D": 2})
     with pytest.raises(ApiError, match="change its rate_mbps there"):
-        net.client.change_flow(flow.id, rate_mbps=5)
+        net.client.update_flow(flow.id, rate_mbps=5)
     with pytest.raises(ApiError, match="remove it there"):
         net.client.remove_flow(flow.id)
 
@@ -71,7 +71,7 @@ def test_a_policy_without_room_takes_the_shortest_paths_until_there_is_some(net)
     assert "needs 30 Mb/s" in only_flow(net, "down").reason
     eventually(lambda: router.lists() == [BY_B])
     for link in ("A-C", "C-E", "E-D"):
-        net.client.change_link(link, capacity_mbps=40)
+        net.client.update_link(link, capacity_mbps=40)
     assert only_flow(net).routes[0].labels == router.lists()[0] in BY_E
 
 
@@ -85,7 +85,7 @@ def test_a_policy_that_is_not_delegated_is_counted_and_never_touched(net):
     with pytest.raises(ApiError):
         net.client.add_flow("A", "B", 5, priority=0, max_segments=1)
     with pytest.raises(ApiError, match="not delegated"):
-        net.client.change_flow(flow.id, via=["C"])
+        net.client.update_flow(flow.id, via=["C"])
     router.change(plsp_id, labels=[16099])
     assert "16099" in only_flow(net, "down").reason
     assert not router.commands and not net.reserved()

@@ -20,10 +20,10 @@ def test_a_request_initiates_changes_and_removes_a_policy(net):
     assert router.lists() == [flow.routes[0].labels] and router.lists() in BY_E
     (initiation,) = router.commands
     assert (initiation.ends, initiation.mbps) == (("127.0.1.1", D), 15)
-    client.change_flow(flow.id, rate_mbps=4, exclude=["C"])
+    client.update_flow(flow.id, rate_mbps=4, exclude=["C"])
     assert router.lists() == BY_B and router.commands[-1].mbps == 4
     assert net.reserved() == {"A-B": 4, "B-D": 4}
-    client.change_flow(flow.id, color=8)
+    client.update_flow(flow.id, color=8)
     assert [lsp.color for lsp in router.lsps.values()] == [("vendor", 8)]
     client.remove_flow(flow.id)
     assert not router.lsps and not net.reserved()
@@ -81,10 +81,10 @@ def test_what_routers_cannot_do_is_refused_by_name(net):
             client.add_flow("A", "D", 1, **terms)
     for refused, name in [
         (lambda: client.add_flow("A", "10.0.0.0/24", 1), "ends are routers"),
-        (lambda: client.change_flow(flow.id, police=True), "meters"),
+        (lambda: client.update_flow(flow.id, police=True), "meters"),
         (lambda: client.preview("A", "D", 1, destination_port=80), "port"),
-        (lambda: client.change_link("A-B", weight=5), "IGP"),
-        (lambda: client.change_link("A-B", drain=True), "IGP"),
+        (lambda: client.update_link("A-B", weight=5), "IGP"),
+        (lambda: client.update_link("A-B", drain=True), "IGP"),
         (client.traffic, "count their links"),
     ]:
         with pytest.raises(ApiError, match=name):
@@ -120,7 +120,7 @@ def test_a_refused_change_leaves_the_flow_as_it_was(net):
     flow = net.client.add_flow("A", "D", 1, exclude=["C"])
     router.refuses = 10, 14
     with pytest.raises(ApiError, match="unknown sid"):
-        net.client.change_flow(flow.id, exclude=["B"])
+        net.client.update_flow(flow.id, exclude=["B"])
     assert net.client.flow(flow.id) == flow and router.lists() == BY_B
     net.wait_until_ready()
 
@@ -138,7 +138,7 @@ def test_a_narrowed_link_moves_its_policy(net):
     router = net.connect("A")
     net.client.add_flow("A", "D", 8, algorithm="mha")
     assert router.lists() == BY_B
-    net.client.change_link("B-D", capacity_mbps=5)
+    net.client.update_link("B-D", capacity_mbps=5)
     assert router.lists() in BY_E
 
 

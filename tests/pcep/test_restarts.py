@@ -1,11 +1,14 @@
 """After either side restarts, only the difference is sent."""
 
 import socket
+from dataclasses import replace
 
 import pytest
 
-from sidestep.pcep import configured
+from sidestep import ApiError
+from sidestep.pcep import configured, session
 from tests import pcep_bytes as pcep
+from tests.etcd import Cluster
 from tests.fake_routers import FakeRouters
 from tests.pcep.conftest import KITE
 from tests.waiting import eventually
@@ -92,3 +95,44 @@ def test_a_controller_without_state_keeps_routers_own_lists_where_they_fit(tmp_p
 def is_listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@pytest.fixture
+def pair(tmp_path):
+    with Cluster(tmp_path) as etcd, FakeRouters(KITE, etcd.location()) as leader:
+        leader.connect("A")
+        leader.client.add_flow("A", "D", 15, id="video")
+        yield leader, FakeRouters(KITE, etcd.location())
+
+
+def test_a_standby_sends_nothing_and_takes_over_once_the_router_delegates(pair):
+    leader, standby = pair
+    ((plsp_id, lsp),) = leader["A"].lsps.items()
+    with standby:
+        standby["A"].lsps = {plsp_id: replace(lsp, delegated=False)}
+        router = standby["A"].connect(standby.port)
+        eventually(lambda: standby.client.health().switches and standby.client.health().flows)
+        assert standby.client.flow("video") == leader.client.flow("video")
+        leader.stop_controller()
+        standby.wait_until_ready()
+        with pytest.raises(ApiError, match="not delegated"):
+            standby.client.update_flow("video", rate_mbps=1)
+        assert not router.commands
+        router.change(plsp_id, delegated=True)
+        router.ask(B)
+        standby.client.remove_flow("video")
+        assert not router.lsps
+
+
+def test_a_standby_that_routers_prefer_refuses_them_until_it_leads(pair, monkeypatch):
+    leader, standby = pair
+    monkeypatch.setattr(session, "ELECTION_SECONDS", 0.1)
+    with standby:
+        standby["A"].lsps = dict(leader["A"].lsps)
+        router = standby["A"].connect(standby.port)
+        eventually(lambda: not router.is_connected)
+        assert not is_listening(standby.port)
+        leader.stop_controller()
+        eventually(lambda: is_listening(standby.port))
+        standby.connect("A")
+        assert standby.client.flow("video").status == "active" and not router.commands

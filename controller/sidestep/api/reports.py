@@ -38,6 +38,7 @@ def health(controller: Controller) -> resources.Health:
         flows=len(flows.intents),
         warnings=controller.warnings(),
         version=our_version(),
+        protocol="pcep" if flows.capabilities.policies else "openflow",
     )
 
 

@@ -33,6 +33,7 @@ class Health(BaseModel):
     flows: int
     warnings: list[str]
     version: str
+    protocol: Literal["openflow", "pcep"] = "openflow"
 
 
 class Node(BaseModel):

@@ -34,7 +34,8 @@ def command(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as stack:
         client = stack.enter_context(connect(api, patience_seconds=10))
-        client.traffic()  # The switches start counting.
+        traffic = client.traffic if client.health().protocol == "openflow" else list
+        traffic()  # The switches start counting. Routers count only their links.
         findings.make_folder(output)
         recording = stack.enter_context(closing(Recording(output)))
         stack.callback(lambda: findings.save(recording.figure(), output))
@@ -44,7 +45,7 @@ def command(
             while seconds is None or second < seconds:
                 time.sleep(max(began + second - time.monotonic(), 0))
                 try:
-                    sample = client.utilization(), client.flows(), client.traffic()
+                    sample = client.utilization(), client.flows(), traffic()
                 except SidestepError as error:  # A restart or a takeover leaves a gap.
                     if second > answered + _LONGEST_OUTAGE_SECONDS:
                         raise

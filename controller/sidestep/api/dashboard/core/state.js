@@ -51,6 +51,11 @@ export const chooseNothing = () => update({ chosen: null, flow: null, whatIf: nu
 
 export const canChange = () => state.connection === "live" && state.health?.role === "leader";
 
+/** Whether the nodes are routers, whose flows are SR policies. */
+export const onRouters = () => state.health?.protocol === "pcep";
+
+export const nodeKind = () => (onRouters() ? "router" : "switch");
+
 function notify() {
   const keysNow = changed;
   changed = new Set();

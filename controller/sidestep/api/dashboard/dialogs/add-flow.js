@@ -2,7 +2,7 @@
 
 import { call } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { choose, state } from "../core/state.js";
+import { choose, nodeKind, onRouters, state } from "../core/state.js";
 import { field, openDialog } from "./dialog.js";
 
 const PROTOCOLS = ["tcp", "udp", "icmp"];
@@ -22,7 +22,9 @@ export function addFlow(source = "") {
   }
 
   function fields() {
-    const end = { list: "ends", required: true, placeholder: "Host, address, prefix or switch" };
+    const placeholder = onRouters() ? "Router's name or id" : "Host, address, prefix or switch";
+    const end = { list: "ends", required: true, placeholder };
+    const color = { type: "number", min: 1, placeholder: "A free one" };
     const rate = { type: "number", min: 0, step: "any", required: true };
     return [
       h(
@@ -32,11 +34,12 @@ export function addFlow(source = "") {
         field("Destination", { name: "destination", ...end }),
         field("Rate, Mb/s", { name: "rate_mbps", ...rate }),
         field("Id", { name: "id", placeholder: "Optional" }),
+        onRouters() && field("Colour", { name: "color", ...color }),
       ),
       h(
         "datalist",
         { id: "ends" },
-        state.topology.nodes.map((node) => h("option", { value: node.name }, "switch")),
+        state.topology.nodes.map((node) => h("option", { value: node.name }, nodeKind())),
         offered.hosts.map((x) => h("option", { value: x.name }, `${x.address} on ${x.switch}`)),
       ),
       // Listing the algorithms makes the controller load them all, so it waits until it is wanted.
@@ -54,13 +57,16 @@ function moreFields(algorithms) {
   const port = { type: "number", min: 1, max: 65535, placeholder: "Any" };
   const list = (placeholder) => ({ placeholder, "data-list": "", title: "Separate them by ;" });
   const limit = { type: "number", min: 1, placeholder: state.settings.max_segments };
+  const ofSwitches = (...fields) => !onRouters() && fields;
   return h(
     "div.fields",
     {},
-    menu("Protocol", "protocol", "Any", PROTOCOLS),
+    ofSwitches(menu("Protocol", "protocol", "Any", PROTOCOLS)),
     menu("Algorithm", "algorithm", `Default (${state.settings.algorithm})`, algorithms),
-    field("Source port", { name: "source_port", ...port }),
-    field("Destination port", { name: "destination_port", ...port }),
+    ofSwitches(
+      field("Source port", { name: "source_port", ...port }),
+      field("Destination port", { name: "destination_port", ...port }),
+    ),
     field("Most segments", { name: "max_segments", ...limit }),
     field("Most delay, ms", { name: "max_delay_ms", type: "number", min: 0, step: "any" }),
     field("Via", { name: "via", ...list("Nodes or links, in order") }),
@@ -70,8 +76,10 @@ function moreFields(algorithms) {
     field("Disjoint group", { name: "disjoint_group", placeholder: "None" }),
     menu("Disjoint by", "disjoint_by", "link", ["node", "risk"]),
     field("Priority", { name: "priority", type: "number", min: 0, max: 7, placeholder: "7, lowest" }),
-    field("Replies take the same path", { name: "symmetric", type: "checkbox" }),
-    field("Hold it to its rate", { name: "police", type: "checkbox" }),
+    ofSwitches(
+      field("Replies take the same path", { name: "symmetric", type: "checkbox" }),
+      field("Hold it to its rate", { name: "police", type: "checkbox" }),
+    ),
   );
 }
 

@@ -2,7 +2,7 @@
 
 import { byId, h, render } from "../core/dom.js";
 import { BAND_STARTS, NETWORK_KEYS, shownLinks } from "../core/links.js";
-import { chooseNothing, state, watch } from "../core/state.js";
+import { chooseNothing, onRouters, state, watch } from "../core/state.js";
 import { drawSign } from "./arrows.js";
 
 const MIDDLE = { x: 8, y: 8 };
@@ -51,6 +51,10 @@ function notice() {
     );
   }
   if (!state.health || state.topology.nodes.length) return null;
+  if (onRouters()) {
+    const cure = "The routers appear here once the --ted command prints their TE database.";
+    return h("div.empty", {}, h("strong", {}, "There is no topology yet"), h("p", {}, cure));
+  }
   return h(
     "div.empty",
     {},

@@ -2,7 +2,7 @@
 
 import { h } from "../core/dom.js";
 import { delay, percent, rate } from "../core/format.js";
-import { canChange, state } from "../core/state.js";
+import { canChange, onRouters, state } from "../core/state.js";
 import { removeFlow } from "../dialogs/remove-flow.js";
 import { facts, panelHeading, statusBadge } from "./parts.js";
 
@@ -11,7 +11,7 @@ const OPTIONS = ["explicit", "symmetric", "police", "reactive"];
 export function flowDetails(id) {
   const { flow } = state;
   if (!flow) return panelHeading(`Flow ${id}`);
-  const remove = { onclick: () => removeFlow(flow), disabled: !canChange() };
+  const remove = { onclick: () => removeFlow(flow), disabled: !canChange() || flow.configured };
   return [
     panelHeading(
       `Flow ${id}`,
@@ -33,9 +33,12 @@ function terms(flow) {
   const from = end(flow.source, flow.source_port);
   const ends = `${from} → ${end(flow.destination, flow.destination_port)}`;
   const bound = flow.max_delay_ms && `, at most ${delay(flow.max_delay_ms)} `;
+  const measured = onRouters() ? "" : `, ${rate(flow.measured_mbps)} measured`;
   return facts({
     Traffic: flow.protocol ? `${ends}, ${flow.protocol.toUpperCase()}` : ends,
-    Rate: `${rate(flow.rate_mbps)} asked, ${rate(flow.measured_mbps)} measured`,
+    Colour: flow.color,
+    Policy: flow.configured && `The router's own, ${flow.delegated ? "" : "not "}delegated`,
+    Rate: `${rate(flow.rate_mbps)} asked${measured}`,
     Granted: flow.granted_mbps != null && rate(flow.granted_mbps),
     Delay: flow.delay_ms != null && [delay(flow.delay_ms), bound, flow.late && statusBadge("late")],
     Labels: !flow.labelled && "They do not fit, so a rule at each switch keeps the route.",
@@ -82,6 +85,8 @@ function operation({ labels_in: before, labels: after, link }) {
   if (link === null) return before.length ? "pop, deliver" : "deliver";
   if (!before.length) return after.length ? "push" : "plain IP";
   const popped = before.length - after.length;
-  if (popped < 0 || String(before.slice(popped)) !== String(after)) return "binding";
+  if (popped < 0 || String(before.slice(popped)) !== String(after)) {
+    return onRouters() ? "swap" : "binding";
+  }
   return popped ? "pop" : "";
 }

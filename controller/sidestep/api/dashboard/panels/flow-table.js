@@ -3,7 +3,7 @@
 import { byId, h, render } from "../core/dom.js";
 import { PAGE_SIZE, searchFlows } from "../core/flows.js";
 import { count, percent, rate } from "../core/format.js";
-import { choose, isChosen, state, watch } from "../core/state.js";
+import { choose, isChosen, onRouters, state, watch } from "../core/state.js";
 import { textWidth } from "../core/text-width.js";
 import { statusBadge } from "./parts.js";
 
@@ -52,14 +52,14 @@ function row(flow) {
     h("td", { title: flow.id }, h("button.plain", { "aria-pressed": String(chosen) }, flow.id)),
     h("td", { title: ends }, ends),
     h("td.number", {}, rate(flow.rate_mbps)),
-    h("td.number.measured", {}, rate(flow.measured_mbps)),
+    h("td.number.measured", {}, onRouters() ? "–" : rate(flow.measured_mbps)),
     h("td.segments", {}, h(segments > 1 ? "span.steered" : "span", {}, segments || "–")),
     h(
       "td.quiet",
       { title: flow.reason ?? paths.join("\n") },
       fault && statusBadge(fault),
       !flow.labelled && h("span.badge", {}, "no labels"),
-      paths.length > 1 && h("span.badge", {}, `split in ${paths.length}`),
+      paths.length > 1 && h("span.badge", {}, onRouters() ? "ECMP" : `split in ${paths.length}`),
       flow.reason ?? paths.join("; "),
     ),
   );

@@ -3,7 +3,7 @@
 import { h } from "../core/dom.js";
 import { delay, percent, rate } from "../core/format.js";
 import { cableOf, linkName } from "../core/links.js";
-import { canChange } from "../core/state.js";
+import { canChange, onRouters } from "../core/state.js";
 import { toggleFailure } from "../core/what-if.js";
 import { setDrain } from "../dialogs/drain.js";
 import { facts, meter, panelHeading, statusBadge } from "./parts.js";
@@ -21,7 +21,7 @@ export function linkDetails(id) {
     h(
       "div.actions",
       {},
-      h("button", drain, link.drain ? "Put back in service" : "Drain"),
+      !onRouters() && h("button", drain, link.drain ? "Put back in service" : "Drain"),
       h("button", fail, "Try its failure"),
     ),
   ];
@@ -44,6 +44,7 @@ function direction(link) {
       Reserved: rate(link.reserved_mbps ?? 0),
       Delay: link.probed_delay_ms != null && `${delay(link.probed_delay_ms)} by probe`,
       Weight: link.weight,
+      "Adjacency SID": link.adjacency_sid,
       Tags: link.tags.join(", "),
       Risks: link.risks.join(", "),
       Ports: link.source_port && `${link.source_port} → ${link.destination_port}`,

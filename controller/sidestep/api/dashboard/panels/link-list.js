@@ -3,7 +3,7 @@
 import { h } from "../core/dom.js";
 import { count } from "../core/format.js";
 import { linkName, shownLinks } from "../core/links.js";
-import { choose, state, update } from "../core/state.js";
+import { choose, nodeKind, state, update } from "../core/state.js";
 import { choices, linkChoice, remarkCell } from "./parts.js";
 
 const MOST_LISTED = 60;
@@ -49,6 +49,6 @@ function inOrder(links) {
 }
 
 function nodeChoice({ name, alias }) {
-  const cells = remarkCell(alias ? `switch ${alias}` : "switch");
+  const cells = remarkCell(alias ? `${nodeKind()} ${alias}` : nodeKind());
   return { name, onclick: () => choose("node", name), cells };
 }

@@ -12,7 +12,10 @@ export function nodeDetails(name) {
   const node = state.topology.nodes.find((known) => known.name === name);
   if (!node) return null;
   const about = facts({
-    "Also called": node.alias,
+    "Also called": node.alias !== node.router_id && node.alias,
+    "Router id": node.router_id,
+    "Node SID": node.node_sid,
+    "Label depth": node.msd,
     "Datapath id": Number.isSafeInteger(node.dpid) && node.dpid,
     Forwards: node.ip_only ? "by IP destination only" : "by label",
     Position:

@@ -2,7 +2,7 @@
 
 import { byId, h, render } from "../core/dom.js";
 import { count } from "../core/format.js";
-import { canChange, state, watch } from "../core/state.js";
+import { canChange, onRouters, state, watch } from "../core/state.js";
 import { predict } from "../core/what-if.js";
 import { addFlow } from "../dialogs/add-flow.js";
 import { optimize } from "../dialogs/optimize.js";
@@ -42,7 +42,7 @@ function figures(health, settings, { nodes, links }) {
   const outOf = (up, all) =>
     up < all ? h("span.bad", {}, `${count(up)} of ${count(all)}`) : count(up);
   return [
-    figure("Switches", outOf(health.switches, nodes.length)),
+    figure(onRouters() ? "Routers" : "Switches", outOf(health.switches, nodes.length)),
     figure("Links", outOf(health.links, links.length)),
     figure("Flows", count(health.flows)),
     figure("Algorithm", settings.algorithm),
