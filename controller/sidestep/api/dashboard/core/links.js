@@ -1,7 +1,7 @@
 // The links and switches as they are shown: live, or as predicted while a failure is tried.
 
 import { percent, rate } from "./format.js";
-import { state } from "./state.js";
+import { onRouters, state } from "./state.js";
 
 /** The keys of the state that `shownLinks` and `shownNodes` read. */
 export const NETWORK_KEYS = ["topology", "utilization", "whatIf"];
@@ -22,7 +22,9 @@ export function shownLinks() {
     const shown = { load_mbps: 0, utilization: 0, ...live.get(link.id), ...link };
     if (predicted.has(link.id)) Object.assign(shown, predicted.get(link.id), { stale: false });
     shown.probed_delay_ms = live.get(link.id)?.delay_ms;
-    shown.condition = shown.status === "up" && shown.stale ? "stale" : shown.status;
+    // Routers are measured only with --snmp.
+    const stale = shown.stale && !(onRouters() && shown.sample_age_s == null);
+    shown.condition = shown.status === "up" && stale ? "stale" : shown.status;
     return shown;
   });
 }
