@@ -36,7 +36,7 @@ class ConfiguredPolicies:
             self._news[head][key] = None
             self._has_news.set()
             if reconciler := self._reconcilers.get(head):
-                reconciler.held.add(key)
+                reconciler.unheard.add(key)
 
     def lose(self, head: str) -> None:
         """The session has ended, which says nothing about the router's policies."""
@@ -64,7 +64,7 @@ class ConfiguredPolicies:
             for head, keys in news.items():
                 if reconciler := self._reconcilers.get(head):
                     heard = keys.keys() - turned_away - self._news.get(head, {}).keys()
-                    reconciler.held -= heard
+                    reconciler.unheard -= heard
                     reconciler.compare(key for key in keys if key in heard)
 
     def _as_flow(self, head: str, key: str, topology: Topology) -> Configured | None:

@@ -50,8 +50,8 @@ class Reconciler:
         settled: Callable[[str, str | None], None],
     ) -> None:
         self.head, self._wanted, self._fallback, self._settled = head, wanted, fallback, settled
-        self.held: set[str] = set()
-        """Configured policies that are left alone until the controller has heard their news."""
+        self.unheard: set[str] = set()
+        """Configured policies with news for the controller. One without a flow may get one yet."""
         self.refusals: dict[str, _Refusal] = {}
         self._due: dict[str, None] = {}
         self._sent: dict[str, _Sent] = {}
@@ -60,13 +60,13 @@ class Reconciler:
 
     @property
     def is_settled(self) -> bool:
-        return not (self._due or self._sent or self.held or self.refusals)
+        return not (self._due or self._sent or self.unheard or self.refusals)
 
     def compare(self, keys: Iterable[str]) -> None:
         self._due.update(dict.fromkeys(keys))
         while self._due and len(self._sent) < _MOST_UNANSWERED:
             del self._due[key := next(iter(self._due))]
-            if key not in self._sent and key not in self.held:
+            if key not in self._sent:
                 self._compare(key)
 
     def reported(self, key: str | None, report: Report) -> None:
@@ -118,7 +118,7 @@ class Reconciler:
 
     def _command(self, key: str, wanted: Policy | None, held: Report | None) -> Command | None:
         if is_configured(key):
-            if not (held and held.delegated):
+            if not (held and held.delegated) or (key in self.unheard and not wanted):
                 return None
             labels = wanted.labels if wanted else held.labels and self._fallback(held)
             return _update(held, labels, None) if labels and labels != held.labels else None
