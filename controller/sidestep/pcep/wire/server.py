@@ -62,7 +62,7 @@ class Server:
 
     def close(self) -> None:
         """Refuse connections, and end the sessions. The routers keep their policies."""
-        for listening in filter(None, (self._server, self._socket)):
+        if listening := self._server or self._socket:
             listening.close()
         self._server = self._socket = None
         for peer in list(self.peers.values()):
