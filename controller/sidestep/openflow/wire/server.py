@@ -34,9 +34,8 @@ class Server:
         self._servers: list[asyncio.Server] = []
         self._handler: Handler | None = None
         self._disputes: set[asyncio.Task[None]] = set()
-        self._wrong_versions: dict[str, str] = {}
-        self._complaints: dict[int | None, tuple[float, str]] = {}
-        """By the dpid that it is about: when each was last earned, and its text."""
+        self._complaints: dict[int | str | None, tuple[float, str]] = {}
+        """By the dpid or the address that it is about: when it last applied, and its text."""
 
     async def start(self) -> None:
         loop = asyncio.get_running_loop()
@@ -53,16 +52,15 @@ class Server:
             channel.close()
 
     def hand_to(self, handler: Handler | None) -> None:
-        """The handler hears of the switches that are connected already, too."""
+        """Give the switches to another handler, which hears of those connected already too."""
         self._handler = handler
-        for channel in self.channels.values():
-            if handler:
+        if handler:
+            for channel in self.channels.values():
                 handler.connected(channel)
 
     def warnings(self) -> list[str]:
         since = time.monotonic() - _COMPLAINT_SECONDS
-        recent = [text for at, text in self._complaints.values() if at > since]
-        return [*self._wrong_versions.values(), *recent]
+        return [text for at, text in self._complaints.values() if at > since]
 
     def connected(self, channel: Channel) -> None:
         if earlier := self.channels.get(channel.dpid):
@@ -76,7 +74,7 @@ class Server:
             return
         log.info("Switch %s has connected", channel.dpid)
         self.channels[channel.dpid] = channel
-        self._wrong_versions.pop(channel.address, None)
+        self._complaints.pop(channel.address, None)
         if self._handler:
             self._handler.connected(channel)
 
@@ -93,14 +91,18 @@ class Server:
 
     def wrong_version(self, address: str, version: int) -> None:
         offered = _VERSIONS.get(version, "of an unknown version")
-        self._wrong_versions[address] = (
+        complaint = (
             f"A switch at {address} offers OpenFlow {offered} "
             'and not 1.3. In Mininet, give switches protocols="OpenFlow13"; otherwise run '
             "`ovs-vsctl set bridge NAME protocols=OpenFlow13`."
         )
+        self._complaints[address] = time.monotonic(), complaint
 
     async def _settle(self, earlier: Channel, newcomer: Channel) -> None:
-        """The first keeps its dpid while it answers. If it does not, this is its new connection."""
+        """Decide between two connections with one dpid.
+
+        The first keeps it while it answers. If it does not, the second is the same switch again.
+        """
         if await earlier.is_alive():
             self._complaints[earlier.dpid] = time.monotonic(), _clash(earlier, newcomer)
             newcomer.close()
