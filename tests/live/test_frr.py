@@ -1,0 +1,130 @@
+"""PCEP with FRR's pathd, on this machine's kernel. It needs no MPLS, since no packet is steered."""
+
+import re
+import shutil
+import signal
+import subprocess
+
+import pytest
+
+from sidestep.lab.routers.lab import RouterLab
+from sidestep.pcep.wire import encoding
+from sidestep.pcep.wire.errors import CloseReason, Error
+from sidestep.pcep.wire.values import ColorForm
+from tests.networks import network_of
+from tests.waiting import eventually
+
+TRIANGLE = network_of(
+    [("A", "B", {"tags": ["blue"]}), ("B", "C", {}), ("A", "C", {"capacity_mbps": 2})],
+    capacity_mbps=10,
+)
+C = "10.255.0.3"
+BY_B, DIRECT = [16002, 16003], [16003]
+POLICY = "configure", "segment-routing", "traffic-eng", f"policy color 2 endpoint {C}"
+DYNAMIC = *POLICY, "name gold", "candidate-path preference 100 name CP dynamic"
+PATIENCE = 90
+
+
+@pytest.fixture(scope="module", autouse=True)
+def programs():
+    if missing := [x for x in ("vtysh", "tshark") if not shutil.which(x)]:
+        pytest.skip(f"{missing[0]} is not installed (Debian's packages are frr and tshark)")
+
+
+@pytest.fixture(scope="module")
+def lab():
+    with RouterLab(TRIANGLE, guest=False) as lab:
+        yield lab
+
+
+def tshark(capture, *arguments):
+    command = ["tshark", "-n", "-r", "-", *arguments]
+    return subprocess.run(command, input=capture, capture_output=True, check=True).stdout.decode()
+
+
+def assert_decoded_without_warning(capture):
+    complaints = "pcep && (_ws.malformed || (_ws.expert && !tcp.analysis))"
+    assert not tshark(capture, "-Y", f"tcp.srcport == 4189 && {complaints}", "-V")
+
+
+def policies_on_a(lab):
+    """The colours in pathd's table whose policy has a segment list."""
+    shown = lab.vtysh("A", "show sr-te policy detail")
+    return sorted(map(int, re.findall(r"Color: (\d+).*\n.*Segment-List: (?!\(undef)", shown)))
+
+
+def taken(lab, flow_id):
+    """The labels of a flow, once pathd has reported the policy with exactly those."""
+
+    def labels():
+        flow = next((x for x in lab.client.flows() if x.id == flow_id), None)
+        if flow and (flow.status == "active" or "reports it as" in (flow.reason or "")):
+            return flow.routes[0].labels
+
+    return eventually(labels, PATIENCE)
+
+
+def test_policies_from_both_sides_through_restarts_as_tshark_reads_them(lab, tmp_path):
+    client, own = lab.client, f"A:gold-CP@{C}"
+    dump = "tcpdump", "-i", "any", "--immediate-mode", "-U", "-Z", "root", "-w", "-"
+    with (tmp_path / "pcap").open("wb") as file:
+        tcpdump = lab.popen(*dump, "tcp port 4189", stdout=file, stderr=subprocess.PIPE)
+    while "listening" not in tcpdump.stderr.readline():
+        assert tcpdump.poll() is None
+
+    lab.vtysh("A", *DYNAMIC, "bandwidth 500000")
+    assert client.add_flow("A", C, 1, color=7, id="video", exclude=["B"]).routes[0].labels == DIRECT
+    assert taken(lab, own) == BY_B and client.flow(own).rate_mbps == 4
+    assert policies_on_a(lab) == [2, 7]
+    client.update_flow("video", rate_mbps=3, exclude=[])
+    assert taken(lab, "video") == BY_B
+
+    lab.stop_controller(signal.SIGKILL)
+    lab.start_controller()
+    assert [taken(lab, x) for x in (own, "video")] == [BY_B, BY_B]
+
+    lab.restart_pathd("A")
+    eventually(lambda: policies_on_a(lab) == [7], PATIENCE)
+    lab.vtysh("A", *DYNAMIC, "bandwidth 125000", "affinity exclude-any 0x1")
+    eventually(lambda: [x.rate_mbps for x in client.flows() if x.id == own] == [1], PATIENCE)
+    assert taken(lab, own) == DIRECT
+    client.remove_flow("video")
+    assert policies_on_a(lab) == [2]
+    lab.vtysh("A", *POLICY[:-1], f"no {POLICY[-1]}")
+    eventually(lambda: not client.flows(), PATIENCE)
+
+    tcpdump.send_signal(signal.SIGINT)
+    tcpdump.communicate()
+    capture = (tmp_path / "pcap").read_bytes()
+    assert_decoded_without_warning(capture)
+    ours = f"pcep && ip.dst == {lab.router('A').router_id}"
+    fields = "-e", "pcep.msg", "-e", "pcep.subobj.sr.sid.label"
+    lines = tshark(capture, "-Y", ours, "-T", "fields", *fields).splitlines()
+    kinds = [int(kind) for line in lines for kind in line.split("\t")[0].split(",")]
+    print(lines)
+    # After the controller's restart, up to pathd's: an Open and nothing but Keepalives.
+    first, second = (at for at, kind in enumerate(kinds) if kind == 1)
+    assert set(kinds[first + 1 : second]) == {2}
+    assert sorted(kind for kind in kinds if kind > 2) == [4, 4, 11, 12, 12, 12]
+    assert "4\t16002,16003" in lines or any("16002,16003" in line for line in lines)
+
+
+def test_tshark_decodes_every_kind_of_message_that_can_be_sent():
+    ends = ("192.0.2.1", "192.0.2.3"), ("2001:db8::1", "2001:db8::3")
+    messages = [
+        encoding.open_session(10, 40, 1),
+        encoding.KEEPALIVE,
+        encoding.RESOURCE_LIMIT,
+        *map(encoding.close, CloseReason),
+        *(encoding.error(error, request_id) for error in Error for request_id in (None, 5)),
+        encoding.reply(1, None),
+        encoding.reply(1, (16002, 15000)),
+        *(encoding.initiate(1, "x", x, 7, y, (16002,), 1e6) for x in ends for y in ColorForm),
+        encoding.update(2, 3, (16002,), None),
+        encoding.remove(3, 3),
+    ]
+    text = "".join(f"0000 {message.hex(' ')}\n" for message in messages).encode()
+    convert = "text2pcap", "-q", "-T", "4189,4189", "-", "-"
+    capture = subprocess.run(convert, input=text, capture_output=True, check=True).stdout
+    assert len(tshark(capture, "-Y", "pcep").splitlines()) == len(messages)
+    assert_decoded_without_warning(capture)
