@@ -8,7 +8,7 @@ from operator import attrgetter
 import numpy as np
 
 from sidestep.engine.engine import Engine
-from sidestep.experiments.earlier import matches
+from sidestep.experiments.earlier_plan import matches
 from sidestep.experiments.requests import between_nodes, completed_requests, require_distinct_ids
 from sidestep.formats.bulk import copies_with
 from sidestep.formats.series import require_size
@@ -73,9 +73,10 @@ class Timeline:
     def shown(
         self, step: int, flows: Sequence[Flow], before: Mapping[str, Sequence[Route]]
     ) -> tuple[Flow, ...]:
-        """Of a flow for each demand, the step's own in their order and with their ids.
+        """The flows that a step's result lists, given one for every demand of the series.
 
-        Those that it lacks follow if they are steered or have just been, since routers hold them.
+        The step's own come first, in their order and with their ids. Those that it lacks follow if
+        they are steered or have just been, since routers hold them.
         """
         own = [
             replace(flows[at], request=replace(flows[at].request, id=name))

@@ -63,13 +63,17 @@ METERS = range(20_000, 65_000)
 PROBE_METER, HOST_METER, CONNECTION_METER = range(3)
 RESOLUTION_METER, BROADCAST_METER, MULTICAST_METER = range(3, 6)
 FLOW_METERS = slice(10, None)
-"""These are places in a switch's `meter_ids`."""
+"""Like the six above, these are positions in a switch's `meter_ids`, and not ids."""
 
 REPORTS_PER_SECOND = 200
 """What each of a switch's first three meters lets through to the controller."""
 
 IPV4, IPV6, ARP, MPLS, LLDP = 0x0800, 0x86DD, 0x0806, 0x8847, 0x88CC
 ICMPV6, NEIGHBOUR_SOLICITATION, NEIGHBOUR_ADVERTISEMENT = 58, 135, 136
+
+
+def is_our_cookie(cookie: int) -> bool:
+    return cookie & COOKIE_TAG_MASK == COOKIE_TAG
 
 
 def meter_ids(max_meter: int) -> range:
