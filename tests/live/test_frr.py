@@ -22,7 +22,7 @@ C = "10.255.0.3"
 BY_B, DIRECT = [16002, 16003], [16003]
 POLICY = "configure", "segment-routing", "traffic-eng", f"policy color 2 endpoint {C}"
 DYNAMIC = *POLICY, "name gold", "candidate-path preference 100 name CP dynamic"
-PATIENCE = 90
+PATIENCE = 60
 
 
 @pytest.fixture(scope="module", autouse=True)

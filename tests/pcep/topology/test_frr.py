@@ -113,6 +113,13 @@ def test_a_shared_lan_is_warned_of_and_its_sids_are_not_trusted(learnt):
     assert warned(database, "share 10.0.0.0/24")
 
 
+def test_ends_that_name_no_neighbour_pair_by_their_subnet(learnt):
+    ted = Ted("1-2 1-2 2-3")
+    for end in ((0, 1), (1, 1), (1, 2)):
+        del ted.edges[end]["edge-attributes"]["remote-address"], ted.edges[end]["remote-vertex-id"]
+    assert learnt(ted).topology() == learnt(Ted("1-2 1-2 2-3")).topology()
+
+
 def test_a_link_that_one_end_advertises_is_left_out_with_a_warning(learnt):
     ted = Ted("1-2 2-3")
     del ted.edges[1, 3]

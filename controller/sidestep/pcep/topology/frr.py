@@ -36,7 +36,8 @@ def read_snapshot(text: str) -> Snapshot:
     if not vertices:
         raise InputError('the TE database has no routers; each needs "mpls-te on" in its IGP')
     edges = _edges(ted, vertices)
-    pairs = list(_pairs(edges))
+    subnets = _ends_by_subnet(ted.subnets, edges)
+    pairs = list(_pairs(edges, subnets.values()))
     if not pairs:
         raise InputError(
             "the TE database has no links; unless the IGP is only just starting, make each "
@@ -45,7 +46,7 @@ def read_snapshot(text: str) -> Snapshot:
     paired = {end for pair in pairs for end in pair}
     routers, repeated_ids = _routers(vertices, ted.subnets, {end.vertex for end in paired})
     position: dict[int | None, int] = {x.vertex: at for at, x in enumerate(routers)}
-    lans = _shared_lans(ted.subnets, edges)
+    lans = {end: prefix for prefix, ends in subnets.items() if len(ends) > 2 for end in ends}
 
     def interface(end: _End) -> Interface:
         found = _interface(position[end.vertex], end, edges[end][1])
@@ -86,25 +87,27 @@ def _edges(ted: Ted, vertices: Mapping[int, Vertex]) -> _Edges:
     return edges
 
 
-def _pairs(edges: _Edges) -> Iterator[tuple[_End, _End]]:
+def _pairs(edges: _Edges, subnets: Iterable[set[_End]]) -> Iterator[tuple[_End, _End]]:
     """The ends that name each other. Where FRR omits the far vertex, the address finds it."""
     owners: dict[object, _End] = {x.interface: x for x in edges if isinstance(x.interface, str)}
     faced = {
         near: far if far in edges else owners.get(far.interface) for near, (far, _) in edges.items()
     }
+    # Where TE was turned on after an adjacency came up, IS-IS names no far end at all.
+    for one, other in (ends for ends in subnets if len(ends) == 2):
+        faced |= {x: y for x, y in ((one, other), (other, one)) if not edges[x][0].interface}
     for near, far in faced.items():
         if far and faced[far] == near and (near.vertex or 0) < (far.vertex or 0):
             yield near, far
 
 
-def _shared_lans(subnets: Iterable[Subnet], edges: _Edges) -> dict[_End, str]:
-    """The prefix of each end that has more than one neighbour."""
+def _ends_by_subnet(subnets: Iterable[Subnet], edges: _Edges) -> dict[str, set[_End]]:
     members = defaultdict(set)
     for subnet in subnets:
         prefix = _prefix(subnet.subnet_id)
         if (end := _End(subnet.vertex_id, str(prefix.ip))) in edges:
-            members[prefix.network].add(end)
-    return {end: str(lan) for lan, ends in members.items() if len(ends) > 2 for end in ends}
+            members[str(prefix.network)].add(end)
+    return members
 
 
 def _interface(router: int, end: _End, edge: Edge) -> Interface:
