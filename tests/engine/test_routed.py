@@ -21,6 +21,7 @@ from sidestep.model import Flow, FlowRequest, InputError, Route, Segment
 from sidestep.model.constraints import checked
 from tests.networks import network_of
 from tests.routers import Routers, random_routers, routed
+from tests.segment_lists import cases_of, every_list, fill, meshed
 
 SQUARE = network_of("A-B B-D A-C C-D", capacity_mbps=10, delay_ms=1)
 
@@ -248,10 +249,39 @@ def test_a_plan_for_routers_has_their_splits_and_only_their_sids(name, ecmp):
     assert result.max_utilization == pytest.approx(max(Routers(network).load(result.flows)) / 10)
 
 
-@pytest.mark.parametrize("option", [{"split": 1}, {"survive": "links"}])
-def test_what_routers_cannot_do_is_refused_by_name(option):
-    with pytest.raises(InputError, match=next(iter(option))):
-        search(snapshot(engine_on(routed(SQUARE))), **option)
+def test_split_is_refused_by_name():
+    with pytest.raises(InputError, match="leave out split"):
+        search(snapshot(engine_on(routed(SQUARE))), split=1)
+
+
+@pytest.mark.parametrize("survive", ["links", "nodes"])
+@pytest.mark.parametrize("seed", range(3))
+def test_optimize_for_failures_reaches_the_lowest_peak_after_routers_reconverge(seed, survive):
+    network, (pinned, *requests) = meshed(seed)
+    engine = engine_on(routed(network), "shortest", admission=False)
+    for request in (replace(pinned, can_divert=False), *requests):
+        engine.admit(request)
+    cases = cases_of(network, True, survive)
+
+    def loads(request, lists):
+        return [fill(network, cases, [(request.source, request.rate_mbps, x)]) for x in lists]
+
+    options = [loads(x, every_list(network, x)) for x in requests]
+    options.append(loads(pinned, [[{"node": pinned.destination}]]))
+    start = sum(x[0] for x in options)
+    allowed = [x for x in map(sum, product(*options)) if x[0].max() <= max(1, start[0].max())]
+    before, after = search(snapshot(engine), time_limit=30, survive=survive).worst
+    assert before.utilization == pytest.approx(start.max())
+    assert after.utilization == pytest.approx(min(x.max() for x in allowed), rel=2e-3)
+
+
+def test_balance_still_spreads_and_steers_where_the_table_of_shares_would_be_too_large(monkeypatch):
+    monkeypatch.setattr("sidestep.segments.share_costs._MOST_SHARES", 0)
+    engine = engine_on(routed(SQUARE))
+    assert list_of(engine.admit(FlowRequest("A", "D", 2))) == "D"
+    engine.measure({"A-B": 9}, {})
+    assert list_of(engine.admit(FlowRequest("A", "D", 4))) == "C D"
+    assert "the widest segment list" in engine.admit(FlowRequest("A", "D", 9)).reason
 
 
 def test_a_spread_flow_moves_to_make_room():

@@ -8,10 +8,11 @@ import numpy as np
 from sidestep.algorithms.view import SLACK, NetworkView, delay_bound, delay_limit, segment_limit
 from sidestep.model import FlowRequest, Route, Segment
 from sidestep.segments.encoding import route_along, shortest_route
-from sidestep.segments.list_search import ShareCost, cheapest_list
+from sidestep.segments.list_search import cheapest_list
 from sidestep.segments.search import without_loops
+from sidestep.segments.share_costs import ShareCost
 from sidestep.segments.shortest_paths import Floats, Ints
-from sidestep.segments.table import segment_table
+from sidestep.segments.table import MOST_PLANNED_NODES, segment_table
 
 CANNOT_SPLIT = "this network cannot split a flow: its routers take one segment list for each"
 
@@ -149,7 +150,8 @@ class ListView:
 
 def may_spread(request: FlowRequest, view: NetworkView) -> bool:
     """Whether the network is one of routers, and nothing in the request calls for a single path."""
-    return view.paths.routed and not (request.via or request.routes or request.symmetric)
+    has_table = view.paths.routed and view.paths.size <= MOST_PLANNED_NODES
+    return has_table and not (request.via or request.routes or request.symmetric)
 
 
 def plain_route(request: FlowRequest, view: NetworkView) -> Route | None:

@@ -24,10 +24,11 @@ from sidestep.engine.optimize import (
     snapshot,
     warm_up,
     with_new_grants,
-    worst_case,
 )
 from sidestep.engine.replan import has_own_plan, replan
+from sidestep.engine.routed import share_change
 from sidestep.engine.waves import waves
+from sidestep.engine.worst_case import worst_case
 from sidestep.model import Flow, InputError
 from sidestep.segments.failures import Survive
 
@@ -69,6 +70,8 @@ class Rebalancer:
         self._hot: set[str] = set()
         self._quiet_until = 0.0
         self._moved_at: dict[str, float] = {}
+        self._joined: dict[str, set[str]] = {}
+        """On routers, the links that a flow was moved onto, until those are seen to stay cool."""
 
     async def optimize(
         self,
@@ -103,9 +106,8 @@ class Rebalancer:
             if dry_run:
                 return Optimization(proposal, proposal.moves)
             done = await self._carry_out(proposal, lambda _: True)
-            if proposal.worst:  # Some moves may have been left out.
-                view = self._engine.view()
-                after = await asyncio.to_thread(worst_case, view.paths, view.load.copy())
+            if survive and proposal.worst:  # Some moves may have been left out.
+                after = await asyncio.to_thread(worst_case, snapshot(self._engine).view, survive)
                 proposal = replace(proposal, worst=(proposal.worst[0], after))
             return Optimization(proposal, done)
 
@@ -119,15 +121,32 @@ class Rebalancer:
             self._warming.start()  # Loading the optimiser takes a second that a cure cannot spare.
         links = (engine.network.links[link].id for link in np.flatnonzero(heat > 1))
         earlier, self._hot = self._hot, {link for link in links if not is_stale(link)}
+        self._clear_of_blame()
         idle = time.monotonic() > self._quiet_until and not self._searching.locked()
         if idle and self._hot & earlier:
             self._quiet_until = time.monotonic() + _RETRY_SECONDS
             self._tasks.create_task(self._cure(settings.rebalance_threshold - _MARGIN))
 
+    def _clear_of_blame(self) -> None:
+        """Routers do not count flows, so one that sends too much passes for unrequested traffic.
+
+        Then the heat follows it, and it has to rest for as long as that lasts.
+        """
+        shown = time.monotonic() - COUNTER_LAG_SECONDS
+        self._joined = {
+            name: links
+            for name, links in self._joined.items()
+            if self._moved_at[name] > shown or not links.isdisjoint(self._hot)
+        }
+
     async def _cure(self, target: float) -> None:
         async with self._searching:
             now = time.monotonic()
-            self._moved_at = {x: at for x, at in self._moved_at.items() if now < at + _REST_SECONDS}
+            self._moved_at = {
+                name: at
+                for name, at in self._moved_at.items()
+                if now < at + _REST_SECONDS or name in self._joined
+            }
             try:
                 proposal, wanted = await self._propose_cure(target)
             except Exception:  # It worked on a snapshot, so nothing is harmed.
@@ -136,9 +155,17 @@ class Rebalancer:
             if moves := await self._carry_out(proposal, wanted):
                 names = [move.new.id for move in moves]
                 log.info("Moved %s to relieve %s", ", ".join(names), ", ".join(sorted(self._hot)))
-                self._moved_at |= dict.fromkeys(names, now)
-                settle = COUNTER_LAG_SECONDS if self._engine.network.routed else _SETTLE_SECONDS
-                self._quiet_until = time.monotonic() + settle
+                self._note(moves)
+
+    def _note(self, moves: list[Move]) -> None:
+        """Let the flows rest, and wait until the counters show where they are."""
+        now, routed = time.monotonic(), self._engine.network.routed
+        self._quiet_until = now + (COUNTER_LAG_SECONDS if routed else _SETTLE_SECONDS)
+        for move in moves:
+            self._moved_at[move.new.id] = now
+            if routed:
+                change = share_change(move.old.routes, move.new.routes)
+                self._joined[move.new.id] = {link for link, rise in change.items() if rise > 0}
 
     async def _propose_cure(self, target: float) -> tuple[Proposal, Callable[[Move], bool]]:
         """An algorithm's own plan is for its own flows, and is taken whole or not at all."""

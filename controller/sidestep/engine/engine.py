@@ -204,9 +204,9 @@ class Engine:
         """`admit` a flow's changed request. One that asks no more may stay as it is."""
         old, flow = self.flows[request.id], self.admit(request)
         if flow.status == "rejected" and asks_no_more(flow.request, old.request):
-            staying = replace(old, request=flow.request)
-            if old.status == "down" or surviving_routes(staying, self.view()):
-                self.put(staying)
+            routes = surviving_routes(replace(old, request=flow.request), self.view())
+            if routes or old.status == "down":
+                self.put(replace(old, request=flow.request, routes=routes))
                 self.regrant()
                 return self.flows[flow.id]
         return flow

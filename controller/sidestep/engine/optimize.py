@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,13 +25,13 @@ from sidestep.engine.load import counted_mbps, footprint
 from sidestep.engine.moves import Move, change_of, still_valid
 from sidestep.engine.ordering import safe_order
 from sidestep.engine.routed import load_alike
+from sidestep.engine.worst_case import Worst, all_traffic, worst_case
 from sidestep.model import Flow, FlowRequest, InputError, Route
 from sidestep.model.units import require_positive
 from sidestep.segments.failures import Survive, require_survivable
-from sidestep.segments.repair import bypassed_failures
 from sidestep.segments.shortest_paths import Floats, ShortestPaths
 from sidestep.segments.spread import spread
-from sidestep.segments.table import segment_table
+from sidestep.segments.table import SegmentTable, segment_table
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
@@ -58,13 +58,6 @@ class Snapshot:
 
     def weight(self, flow: Flow) -> float:
         return counted_mbps(flow, self.measured_mbps.get(flow.id, 0.0))
-
-
-class Worst(NamedTuple):
-    """The peak over the intact network and each failure, and the link to blame, if any."""
-
-    utilization: float
-    failure: str | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,8 +101,9 @@ def search(
     pinned flows stay where they are. No flow moves for a gain that may be measurements' jitter.
 
     With `survive` the peak is the worst over each cable's failure, while its bypasses carry its
-    traffic, and no move for that overloads the intact network. With `split`, so many flows may have
-    several routes, and those that `balance` has split before may move too.
+    traffic or once routers have reconverged, and no move for that overloads the intact network.
+    With `split`, so many flows may have several routes, and those that `balance` has split before
+    may move too.
     """
     from sidestep.algorithms.balance import warming
     from sidestep.algorithms.balance.optimizer import Goal, optimize
@@ -121,22 +115,7 @@ def search(
     if max_moves is not None and max_moves < 0:
         raise InputError(f"max_moves must be zero or more, not {max_moves}")
     view = snapshot.view
-    if view.network.routed and split:
-        raise InputError(f"split is not possible: {CANNOT_SPLIT}")
-    if view.network.routed and survive:
-        raise InputError(
-            f"survive counts on bypasses, which routers do not get; `plan --ecmp --survive "
-            f"{survive}` plans for their reconvergence"
-        )
-    if survive:
-        require_survivable(survive, view.paths.size)
-    if survive in ("nodes", "risks"):
-        raise InputError(
-            f"bypasses lead round one cable and not round {survive}, so a controller can only "
-            f"survive links; `plan --survive {survive}` plans for {survive}"
-        )
-    if split and view.network.hybrid:
-        raise InputError("flows cannot be split where some nodes are IP-only")
+    _require_possible(view, survive, split)
     flows, moves, bound = _movable(snapshot, splits=split > 0), list[Move](), np.inf
     if flows:
         problem = _problem(snapshot, flows, survive)
@@ -155,15 +134,6 @@ def search(
         outcome = optimize(problem, Clock.of_time(time_limit), np.random.default_rng(0), goal)
         moves, bound = _moves(snapshot, flows, outcome.flows), outcome.lower_bound
     return proposal_of(snapshot, moves, bound, survive)
-
-
-def worst_case(paths: ShortestPaths, load: Floats) -> Worst:
-    """What a cable's failure can do to these Mb/s, until the controller reacts."""
-    failures, rerouted = bypassed_failures(paths)
-    loads = load[:, None] + (load @ rerouted).reshape(len(load), 1 + len(failures))
-    peaks = (loads / paths.capacity[:, None]).max(axis=0, initial=0.0)
-    case = int(peaks.argmax())
-    return Worst(peaks.item(case), failures[case - 1].name if case else None)
 
 
 def with_new_grants(engine: Engine, proposal: Proposal) -> Proposal:
@@ -209,6 +179,20 @@ def make_room(engine: Engine, request: FlowRequest) -> Flow:
         engine.put(flow)
     engine.regrant()
     return engine.flows[newcomer.id]
+
+
+def _require_possible(view: NetworkView, survive: Survive | None, split: int) -> None:
+    if survive:
+        require_survivable(survive, view.paths.size)
+    if survive in ("nodes", "risks") and not view.network.routed:
+        raise InputError(
+            f"bypasses lead round one cable and not round {survive}, so a controller can only "
+            f"survive links; `plan --survive {survive}` plans for {survive}"
+        )
+    if split and view.network.routed:
+        raise InputError(f"leave out split, because {CANNOT_SPLIT}")
+    if split and view.network.hybrid:
+        raise InputError("flows cannot be split where some nodes are IP-only")
 
 
 def _movable(snapshot: Snapshot, *, splits: bool = False) -> list[Flow]:
@@ -257,7 +241,7 @@ def _is_one_connection(flow: Flow) -> bool:
 def _problem(snapshot: Snapshot, flows: list[Flow], survive: Survive | None = None) -> Problem:
     view, index = snapshot.view, snapshot.view.network.node_index
     table = segment_table(view.paths, False)
-    cases = Cases(table, [table], survive, bypassed=True)
+    cases = Cases(table, [table], survive, bypassed=not view.paths.routed)
     ways = [(at, route) for at, flow in enumerate(flows) for route in _lists_of(flow, view)]
     problem = problem_of(
         view,
@@ -268,11 +252,26 @@ def _problem(snapshot: Snapshot, flows: list[Flow], survive: Survive | None = No
         owner=np.array([at for at, _ in ways], np.intp),
         share=np.array([route.share for _, route in ways], float),
     )
+    if survive and view.paths.routed:  # After a failure the other traffic follows its own lists.
+        moving = {flow.id for flow in flows}
+        others = [flow for flow in all_traffic(view) if flow.id not in moving]
+        fixed = problem.utilization_of(0, *_mbps_by_row(others, table))
+        return replace(problem, fixed=fixed.ravel())
     # Traffic on a link takes the link's bypass, whichever segment it is on.
     total = problem.utilization_of(0, np.append(np.zeros(table.pairs), view.load), np.zeros(1))
     return replace(
         problem, fixed=np.maximum(total.ravel() - problem.utilization(problem.routes), 0)
     )
+
+
+def _mbps_by_row(flows: list[Flow], table: SegmentTable) -> Floats:
+    """What the flows put on each segment: those that run one way, and those that run both."""
+    by_row, index = np.zeros((2, table.row_count)), table.paths.network.node_index
+    for flow in flows:
+        for route in flow.routes:
+            for row in table.rows(index[flow.request.source], route.segments):
+                by_row[int(flow.request.symmetric), row] += flow.reserved_mbps * route.share
+    return by_row
 
 
 def _moves(snapshot: Snapshot, flows: list[Flow], found: Problem) -> list[Move]:
@@ -285,6 +284,8 @@ def _moves(snapshot: Snapshot, flows: list[Flow], found: Problem) -> list[Move]:
     moves = [Move(flows[at], replace(flows[at], routes=_rounded(ways[at]))) for at in sorted(ways)]
     if snapshot.view.paths.routed:
         moves = [Move(move.old, _spread(move.new, snapshot.view.paths)) for move in moves]
+        if found.cases.keeps_lists:  # Lists with the same paths may differ after a failure.
+            return moves
         return [move for move in moves if not load_alike(move.old.routes, move.new.routes)]
     return [move for move in moves if _differs(move.old, move.new)]
 
@@ -327,7 +328,9 @@ def proposal_of(
     after = float(utilization.max(initial=0.0))
     if not survive:
         return Proposal(before, after, min(lower_bound, after), ordered)
-    worst = worst_case(view.paths, view.load), worst_case(view.paths, utilization * view.capacity)
+    flows = {**view.flows, **{move.new.id: move.new for move in moves}}
+    later = replace(view, load=utilization * view.capacity, flows=flows)
+    worst = worst_case(view, survive), worst_case(later, survive)
     return Proposal(before, after, min(lower_bound, worst[1].utilization), ordered, worst)
 
 

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
-from math import isclose
 
 from sidestep.algorithms.view import NetworkView
 from sidestep.engine.pinning import pinned_route
@@ -62,9 +61,14 @@ def same_list(flow: Flow, view: NetworkView) -> tuple[Route, ...]:
 
 def load_alike(some: Iterable[Route], others: Iterable[Route]) -> bool:
     """Whether two sets of routes put the same share of a flow on every link."""
-    difference: dict[str, float] = defaultdict(float)
-    for routes, sign in ((some, 1), (others, -1)):
+    return not share_change(some, others)
+
+
+def share_change(old: Iterable[Route], new: Iterable[Route]) -> dict[str, float]:
+    """By how much a flow's share of each link rises or falls, where it does."""
+    change: dict[str, float] = defaultdict(float)
+    for routes, sign in ((old, -1), (new, 1)):
         for route in routes:
             for link in route.links:
-                difference[link] += sign * route.share
-    return all(isclose(share, 0, abs_tol=1e-12) for share in difference.values())
+                change[link] += sign * route.share
+    return {link: rise for link, rise in change.items() if abs(rise) > 1e-12}

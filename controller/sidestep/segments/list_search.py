@@ -5,17 +5,14 @@ at least as much together as apart. The sum of the segments' own costs is then a
 the list with the least sum has no such link, which settles it. Otherwise it is branch and bound.
 """
 
-from collections.abc import Callable
 from math import inf
 
 import numpy as np
 
 from sidestep.segments.search import DelayBound, layers_to, single_segments
-from sidestep.segments.shortest_paths import Floats, Ints
+from sidestep.segments.share_costs import SegmentCosts, ShareCost, segment_costs
+from sidestep.segments.shortest_paths import Floats
 from sidestep.segments.table import SegmentTable
-
-ShareCost = Callable[[Ints, Floats], Floats]
-"""What each of some links costs with a share of the flow. Infinite where it may not have that."""
 
 _MOST_STEPS = 500
 _TIE = 1e-9
@@ -31,27 +28,22 @@ def cheapest_list(
     adjacency: bool = True,
 ) -> list[int]:
     """Its rows, or none. Ties go to fewer segments, and the `bound` holds on all its paths."""
-    link, share, of_row = table.crossings
-    by_row = of_row @ cost(link, share) + table.unusable
+    costs = segment_costs(table)
+    by_row = costs.by_row(cost) + table.unusable
     if not adjacency:
         by_row[table.pairs :] = inf
     rows = table.cheapest(*ends, by_row, max_segments)
     in_time = bound is None or table.longest(bound.per_link)[rows].sum() <= bound.limit
-    if not rows or (in_time and _keep_apart(table, rows)):
+    if not rows or (in_time and _keep_apart(costs, rows)):
         return rows
     return _BranchAndBound(table, ends, cost, by_row, max_segments, bound).best()
 
 
-def _crossings_of(table: SegmentTable, row: int) -> Ints:
-    of_row = table.crossings.of_row
-    crossings: Ints = of_row.indices[of_row.indptr[row] : of_row.indptr[row + 1]]
-    return crossings
-
-
-def _keep_apart(table: SegmentTable, rows: list[int]) -> bool:
+def _keep_apart(costs: SegmentCosts, rows: list[int]) -> bool:
+    """Whether no two of the segments share a link."""
     if len(rows) == 1:
         return True
-    links = [x for row in rows for x in table.crossings.link[_crossings_of(table, row)].tolist()]
+    links = [link for row in rows for link in costs.spread(row)[0].tolist()]
     return len(set(links)) == len(links)
 
 
@@ -69,6 +61,7 @@ class _BranchAndBound:
     ) -> None:
         self._table, (self._source, self._target) = table, ends
         self._cost, self._by_row, self._limit = cost, by_row, limit
+        self._spread = segment_costs(table).spread
         self._most_delay = bound.limit if bound else inf
         self._delay = table.longest(bound.per_link) if bound else np.zeros(len(by_row))
         self._cost_left = self._layers(by_row)
@@ -82,6 +75,7 @@ class _BranchAndBound:
         return self._best
 
     def _extend(self, rows: list[int], here: int, spare: int, shares: Floats, spent: float) -> None:
+        """Go on from `rows`, which end `here` and put `shares` on the links, by `spare` more."""
         table, paths = self._table, self._table.paths
         nodes, links = np.arange(paths.size), np.array(paths.outgoing[here], np.intp)
         options = np.concatenate([here * paths.size + nodes, table.pairs + links])
@@ -93,8 +87,8 @@ class _BranchAndBound:
             if least[at] >= self._to_beat or self._steps >= _MOST_STEPS:
                 return
             self._steps += 1
-            crossings, more = _crossings_of(table, options[at]), shares.copy()
-            more[table.crossings.link[crossings]] += table.crossings.share[crossings]
+            (links, added), more = self._spread(options.item(at)), shares.copy()
+            more[links] += added
             crossed, longer = np.flatnonzero(more), [*rows, options.item(at)]
             if (total := float(self._cost(crossed, more[crossed]).sum())) >= self._to_beat:
                 continue

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
@@ -10,20 +9,11 @@ from scipy.sparse import csr_array, eye_array, vstack
 from sidestep.model import InputError, Network, Route, Segment
 from sidestep.segments.forwarding import Forwarding
 from sidestep.segments.search import cheapest_stops
-from sidestep.segments.shortest_paths import Floats, Ints, Mask, ShortestPaths
+from sidestep.segments.shortest_paths import Floats, Mask, ShortestPaths
 from sidestep.segments.spread import even_split
 
 MOST_PLANNED_NODES = 2000
 """The table grows with the square of the nodes, and a search over it with their cube."""
-
-
-class Crossings(NamedTuple):
-    """Each share in which some segment crosses a link. There are far fewer than segments."""
-
-    link: Ints
-    share: Floats
-    of_row: csr_array
-    """`[row, crossing]`: 1 where the segment has it."""
 
 
 class SegmentTable:
@@ -49,16 +39,6 @@ class SegmentTable:
         paths = self.paths
         by_node = np.isfinite(paths.distance) & paths.has_node_sid | np.eye(paths.size, dtype=bool)
         return np.where(np.append(by_node, paths.has_adjacency_sid), 0.0, np.inf)
-
-    @cached_property
-    def crossings(self) -> Crossings:
-        links = len(self.paths.tail)
-        shares = vstack([self.forwarding.shares(), eye_array(links)], format="csr")
-        values, value = np.unique(shares.data, return_inverse=True)
-        kinds, kind = np.unique(value * links + shares.indices, return_inverse=True)
-        ones = np.ones(len(kind)), kind.astype(np.int32), shares.indptr.astype(np.int32)
-        of_row = csr_array(ones, shape=(self.row_count, len(kinds)))
-        return Crossings(kinds % links, values[kinds // links], of_row)
 
     @cached_property
     def forwarding(self) -> Forwarding:
@@ -108,6 +88,11 @@ class SegmentTable:
             return dict.fromkeys(self.links([row]), 1.0)
         parts, whole = even_split(self.paths, *divmod(row, self.paths.size))
         return {link: count / whole for link, count in parts.items()}
+
+    def shares(self) -> csr_array:
+        """`[row, link]`: `spread` for all rows at once."""
+        adjacencies = eye_array(len(self.paths.tail), format="csr")
+        return vstack([self.forwarding.shares(), adjacencies], format="csr")
 
     def load(self, by_row: Floats) -> Floats:
         """The Mb/s on each link, given those on each segment."""

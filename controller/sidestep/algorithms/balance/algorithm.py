@@ -14,7 +14,6 @@ from sidestep.segments.shortest_paths import Floats, Ints
 from sidestep.segments.table import MOST_PLANNED_NODES
 
 _LARGEST_EXPONENT = 500.0  # Sums of such costs stay finite.
-_MOST_SPREADING_NODES = 1000  # The choice among lists needs every segment's share of every link.
 _TRICKLE = 1e-9  # What a request for no rate counts as, of the narrowest link.
 
 
@@ -51,7 +50,7 @@ class Balance(Algorithm):
         peak = max(before.item(before.argmax()), added.item(added.argmin()), 1e-300)
         slope = self.steepness / peak
         heat, growth = np.exp(slope * before), slope * added
-        if may_spread(request, view) and paths.size <= _MOST_SPREADING_NODES:
+        if may_spread(request, view):
 
             def rise_by(links: Ints, shares: Floats) -> Floats:
                 return heat[links] * np.expm1(np.minimum(growth[links] * shares, _LARGEST_EXPONENT))

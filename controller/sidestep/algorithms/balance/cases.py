@@ -5,7 +5,7 @@ from copy import copy
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, vstack
+from scipy.sparse import csr_array, vstack
 
 from sidestep.algorithms.balance.compiled.arrays import Costs, Detours, Graph, Indices, Shares
 from sidestep.model import InputError
@@ -121,8 +121,7 @@ class Cases:
     def _bypass(self) -> None:
         failures, rerouted = bypassed_failures(self.paths)
         self._set_count(1 + len(failures))
-        shares = vstack([self.whole.forwarding.shares(), eye_array(self.links)], format="csr")
-        self._detours = [shares @ rerouted]
+        self._detours = [self.whole.shares() @ rerouted]
 
     def _reconverge(self, survive: Survive) -> None:
         failures = [survivable_failures(table.paths, survive)[0] for table in self.tables]
