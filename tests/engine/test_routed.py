@@ -189,6 +189,14 @@ def test_a_disjoint_pair_takes_one_of_the_equal_paths_each():
     assert sorted(map(list_of, engine.flows.values())) == ["B D", "C D"]
 
 
+def test_a_flow_too_wide_for_one_path_spreads_elsewhere_to_let_its_disjoint_peer_in():
+    network = routed(network_of("A-B A-B B-D B-D A-C A-C C-D C-D", capacity_mbps=10))
+    engine = engine_on(network)
+    engine.admit(FlowRequest("A", "D", 15, "wide", disjoint_group="pair"))
+    engine.admit(FlowRequest("A", "D", 15, "bound", disjoint_group="pair", exclude=["C"]))
+    assert [list_of(flow) for flow in engine.flows.values()] == ["C D", "B D"]
+
+
 @pytest.mark.parametrize(
     ("network", "how", "reason"),
     [

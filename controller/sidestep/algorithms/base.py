@@ -110,7 +110,10 @@ class Algorithm:
     """Whether `grant` chooses the rates. Such flows need no free capacity to be admitted."""
 
     supports_ecmp: ClassVar[bool] = False
-    """Whether `plan` honours `PlanOptions.ecmp`, with routes that have segments and no path."""
+    """Whether `plan` honours `PlanOptions.ecmp`, with routes that have segments and no path.
+
+    On routers, `route` may answer with such a route too.
+    """
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):

@@ -145,6 +145,7 @@ class ListView:
 
     @property
     def _delay_ms(self) -> Floats:
+        """For each row, the delay of its slowest path."""
         return self.table.longest(self.view.delay_ms)
 
 

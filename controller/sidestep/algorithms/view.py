@@ -20,7 +20,8 @@ SLACK = 1 + 1e-10
 """Ten tenths of a link must fit on it, whatever the rounding."""
 
 _PATHS_TRIED_PER_CANDIDATE = 10
-_HYBRID_CANDIDATES = 30
+_CANDIDATES_SOUGHT = 30
+"""Where a search cannot heed every constraint, so that its answers have to be sifted."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -184,6 +185,7 @@ class NetworkView:
         return routes
 
     def _search(self, request: FlowRequest, cost: Floats, open_links: Mask) -> Route | None:
+        """The cheapest route over `open_links` that meets the request's other constraints."""
         if np.count_nonzero(cost >= 0) < cost.size:  # A third of the time of `all`.
             raise ValueError("link costs must be numbers of zero or more")
         paths, (source, target) = self.paths, self.ends(request)
@@ -191,20 +193,21 @@ class NetworkView:
             open_links = open_links & passable_links(paths, source, target, request.symmetric)
         cost = np.where(open_links, cost, np.inf)
         if request.via:
-            return next(iter(self._routes_via(request, cost, _HYBRID_CANDIDATES)), None)
+            return next(iter(self._routes_via(request, cost, _CANDIDATES_SOUGHT)), None)
         limits = segment_limit(request), delay_bound(request, self)
         links = cheapest_path(paths, source, target, cost, *limits)
         if links is None:
             return None
         route = route_along(paths, links)
         if paths.routed and self.objection(request, route):  # A loop was cut where there is no SID.
-            return next(iter(self._routes_via(request, cost, _HYBRID_CANDIDATES)), None)
+            return next(iter(self._routes_via(request, cost, _CANDIDATES_SOUGHT)), None)
         if paths.network.hybrid and self.objection(request, route):
-            steerable = self._routes(request, np.isfinite(cost), _HYBRID_CANDIDATES)
+            steerable = self._routes(request, np.isfinite(cost), _CANDIDATES_SOUGHT)
             return min(steerable, key=lambda way: cost[self.positions(way)].sum(), default=None)
         return route
 
     def _routes(self, request: FlowRequest, open_links: Mask, count: int) -> Iterable[Route]:
+        """Routes over `open_links`, lightest first. It looks far enough for about `count`."""
         if request.via:
             return self._routes_via(request, np.where(open_links, self.paths.weight, np.inf), count)
         closed = frozenset(np.flatnonzero(~open_links).tolist())
@@ -224,6 +227,7 @@ class NetworkView:
         return tagged
 
     def _both_ways(self, request: FlowRequest, links: Mask) -> Mask:
+        """For a symmetric request, those of the links whose way back is among them too."""
         if not request.symmetric:
             return links
         opposite = self.paths.opposite

@@ -34,6 +34,7 @@ class AlgorithmPool:
         self.default = self._instances[algorithm.name] = algorithm
 
     def named(self, name: str | None) -> Algorithm:
+        """The instance for a name, made when it is first asked for. None is the default."""
         if name is None:
             return self.default
         if name not in self._instances:

@@ -106,6 +106,7 @@ def _has_list(route: object) -> bool:
 
 
 def _admissible(request: FlowRequest, routes: tuple[Route, ...], view: NetworkView) -> Flow:
+    """The flow on well-formed routes, unless they break a constraint or lack room."""
     for route in routes:
         if objection := view.objection(request, route):
             whose = "its route" if request.routes else f"the route that {request.algorithm} chose"
@@ -122,6 +123,7 @@ def _admissible(request: FlowRequest, routes: tuple[Route, ...], view: NetworkVi
 
 
 def _malformed(request: FlowRequest, routes: Sequence[Route], view: NetworkView) -> str | None:
+    """What keeps an answer from being loop-free paths that carry the whole flow, if anything."""
     if not isinstance(routes, Sequence) or not all(isinstance(way, Route) for way in routes):
         return "it is not a Route, a list of them, a Refusal or None"
     shares = [route.share for route in routes]

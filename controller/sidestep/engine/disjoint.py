@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.algorithms.base import Refusal
+from sidestep.algorithms.lists import ListView, may_spread
 from sidestep.algorithms.view import NetworkView
 from sidestep.engine.checks import judge
 from sidestep.engine.decision import fixed_answer, loaded_weight
@@ -59,11 +60,13 @@ def avoiding(request: FlowRequest, resources: Iterable[Resource], network: Netwo
 
 
 def apart_from(request: FlowRequest, peers: Iterable[Flow], network: Network) -> FlowRequest:
+    """The request, with all that it may not share with its peers among its exclusions."""
     routes = [route for peer in peers for route in peer.routes]
     return avoiding(request, resources_of(routes, request.disjoint_by, network), network)
 
 
 def clashes(flow: Flow, peers: Iterable[Flow], network: Network) -> bool:
+    """Whether the flow shares anything with its peers that its group forbids."""
     by, others = flow.request.disjoint_by, [route for peer in peers for route in peer.routes]
     ours = resources_of(flow.routes, by, network).keys()
     return not ours.isdisjoint(resources_of(others, by, network))
@@ -154,6 +157,7 @@ class GroupSearch:
     def _without(
         self, state: list[_Choice], at: int, resources: frozenset[Resource]
     ) -> list[_Choice] | None:
+        """The state in which one flow does without these resources as well, if it can."""
         without = state[at].without | resources
         if (at, without) not in self._known:
             self._known[at, without] = self._search(self._flows[at], without, self._cost)
@@ -161,6 +165,7 @@ class GroupSearch:
         return [*state[:at], choice, *state[at + 1 :]] if choice else None
 
     def _search(self, flow: Flow, without: frozenset[Resource], cost: Floats) -> _Choice | None:
+        """The flow's cheapest way round these resources, if it has one."""
         request, view = avoiding(flow.request, without, self._view.network), self._view
         if request.segments:  # It has no other way.
             return None
@@ -168,8 +173,13 @@ class GroupSearch:
             request = with_checked(request, rate_mbps=0.0)
         if request.is_fixed:
             routes = judge(request, fixed_answer(flow.request, view) or Refusal(""), view).routes
+        elif route := view.cheapest(request, cost):
+            routes = (route,)
+        elif len(flow.routes) > 1 and may_spread(request, view):  # It may be too wide for one path.
+            route = ListView(view, ecmp=True).cheapest(request, lambda links, x: cost[links] * x)
+            routes = judge(request, route or Refusal(""), view).routes
         else:
-            routes = (route,) if (route := view.cheapest(request, cost)) else ()
+            routes = ()
         return self._choice(without, routes) if routes else None
 
     def _choice(self, without: frozenset[Resource], routes: Routes) -> _Choice:

@@ -20,10 +20,10 @@ from sidestep.engine.flow_table import FlowTable
 from sidestep.engine.grants import granted_rates
 from sidestep.engine.list_keeping import ListKeeper
 from sidestep.engine.load import LinkLoad
+from sidestep.engine.path_computation import PathComputation
 from sidestep.engine.preemption import preempt, still_displaced
 from sidestep.engine.relief import NarrowedLinks
 from sidestep.engine.routed import undelegated_flow, within_label_depth
-from sidestep.engine.router import Router
 from sidestep.engine.survival import asks_no_more, surviving_routes
 from sidestep.engine.topology_change import changed_routes
 from sidestep.model import Flow, FlowRequest, InputError, Network, Segment
@@ -123,6 +123,7 @@ class Engine:
         return [self.flows[name] for name in self._table.in_order(members) if name != request.id]
 
     def view(self, algorithm: Algorithm | None = None) -> NetworkView:
+        """The network as an algorithm sees it now, with that algorithm's random numbers."""
         table = self._table
         return NetworkView(
             table.paths,
@@ -150,6 +151,7 @@ class Engine:
                 log.warning("%s failed while observing the network: %s", algorithm.name, cause)
 
     def new_id(self) -> str:
+        """The next automatic id that no flow has."""
         while True:
             self.last_id += 1
             if (name := f"f{self.last_id}") not in self.flows:
@@ -173,10 +175,10 @@ class Engine:
         """A completed request's flow in the free room, and any of its group that move for it."""
         if request.segments:
             return [undelegated_flow(request, self.paths)]
-        router = Router(self, self._table)
+        computation = PathComputation(self, self._table)
         if request.disjoint_group and (peers := self.peers(request)):
-            return router.route_in_group(request, peers, own_mbps)
-        return [router.route(request, own_mbps, explains=self.explains)]
+            return computation.route_in_group(request, peers, own_mbps)
+        return [computation.route(request, own_mbps, explains=self.explains)]
 
     def preview(self, request: FlowRequest, own_mbps: Floats | None = None) -> Flow:
         """A dry run: what `decide` would answer, with nothing learnt and no random number spent."""
@@ -212,6 +214,7 @@ class Engine:
         return flow
 
     def release(self, flow_id: str) -> None:
+        """Remove a flow, and give its room to displaced and elastic ones."""
         self.discard(flow_id)
         self.measured_mbps.pop(flow_id, None)
         for name in self.down_flows():
@@ -224,6 +227,7 @@ class Engine:
         self._table.put(flow)
 
     def discard(self, flow_id: str) -> None:
+        """Remove a flow, and change no other."""
         self._table.discard(flow_id)
 
     def undoable(self, flow_id: str) -> AbstractContextManager[Flow]:
@@ -375,6 +379,7 @@ class Engine:
         return ListKeeper(self._table, self._algorithms, self.admission)
 
     def _keep(self, flow: Flow, others: list[Flow]) -> None:
+        """Put a flow into the table, with the `others` that changed for it."""
         for each in (*others, flow):
             self.put(each)
         for other in others:  # It may in turn displace lower ones.

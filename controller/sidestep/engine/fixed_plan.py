@@ -60,6 +60,7 @@ class FixedPlan:
         return Loss(link_id, peak, int(moved.sum()), int((down & ~self._aftermath.down).sum()))
 
     def document(self, losses: Iterable[Loss] = ()) -> Document:
+        """The answer to the scenario, as `prediction` lays it out."""
         paths, (load, down) = self._paths, self._aftermath
         left = working(paths, self._failure)
         loads = {

@@ -52,6 +52,7 @@ class FlowTable:
             self.elastic[flow.request.algorithm or ""][name] = None
 
     def discard(self, flow_id: str) -> None:
+        """Remove the flow with this id, if there is one."""
         self._retire(flow_id)
         self.flows.pop(flow_id, None)
         self._rank.pop(flow_id, None)
@@ -70,6 +71,7 @@ class FlowTable:
         return self.index.flows_on(link_id) | {x for x in facing if self.flows[x].request.symmetric}
 
     def measure(self, flow_id: str, mbps: float) -> None:
+        """Take what a flow was seen to send."""
         if flow := self.flows.get(flow_id):
             self.load.remove(flow, self.measured_mbps.get(flow_id, 0.0))
             self.load.add(flow, mbps)
@@ -86,6 +88,7 @@ class FlowTable:
 
     @contextmanager
     def undoable(self, flow_id: str) -> Iterator[Flow]:
+        """The flow as it is now. Meanwhile `taken_mbps` holds the room that it gives up."""
         self._undoable[flow_id] = self.flows[flow_id]
         try:
             yield self.flows[flow_id]
@@ -104,7 +107,7 @@ class FlowTable:
             self.load.add(flow, rate)
 
     def switch(self, paths: ShortestPaths, routes: Mapping[str, tuple[Route, ...]]) -> None:
-        """Move to another network. `routes` has the flows that differ there; with none, down.
+        """Move to another network. `routes` has the flows that differ there; one with none is down.
 
         A flow that keeps routes must keep their links.
         """
@@ -126,6 +129,7 @@ class FlowTable:
         self.elastic = self._elastic_in_order()
 
     def take_changes(self) -> dict[str, Flow | None]:
+        """The flows that differ since the last call, each with what it was then."""
         before, self._before = self._before, {}
         return {name: flow for name, flow in before.items() if self.flows.get(name) != flow}
 
@@ -150,6 +154,7 @@ class FlowTable:
         return elastic
 
     def _retire(self, flow_id: str) -> None:
+        """Take a flow out of the load and the indexes, and remember it for `take_changes`."""
         flow = self.flows.get(flow_id)
         self._before.setdefault(flow_id, flow)
         if flow is None:

@@ -58,6 +58,7 @@ class ListKeeper:
         return flow if flow.routes and not (needs_room and lack_of_room(flow, booked)) else None
 
     def _is_untouched(self, flow: Flow, view: NetworkView) -> bool:
+        """Whether nothing about the flow differs in the new network."""
         request = flow.request
         if request.segments:
             return undelegated_flow(request, view.paths) == flow

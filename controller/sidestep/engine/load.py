@@ -21,6 +21,7 @@ Footprint = list[tuple[int, float]]
 
 
 def footprint(paths: ShortestPaths, flow: Flow) -> Footprint:
+    """The flow's links with its shares. A link is listed each time that a route crosses it."""
     shares = [(link, route.share) for route in flow.routes for link in paths.positions(route.links)]
     if flow.request.symmetric:
         shares += [(paths.opposite.item(link), share) for link, share in shares]
@@ -99,6 +100,7 @@ class LinkLoad:
         return self._reserved.mbps + self._excess.mbps + self.unrequested
 
     def add(self, flow: Flow, measured_mbps: float, sign: int = 1) -> None:
+        """Count a flow that was seen to send so much, or with a `sign` of -1 cease to."""
         reserved = flow.reserved_mbps
         if reserved:
             self._reserved.add(flow, sign * reserved)
@@ -128,6 +130,7 @@ class LinkLoad:
         return np.clip(self.unrequested, self.measured - most, self.measured - self.reserved)
 
     def _beyond_sent(self) -> Floats:
+        """What the links' counters show beyond their flows', if certain or if it has lasted."""
         # A flow that left during the sample still shows in it, and is nobody's new traffic.
         explained = np.maximum(self._sent.mbps, self._sent_before)
         unexplained = self.measured - explained

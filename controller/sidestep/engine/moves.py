@@ -1,12 +1,11 @@
 """One flow's move, and the checks that it still holds when its turn comes."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 from sidestep.algorithms.view import SLACK, NetworkView
 from sidestep.engine.disjoint import clashes
 from sidestep.engine.engine import Engine
-from sidestep.engine.load import counted_mbps, footprint
+from sidestep.engine.load import counted_mbps, footprint, shares_by_link
 from sidestep.engine.ordering import Change
 from sidestep.engine.routed import routes_of_list
 from sidestep.model import Flow
@@ -68,10 +67,10 @@ def has_room(move: Move, change: Change, highest: list[float], lowest: list[floa
 
 
 def change_of(paths: ShortestPaths, move: Move, weight_mbps: float) -> Change:
-    rise: dict[int, float] = defaultdict(float)
-    for flow, sign in ((move.old, -1), (move.new, 1)):
-        for link, share in footprint(paths, flow):
-            rise[link] += sign * share
+    """What the move does to each link's utilisation, if its flow weighs so much."""
+    rise = shares_by_link(paths, move.new)
+    for link, share in footprint(paths, move.old):
+        rise[link] = rise.get(link, 0.0) - share
     return [
         (link, weight_mbps * share / paths.capacity.item(link))
         for link, share in sorted(rise.items())

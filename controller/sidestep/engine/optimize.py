@@ -80,6 +80,7 @@ def warm_up() -> None:
 
 
 def snapshot(engine: Engine) -> Snapshot:
+    """The engine as it is now, for a search in another thread."""
     flows = MappingProxyType(dict(engine.flows))
     view = replace(engine.view(), flows=flows, delay_ms=engine.delay_ms.copy())
     return Snapshot(view, MappingProxyType(dict(engine.measured_mbps)), engine.load.reserved.copy())
@@ -182,6 +183,7 @@ def make_room(engine: Engine, request: FlowRequest) -> Flow:
 
 
 def _require_possible(view: NetworkView, survive: Survive | None, split: int) -> None:
+    """Refuse the options that this kind of network cannot follow."""
     if survive:
         require_survivable(survive, view.paths.size)
     if survive in ("nodes", "risks") and not view.network.routed:
@@ -239,6 +241,7 @@ def _is_one_connection(flow: Flow) -> bool:
 
 
 def _problem(snapshot: Snapshot, flows: list[Flow], survive: Survive | None = None) -> Problem:
+    """The optimiser's input: these flows on their lists, on top of all other traffic."""
     view, index = snapshot.view, snapshot.view.network.node_index
     table = segment_table(view.paths, False)
     cases = Cases(table, [table], survive, bypassed=not view.paths.routed)
@@ -275,6 +278,7 @@ def _mbps_by_row(flows: list[Flow], table: SegmentTable) -> Floats:
 
 
 def _moves(snapshot: Snapshot, flows: list[Flow], found: Problem) -> list[Move]:
+    """A move for each flow that the optimiser has left on other routes."""
     lists = ListView(snapshot.view, False)
     changed = (found.routes[0] != found.routes[1]).any(axis=1) | (found.share < 1)
     parts = np.flatnonzero(np.isin(found.owner, found.owner[changed]))
@@ -291,6 +295,7 @@ def _moves(snapshot: Snapshot, flows: list[Flow], found: Problem) -> list[Move]:
 
 
 def _spread(flow: Flow, paths: ShortestPaths) -> Flow:
+    """The flow, with the paths over which routers spread its list."""
     return replace(flow, routes=spread(paths, flow.request.source, flow.routes[0].segments))
 
 
@@ -335,6 +340,7 @@ def proposal_of(
 
 
 def _joined_by(snapshot: Snapshot, newcomer: Flow) -> Snapshot:
+    """The snapshot with one more flow, in place of any that has its id."""
     view, load = snapshot.view, snapshot.view.load.copy()
     for flow, sign in ((view.flows.get(newcomer.id), -1), (newcomer, 1)):
         if flow:

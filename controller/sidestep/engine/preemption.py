@@ -115,6 +115,7 @@ class _Clearing:
         self._links = sorted({link for flow in needy for link, _ in footprint(paths, flow)})
 
     def outcome(self) -> list[Flow]:
+        """The request's flow, and then those that moved or went down. Empty if that cannot do."""
         trial, request = self._trial, self._request
         for peer in trial.peers(request):
             others = [flow for flow in self._placed if flow.id != peer.id]

@@ -16,6 +16,7 @@ class NarrowedLinks:
         self._ids: set[str] = set()
 
     def note(self, old: Network, new: Network) -> None:
+        """Remember the links that have less capacity in the new network."""
         had = {link.id: link.capacity_mbps for link in old.links}
         if narrowed := {x.id for x in new.links if x.capacity_mbps < had.get(x.id, 0.0)}:
             self._ids = self._ids | narrowed

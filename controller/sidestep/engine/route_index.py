@@ -56,6 +56,7 @@ class RouteIndex:
         return twin
 
     def _sweep(self) -> None:
+        """Forget the routes that have no flows."""
         self._flows = {links: members for links, members in self._flows.items() if members}
         self._routes.clear()
         for links in self._flows:

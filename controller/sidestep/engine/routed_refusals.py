@@ -33,6 +33,7 @@ class RoutedRefusal:
         self._within = f"within {counted(segment_limit(request), 'segment')}"
 
     def reason(self) -> str:
+        """The first demand that leaves no route: on links and segments, room, or delay."""
         request, weight = self._request, self._view.paths.weight
         any_time = replace(request, max_delay_ms=None)
         any_size = replace(any_time, rate_mbps=0.0)
@@ -45,6 +46,7 @@ class RoutedRefusal:
         return f"{request.algorithm} found no route {self._between} {self._within}"
 
     def _no_way(self, request: FlowRequest) -> str:
+        """For a request that has no route even in an empty network."""
         view = self._view
         longer = replace(request, max_segments=MOST_SEGMENTS)
         if not self._with_every_sid().shortest(longer):
@@ -56,6 +58,7 @@ class RoutedRefusal:
         return f"no {self._kind} {self._between} {self._within} {does}{self._routers_part(request)}"
 
     def _no_room(self, found: Flow) -> str:
+        """Names the widest route's bottleneck. `found` is any route, with room or not."""
         view = self._view
 
         def width(flow: Flow) -> tuple[float, int]:
@@ -73,6 +76,7 @@ class RoutedRefusal:
         )
 
     def _too_slow(self, found: Flow) -> str:
+        """Names the fastest route's delay. `found` is any route with room."""
         view = self._view
 
         def delay(flow: Flow) -> float:
@@ -108,6 +112,7 @@ class RoutedRefusal:
         return flow
 
     def _find(self, request: FlowRequest, cost: Floats) -> Flow | None:
+        """The cheapest route of the kind that the algorithm chooses among."""
         view = self._view if request.rate_mbps else replace(self._view, admission=False)
         if not self._spreads:
             route = view.cheapest(request, cost)
@@ -118,6 +123,7 @@ class RoutedRefusal:
         return Flow(request, "active", spread(view.paths, request.source, route.segments))
 
     def _with_every_sid(self) -> NetworkView:
+        """The same network as switches, which can be steered along any path."""
         return replace(self._view, paths=_of_switches(self._view.paths))
 
 

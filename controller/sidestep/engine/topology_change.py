@@ -35,6 +35,7 @@ def changed_routes(table: FlowTable, paths: ShortestPaths) -> dict[str, tuple[Ro
 
 
 def _routes_if_changed(flow: Flow, view: NetworkView) -> tuple[Route, ...] | None:
+    """The flow's routes in the new network; empty if they are lost, None if the same."""
     request = flow.request
     if request.source == request.destination and request.source in view.network.node_index:
         return None

@@ -83,6 +83,7 @@ class WhatIf:
         return Loss(link_id, trial.peak(), len(changed) - down, down)
 
     def document(self, losses: Iterable[Loss] = ()) -> Document:
+        """The answer to the scenario, as `prediction` lays it out."""
         engine = self._engine
         load = dict(zip(engine.network.link_index, engine.load.total.tolist(), strict=True))
         flows = *self.changed, *self.added
@@ -128,6 +129,7 @@ def prediction(
 
 
 def require_known(names: Iterable[str], network: Network) -> None:
+    """Refuse a name that is no node, link or risk."""
     for name in names:
         if name not in (known := network.node_index | network.link_index | network.at_risk):
             kinds = "node, link or risk" if network.at_risk else "node or link"
@@ -135,6 +137,7 @@ def require_known(names: Iterable[str], network: Network) -> None:
 
 
 def _with_ids(requests: Sequence[FlowRequest], engine: Engine) -> list[FlowRequest]:
+    """The requests, each with an id that no other flow has."""
     taken = set(engine.flows)
     for flow_id in filter(None, (request.id for request in requests)):
         if flow_id in taken:
@@ -156,6 +159,7 @@ def _scale(engine: Engine, factor: float) -> None:
 
 
 def _fail(engine: Engine, known: Network, names: set[str]) -> None:
+    """Take these nodes, cables and risks away, and reroute as a controller would."""
     lost = names.union(*(known.at_risk.get(name, ()) for name in names))
     links = tuple(
         link

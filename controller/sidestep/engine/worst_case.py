@@ -25,6 +25,7 @@ class Worst(NamedTuple):
 
 
 def worst_case(view: NetworkView, survive: Survive) -> Worst:
+    """What the worst single failure does to the view's load."""
     paths, load = view.paths, view.load
     if paths.routed:
         failures, _ = survivable_failures(paths, survive)

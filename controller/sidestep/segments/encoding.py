@@ -122,6 +122,7 @@ def shortest_route(paths: ShortestPaths, source: int, target: int) -> Route:
 
 
 def _new_route(paths: ShortestPaths, links: tuple[int, ...]) -> Route:
+    """Encode a path, and remember its route for the flows that come after."""
     names, ids, tails, heads = paths.node_names, paths.link_ids, paths.tails, paths.heads
     nodes = [tails[links[0]], *[heads[link] for link in links]]
     route = Route(

@@ -63,6 +63,7 @@ def survivable_failures(paths: ShortestPaths, survive: Survive) -> tuple[list[Fa
 
 
 def require_survivable(survive: object, nodes: int) -> None:
+    """Refuse an unknown kind of failure, or a network too large to plan for failures."""
     if survive not in get_args(Survive):
         raise InputError(f'survive must be "links", "nodes" or "risks", not {survive!r}')
     if nodes > MOST_SURVIVING_NODES:

@@ -56,6 +56,7 @@ class Reconvergence:
         return np.bincount(self._flow[crossed], minlength=self._count) > 0
 
     def after(self, failure: Failure) -> Aftermath:
+        """Where the flows go once shortest paths have reconverged round the failure."""
         paths = self._table.paths
         left = working(paths, failure)
         weight = np.where(left, paths.weight, np.inf)

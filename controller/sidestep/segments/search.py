@@ -146,6 +146,7 @@ def _unrivalled(
 def _layered(
     paths: ShortestPaths, source: int, target: int, cost: Floats, limit: int, combine: np.ufunc
 ) -> list[int] | None:
+    """The links of the cheapest list of up to `limit` segments, without its loops."""
     costs = _segment_costs(paths, cost, combine)
     links: list[int] = []
     for here, there, link in cheapest_stops(paths, source, target, *costs, limit, combine):

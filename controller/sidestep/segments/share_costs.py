@@ -30,6 +30,7 @@ class ExactCosts:
         self._of_row = csr_array(ones, shape=(table.row_count, len(pairs)))
 
     def by_row(self, cost: ShareCost) -> Floats:
+        """Each segment's cost, summed over its links."""
         by_row: Floats = self._of_row @ cost(self._link, self._share)
         return by_row
 
@@ -49,6 +50,7 @@ class LinearCosts:
         self._table = table
 
     def by_row(self, cost: ShareCost) -> Floats:
+        """Each segment's cost, summed over its links."""
         links = len(self._table.paths.tail)
         whole = cost(np.arange(links), np.ones(links))
         return np.append(self._table.forwarding.totals(whole), whole)

@@ -118,6 +118,7 @@ class ShortestPaths:
         return taken
 
     def positions(self, link_ids: Iterable[str]) -> list[int]:
+        """Where the links with these ids are in the arrays."""
         index = self.network.link_index
         return [index[link_id] for link_id in link_ids]
 
@@ -211,6 +212,7 @@ class ShortestPaths:
 
     @cached_property
     def _only_link(self) -> Ints:
+        """`next_link`, but with no link where a router has several next hops."""
         if not self.routed:
             return self.next_link
         only = self.next_link.copy()
@@ -269,6 +271,7 @@ def is_tight(here: Floats, weight: Floats, there: Floats) -> Mask:
 
 
 def require_routable(network: Network) -> None:
+    """Refuse a network whose tables would not fit in memory."""
     if len(network.nodes) > MOST_NODES:
         raise InputError(
             f"routing takes networks of up to {MOST_NODES:,} nodes, not {len(network.nodes):,}"

@@ -69,6 +69,7 @@ class SegmentTable:
         return [here * size + there if x is None else pairs + x for here, there, x in stops]
 
     def segments(self, rows: Iterable[int]) -> tuple[Segment, ...]:
+        """The segment list that has these rows."""
         size, pairs, known = self.paths.size, self.pairs, self._segments
         return tuple([known[row % size if row < pairs else row - pairs + size] for row in rows])
 
@@ -126,6 +127,7 @@ class SegmentTable:
 
 
 def require_plannable(network: Network) -> None:
+    """Refuse a network whose table would be too large to search."""
     if (nodes := len(network.nodes)) > MOST_PLANNED_NODES:
         raise InputError(
             f"routing all flows together takes up to {MOST_PLANNED_NODES} nodes, not {nodes}"

@@ -44,6 +44,7 @@ class Balance(Algorithm):
         return cheapest_in_time(request, view, lambda queued: self._cheapest(request, queued))
 
     def _cheapest(self, request: FlowRequest, view: NetworkView) -> Route | None:
+        """The route, or on routers the segment list, that raises the links' costs the least."""
         before, paths = view.utilization, view.paths
         added = (request.rate_mbps or _TRICKLE * paths.capacity.min()) / paths.capacity
         # On so few links, `max` and `min` take four times as long as these.

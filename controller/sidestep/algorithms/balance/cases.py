@@ -62,6 +62,7 @@ class Cases:
 
     @cached_property
     def detours(self) -> Detours:
+        """What each failure changes, for the compiled loops."""
         whole = vstack(self._detours, format="csr") if len(self._detours) > 1 else self._detours[0]
         starts, cells = whole.indptr.astype(np.intp), whole.indices.astype(np.uint32)
         return Detours(starts, cells, whole.data, self.case_of_node)
@@ -80,6 +81,7 @@ class Cases:
 
     @cached_property
     def unreachable(self) -> Costs:
+        """`[topology, row]`: infinite for a node segment that has no path or no SID, else zero."""
         apart = np.array([np.isinf(table.paths.distance).ravel() for table in self.tables])
         apart |= np.tile(~self.paths.has_node_sid, self.paths.size)
         return np.where(apart, np.float32(np.inf), np.float32(0))
@@ -119,11 +121,13 @@ class Cases:
         return intact[:, None] + changes
 
     def _bypass(self) -> None:
+        """Add a case for each cable whose traffic can take bypasses."""
         failures, rerouted = bypassed_failures(self.paths)
         self._set_count(1 + len(failures))
         self._detours = [self.whole.shares() @ rerouted]
 
     def _reconverge(self, survive: Survive) -> None:
+        """Add a case for each failure, with the shortest paths that are left after it."""
         failures = [survivable_failures(table.paths, survive)[0] for table in self.tables]
         self._set_count(1 + max(map(len, failures)))
         if self.count == 1:
@@ -147,6 +151,7 @@ class Cases:
         """The cases of each step."""
 
     def _detours_of(self, topology: int, failures: list[Failure]) -> csr_array:
+        """`[row, link * cases + case]`: how the failures change each segment's shares."""
         from sidestep.algorithms.balance.compiled.shares import detours_toward
 
         size, weight, graph = self.paths.size, self.weight[topology], self.graph()

@@ -24,6 +24,8 @@ def cheapest_in_time(
         if route := cheapest(replace(view, delay_ms=delay)):
             return route
     fastest = view.cheapest(request, delay)
+    if fastest is None and view.paths.routed and cheapest(view):  # Only a spread has room.
+        return Refusal(f"needs {request.max_delay_ms:g} ms at most, and queues make it take longer")
     if fastest is None:
         return None  # Queues are not the obstacle, and the engine will say what is.
     return Refusal(

@@ -15,9 +15,8 @@ _MEETINGS = 8
 _WORTH_A_THREAD = 0.5  # Seconds.
 _BATCHES_AFTER_A_KICK = 10
 _RANKS_GUARDED = 10
-_MOST_STEPS_KICKED = (
-    2  # In more, a kick does harm in steps that the search is slow to come back to.
-)
+_MOST_STEPS_KICKED = 2
+"""In more, a kick does harm in steps that the search is slow to come back to."""
 
 
 def level(routing: Routing, clock: Clock, patience: int) -> None:
@@ -64,6 +63,7 @@ class _Search:
         self._fruitless = 0
 
     def run(self, clock: Clock, patience: int) -> None:
+        """Search until time is up, or `patience` rounds for each step have gained nothing."""
         routing, random, steps = self._routing, self._random, self._routing.problem.cases.steps
         routing.flatten()
         while not clock.expired and self._fruitless <= patience * steps:

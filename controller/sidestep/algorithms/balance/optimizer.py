@@ -198,6 +198,7 @@ def _choose_splits(
 
 
 def _with_best_shares(flows: Problem, routing: Routing, goal: Goal) -> Problem:
+    """Shares for the lowest peak over all cases, and then in the intact network."""
     intact = routing.intact
     cap = np.where(intact, goal.max_peak or np.inf, np.inf)
     flows = reweighted(flows, np.ones_like(intact), cap)

@@ -115,7 +115,6 @@ def _rounds(routing: Routing, clock: Clock) -> Iterator[bool]:
             steepness *= max(_QUICKLY if routing.settled else _SLOWLY, hurried)
             if rationed.any():  # A toll settles where the changes allowed are just used up.
                 used_up = spare < [[1], [_LEAST_CHANGE]]
-                toll[rationed] = np.clip(toll * np.where(used_up, 1.5, 1 / 1.5), 1e-8, 0.5)[
-                    rationed
-                ]
+                adjusted = np.clip(toll * np.where(used_up, 1.5, 1 / 1.5), 1e-8, 0.5)
+                toll[rationed] = adjusted[rationed]
             yield steepness >= _STEEP

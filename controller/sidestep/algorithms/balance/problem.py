@@ -58,6 +58,7 @@ class Problem:
 
     @cached_property
     def kinds(self) -> list[Kind]:
+        """The flows in ranges, by the links that they may use."""
         kind, open_links = self.constraints.kind, self.constraints.open_links
         edges = [*np.flatnonzero(np.diff(kind, prepend=-1)).tolist(), len(kind)]
         return [
@@ -185,11 +186,13 @@ def problem_of(
 
 
 def rows_of(routes: Rows) -> list[list[int]]:
+    """Each route's rows, without the padding."""
     lengths = (routes != NO_ROW).sum(axis=1).tolist()
     return [route[:length] for route, length in zip(routes.tolist(), lengths, strict=True)]
 
 
 def padded(lists: Sequence[Sequence[int]], least_width: int = 1) -> Rows:
+    """Lists of rows as one array, filled up with `NO_ROW`."""
     lengths = np.array([len(rows) for rows in lists], np.intp)
     routes = np.full((len(lists), lengths.max(initial=least_width)), NO_ROW, dtype=np.int32)
     routes[np.arange(routes.shape[1]) < lengths[:, None]] = [row for rows in lists for row in rows]
@@ -212,6 +215,7 @@ def _kinds(view: NetworkView, requests: Sequence[FlowRequest]) -> tuple[Ints, Ma
 
 
 def _row_delays(view: NetworkView, cases: Cases) -> Floats:
+    """`[topology, row]`: the delay of each segment's slowest path."""
     return np.array(
         [
             np.append(table.longest(view.delay_ms[positions])[: table.pairs], view.delay_ms)

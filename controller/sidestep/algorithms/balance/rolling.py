@@ -36,6 +36,7 @@ def roll(
 
 
 def _step_of(problem: Problem, step: int, routes: Rows) -> Problem:
+    """One step as a problem of its own. `routes` has those before it, and its own."""
     return replace(
         problem,
         cases=problem.cases.only(step),

@@ -238,6 +238,7 @@ class Routing:
     def _try(
         self, flows: Ints, window: Window, back: bool, most: float, patience: int = UNLIMITED
     ) -> Mask:
+        """Try the flows on their cheapest lists, or `back` at home. Returns which moved."""
         moved = np.zeros(len(flows), dtype=bool)
         if len(flows):
             try_moves(self.search, flows, window, back, self._steepness, most, patience, moved)
@@ -250,6 +251,7 @@ class Routing:
         return int(min(max(rounds * (pricer.survey_seconds + 2e-4) / each, 2), 300))
 
     def _reinsert(self, groups: Ints, window: Window, clock: Clock, by_parts: bool = False) -> None:
+        """Lift each group of flows, and put them back one by one where each costs least."""
         pricer = self.pricer
         parts = len(pricer.prices.of_part) if by_parts else 1
         if groups.size:

@@ -42,6 +42,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
 @cache
 def _run_the_loops(level: bool, split: bool) -> None:
+    """Solve a tiny problem, which calls every loop that the goal needs."""
     links = tuple(Link(name, "A", "B") for name in ("one", "other"))
     view = idle_view(Network((Node("A"), Node("B")), links))
     table, requests = SegmentTable(view.paths, False), [FlowRequest("A", "B", 1.0)] * 2

@@ -25,8 +25,11 @@ class Viewer(Protocol):
     def algorithm_named(self, name: str | None) -> Algorithm: ...
 
 
-class Router:
-    """It changes nothing. `own_mbps` is the part of the load that is the request's own traffic."""
+class PathComputation:
+    """The search for a request's routes, which changes nothing in the engine.
+
+    `own_mbps` is the part of the load that is the request's own traffic.
+    """
 
     __slots__ = "_engine", "_table"
 
@@ -81,6 +84,7 @@ class Router:
     def _ask(
         self, request: FlowRequest, without: Collection[str], own: Floats | None, explains: bool
     ) -> Flow:
+        """The algorithm's checked answer, in a network `without` some flows."""
         algorithm = self._engine.algorithm_named(request.algorithm)
         view = self._view(without, own, algorithm)
         if algorithm.overbooks():
@@ -93,6 +97,7 @@ class Router:
     def _view(
         self, without: Collection[str], own_mbps: Floats | None, algorithm: Algorithm | None = None
     ) -> NetworkView:
+        """The network without some flows, and without the request's own traffic."""
         if without:
             with self._table.lifted(without):
                 view = self._engine.view(algorithm)
