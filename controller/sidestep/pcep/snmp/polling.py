@@ -1,11 +1,14 @@
 """Polls every agent at its own pace, on a thread, so that pysnmp never holds up the controller."""
 
 import asyncio
+import logging
+import random
 import threading
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from functools import partial
+from typing import Any
 
 from sidestep.pcep.snmp.agent import Agent, Interface
 from sidestep.pcep.snmp.credentials import Credentials
@@ -15,6 +18,8 @@ _BRISKEST_SECONDS, _SLOWEST_SECONDS = 0.05, 2.0
 _POLLS_A_SECOND = 100
 """Of all agents together. With many routers the polls thin out, and rates take longer windows."""
 _GLANCE_SECONDS = 0.2
+
+_log = logging.getLogger(__name__)
 
 
 class Polling:
@@ -46,6 +51,7 @@ class Polling:
     async def _supervise(self) -> None:
         from sidestep.pcep.snmp.client import Client  # It takes half a second to load.
 
+        asyncio.get_running_loop().set_exception_handler(_log_without_packet)
         client = Client(self._credentials)
         tasks: dict[str, asyncio.Task[None]] = {}
         try:
@@ -67,8 +73,17 @@ class Polling:
 
     async def _follow(self, address: str) -> None:
         agent = self.agents[address]
+        # Polls that all left at once would wait for each other, which blurs their times.
+        await asyncio.sleep(random.uniform(0, self._least_seconds()))
         while True:
-            fair_share = len(self.agents) / _POLLS_A_SECOND
-            least_seconds = min(max(fair_share, _BRISKEST_SECONDS), _SLOWEST_SECONDS)
-            next_poll = await agent.poll(self.wanted.get(address, ()), least_seconds)
+            next_poll = await agent.poll(self.wanted.get(address, ()), self._least_seconds())
             await asyncio.sleep(next_poll - time.monotonic())
+
+    def _least_seconds(self) -> float:
+        fair_share = len(self.agents) / _POLLS_A_SECOND
+        return min(max(fair_share, _BRISKEST_SECONDS), _SLOWEST_SECONDS)
+
+
+def _log_without_packet(_: object, context: dict[str, Any]) -> None:
+    """pysnmp raises over late or garbled answers. asyncio would log them, community and all."""
+    _log.debug("Dropped an SNMP answer: %s", type(context.get("exception")).__name__)
