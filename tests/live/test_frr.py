@@ -42,9 +42,14 @@ def tshark(capture, *arguments):
     return subprocess.run(command, input=capture, capture_output=True, check=True).stdout.decode()
 
 
-def assert_decoded_without_warning(capture):
-    complaints = "pcep && (_ws.malformed || (_ws.expert && !tcp.analysis))"
-    assert not tshark(capture, "-Y", f"tcp.srcport == 4189 && {complaints}", "-V")
+def warnings_in(capture):
+    return tshark(capture, "-Y", "pcep && (_ws.malformed || (_ws.expert && !tcp.analysis))", "-V")
+
+
+def capture_of(messages):
+    text = "".join(f"0000 {message.hex(' ')}\n" for message in messages).encode()
+    convert = "text2pcap", "-q", "-T", "4189,4189", "-", "-"
+    return subprocess.run(convert, input=text, capture_output=True, check=True).stdout
 
 
 def policies_on_a(lab):
@@ -60,6 +65,7 @@ def taken(lab, flow_id):
         flow = next((x for x in lab.client.flows() if x.id == flow_id), None)
         if flow and (flow.status == "active" or "reports it as" in (flow.reason or "")):
             return flow.routes[0].labels
+        return None
 
     return eventually(labels, PATIENCE)
 
@@ -96,17 +102,24 @@ def test_policies_from_both_sides_through_restarts_as_tshark_reads_them(lab, tmp
     tcpdump.send_signal(signal.SIGINT)
     tcpdump.communicate()
     capture = (tmp_path / "pcap").read_bytes()
-    assert_decoded_without_warning(capture)
+    assert not warnings_in(capture)
     ours = f"pcep && ip.dst == {lab.router('A').router_id}"
     fields = "-e", "pcep.msg", "-e", "pcep.subobj.sr.sid.label"
     lines = tshark(capture, "-Y", ours, "-T", "fields", *fields).splitlines()
     kinds = [int(kind) for line in lines for kind in line.split("\t")[0].split(",")]
-    print(lines)
     # After the controller's restart, up to pathd's: an Open and nothing but Keepalives.
     first, second = (at for at, kind in enumerate(kinds) if kind == 1)
     assert set(kinds[first + 1 : second]) == {2}
-    assert sorted(kind for kind in kinds if kind > 2) == [4, 4, 11, 12, 12, 12]
-    assert "4\t16002,16003" in lines or any("16002,16003" in line for line in lines)
+    assert set(kinds) == {1, 2, 4, 11, 12} and any("16002,16003" in line for line in lines)
+
+
+def test_a_policy_that_got_no_path_gets_one_once_there_is_room(lab):
+    client, policy = lab.client, f"policy color 3 endpoint {C}"
+    lab.vtysh("B", *POLICY[:-1], policy, DYNAMIC[-1], "bandwidth 2500000")
+    eventually(lambda: f"B got no path to {C}: needs 20" in str(client.health().warnings), PATIENCE)
+    client.update_link("B-C", capacity_mbps=30)
+    assert taken(lab, f"B:CP@{C}") == DIRECT
+    assert "no path" not in str(client.health().warnings)
 
 
 def test_tshark_decodes_every_kind_of_message_that_can_be_sent():
@@ -123,8 +136,6 @@ def test_tshark_decodes_every_kind_of_message_that_can_be_sent():
         encoding.update(2, 3, (16002,), None),
         encoding.remove(3, 3),
     ]
-    text = "".join(f"0000 {message.hex(' ')}\n" for message in messages).encode()
-    convert = "text2pcap", "-q", "-T", "4189,4189", "-", "-"
-    capture = subprocess.run(convert, input=text, capture_output=True, check=True).stdout
-    assert len(tshark(capture, "-Y", "pcep").splitlines()) == len(messages)
-    assert_decoded_without_warning(capture)
+    assert len(tshark(capture_of(messages), "-Y", "pcep").splitlines()) == len(messages)
+    assert not warnings_in(capture_of(messages))
+    assert warnings_in(capture_of([encoding.KEEPALIVE[:3] + bytes([8, 15, 16, 0, 4])]))

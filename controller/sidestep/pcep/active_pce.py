@@ -46,8 +46,8 @@ class ActivePce:
         self._inactive_since: dict[tuple[str, str], float] = {}
         for flow in listener.configured_flows():
             self._configured.lose(flow.source)
-        duties = self._configured.run(), self._requests.run(), self._converge(), self._keep_time()
-        for duty in duties:
+        answering = self._requests.answer(), self._requests.recheck()
+        for duty in (self._configured.run(), *answering, self._converge(), self._keep_time()):
             tasks.create_task(duty)
         if ted_command:
             tasks.create_task(watch(ted_command, database, self._learnt, self._note_ted_problem))
@@ -64,13 +64,14 @@ class ActivePce:
                 f"{self._ted_problem.rstrip('.')}."
             )
         yield from self.programmer.warnings()
+        yield from self._requests.warnings()
         since, wanted = time.monotonic() - _GOING_UP_SECONDS, self.programmer.wanted
         late = (x for x, at in self._inactive_since.items() if at < since)
         if stuck := [wanted[head][key].request.id for head, key in late if key in wanted[head]]:
             yield (
                 f"The routers have the policies of {some_of(stuck)} and do not activate them. "
-                "Their kernels need MPLS, and a color must not be in use by a policy of the "
-                "router's own. A candidate path also waits while a preferred one is active."
+                "Their kernels need MPLS: see `show mpls status`. A candidate path also waits "
+                "while a preferred one is active."
             )
 
     def arrived(self, head: HeadEnd) -> None:
@@ -91,6 +92,7 @@ class ActivePce:
     def left(self, head: HeadEnd) -> None:
         self.programmer.detach(head)
         self._configured.lose(head.name)
+        self._requests.forget(head)
         self._inactive_since = {
             x: at for x, at in self._inactive_since.items() if x[0] != head.name
         }
@@ -101,6 +103,7 @@ class ActivePce:
         if key:
             self._configured.note(head.name, [key])
             self._note_state(head, key)
+        self._requests.forget(head, report)
         self._reconcilers[head.name].reported(key, report)
 
     def requested(self, head: HeadEnd) -> None:

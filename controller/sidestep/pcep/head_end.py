@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from itertools import count
 
-from sidestep.pcep.policy import BYTES_PER_MEGABIT, Policy, color_in, configured_id
+from sidestep.pcep.policy import Policy, color_in, configured_id
 from sidestep.pcep.wire.peer import Peer
 from sidestep.pcep.wire.values import Report, State
 
@@ -77,6 +77,5 @@ def _numbered(flow_id: str) -> Iterator[str]:
 
 
 def _likeness(policy: Policy, report: Report) -> int:
-    mbps = (report.constraints.bytes_per_second or 0.0) / BYTES_PER_MEGABIT
-    same_rate = abs(mbps - policy.request.rate_mbps) <= mbps * 1e-6
+    same_rate = policy.has_rate(report.constraints)
     return same_rate + (same_rate and report.labels == policy.labels)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sidestep.dataplane import Labels
 from sidestep.model import FlowRequest
-from sidestep.pcep.wire.values import Report
+from sidestep.pcep.wire.values import Constraints, Report
 
 BYTES_PER_MEGABIT = 125_000
 
@@ -33,10 +33,14 @@ class Policy(NamedTuple):
         """What to tell the router. It would take that for a change of a configured policy."""
         return self.request.rate_mbps * BYTES_PER_MEGABIT if self.is_initiated else None
 
+    def has_rate(self, constraints: Constraints) -> bool:
+        theirs = (constraints.bytes_per_second or 0.0) / BYTES_PER_MEGABIT
+        return math.isclose(self.request.rate_mbps, theirs, rel_tol=1e-6)
+
     def is_as(self, report: Report) -> bool:
-        ours, theirs = self.bytes_per_second, report.constraints.bytes_per_second
-        same_rate = ours is None or theirs is None or math.isclose(ours, theirs, rel_tol=1e-6)
-        return report.labels == self.labels and same_rate
+        """A router need not report the bandwidth that it was told."""
+        untold = report.constraints.bytes_per_second is None
+        return report.labels == self.labels and (untold or self.has_rate(report.constraints))
 
 
 def initiated_name(color: int, endpoint: str) -> str:

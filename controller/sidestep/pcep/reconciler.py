@@ -15,7 +15,7 @@ from sidestep.pcep.wire import encoding
 from sidestep.pcep.wire.errors import Error, described
 from sidestep.pcep.wire.values import Complaint, Report
 
-ANSWER_SECONDS = 5.0
+ANSWER_SECONDS = 10.0
 RETRY_SECONDS = 10.0
 _MOST_UNANSWERED = 100
 """More could fill FRR's read buffer, at whose end it loses a message."""
@@ -26,6 +26,7 @@ Command = Callable[[int], bytes]
 class _Sent(NamedTuple):
     srp_id: int
     wanted: Policy | None
+    initiates: bool
     at: float
 
 
@@ -51,7 +52,7 @@ class Reconciler:
     ) -> None:
         self.head, self._wanted, self._fallback, self._settled = head, wanted, fallback, settled
         self.unheard: set[str] = set()
-        """Configured policies with news for the controller. One without a flow may get one yet."""
+        """Configured policies with news for the controller. Their flows may yet come or change."""
         self.refusals: dict[str, _Refusal] = {}
         self._due: dict[str, None] = {}
         self._sent: dict[str, _Sent] = {}
@@ -74,7 +75,9 @@ class Reconciler:
         asked = self._keys.get(report.srp_id) or key
         if asked and (sent := self._sent.get(asked)):
             held = self.head.reports.get(asked)
-            if self._command(asked, sent.wanted, held) is None:
+            # FRR answers an initiation with the policy as it is, if it has it already.
+            is_found = held is not None and sent.initiates
+            if is_found or self._command(asked, sent.wanted, held) is None:
                 self._answered(asked, None)
             elif report.srp_id == sent.srp_id:
                 self._answered(asked, "answered with another policy than it was sent")
@@ -93,7 +96,8 @@ class Reconciler:
         now = time.monotonic()
         late = [key for key, sent in self._sent.items() if now > sent.at + ANSWER_SECONDS]
         for key in late:
-            self._answered(key, f"did not answer within {ANSWER_SECONDS:g} s")
+            hint = "" if key in self.head.reports else _COLOR_IN_USE
+            self._answered(key, f"did not answer within {ANSWER_SECONDS:g} s{hint}")
         for key in self._due if late and not self._sent else ():  # Or each hundred would wait anew.
             self._refuse(key, self._wanted.get(key), "does not answer")
         rested = [key for key, x in self.refusals.items() if now > x.at + RETRY_SECONDS]
@@ -114,11 +118,13 @@ class Reconciler:
             self._settled(key, refusal.cause)
         else:
             self._keys[srp_id := self.head.peer.command(command)] = key
-            self._sent[key] = _Sent(srp_id, wanted, time.monotonic())
+            self._sent[key] = _Sent(srp_id, wanted, not held, time.monotonic())
 
     def _command(self, key: str, wanted: Policy | None, held: Report | None) -> Command | None:
         if is_configured(key):
-            if not (held and held.delegated) or (key in self.unheard and not wanted):
+            if not (held and held.delegated):
+                return None
+            if key in self.unheard and not (wanted and wanted.has_rate(held.constraints)):
                 return None
             labels = wanted.labels if wanted else held.labels and self._fallback(held)
             return _update(held, labels, None) if labels and labels != held.labels else None
@@ -163,6 +169,7 @@ class Reconciler:
 _NO_INITIATIONS = "takes no policies from a PCE; add `pce-initiated` to its `pce` section"
 _NOT_DELEGATED = "has not delegated the policy to this controller"
 _NO_UPDATES = "takes no updates from a PCE"
+_COLOR_IN_USE = ", as FRR does not if a policy of its own has that color and endpoint"
 _OBSTACLES = _NO_INITIATIONS, _NOT_DELEGATED, _NO_UPDATES
 
 

@@ -1,8 +1,8 @@
 """Answers routers' path requests."""
 
 import asyncio
-from collections.abc import Iterable
-from contextlib import suppress
+import logging
+from collections.abc import Iterable, Iterator
 from operator import attrgetter
 
 from sidestep.dataplane import Labels, Listener
@@ -14,7 +14,13 @@ from sidestep.pcep.policies import Policies
 from sidestep.pcep.policy import Policy
 from sidestep.pcep.topology.database import LinkStateDatabase
 from sidestep.pcep.wire import encoding
-from sidestep.pcep.wire.values import Request
+from sidestep.pcep.wire.errors import CloseReason
+from sidestep.pcep.wire.values import Constraints, Report, Request
+
+log = logging.getLogger(__name__)
+
+RECHECK_SECONDS = 2.0
+_MOST_REMEMBERED = 100
 
 _TERMS = attrgetter("require_tags", "avoid_tags", "max_delay_ms", "exclude")
 
@@ -27,6 +33,8 @@ class PathRequests:
         self._asking: dict[HeadEnd, None] = {}
         self._has_requests = asyncio.Event()
         self._missed: dict[str, list[Policy]] = {}
+        self._unserved: dict[HeadEnd, dict[tuple[str, Constraints], tuple[Request, str]]] = {}
+        """The requests that got no path, each with the reason, by their endpoint and terms."""
 
     def note(self, head: HeadEnd) -> None:
         self._asking[head] = None
@@ -36,39 +44,75 @@ class PathRequests:
         """A router that has lost these policies' lists may ask for them, and gets the same back."""
         self._missed[head.name] = sorted(policies, key=lambda policy: policy.is_initiated)
 
-    async def run(self) -> None:
+    def forget(self, head: HeadEnd, report: Report | None = None) -> None:
+        """A request is over once its policy is reported, or its session has ended."""
+        if not report:
+            self._unserved.pop(head, None)
+        elif unserved := self._unserved.get(head):
+            for endpoint, terms in list(unserved):
+                if (endpoint, terms[:4]) == (report.endpoint, report.constraints[:4]):
+                    del unserved[endpoint, terms]
+
+    def warnings(self) -> Iterator[str]:
+        for head, unserved in self._unserved.items():
+            for request, reason in list(unserved.values())[:1]:
+                yield f"Router {head.name} got no path to {request.destination}: {reason}."
+
+    async def answer(self) -> None:
         """One request of each router in turn."""
         while await self._has_requests.wait():
             turn = Turn()
             while self._asking:
                 del self._asking[head := next(iter(self._asking))]
                 if head.peer.is_synchronised and (waiting := head.peer.requests):
-                    request = waiting.pop(next(iter(waiting)))
-                    head.peer.send(encoding.reply(request.id, self._labels(head.name, request)))
+                    self._answer(head, waiting.pop(next(iter(waiting))))
                     self._asking[head] = None
                 await turn.pause()
             self._has_requests.clear()
 
-    def _labels(self, head: str, asked: Request) -> Labels | None:
-        tail = self._database.router_with(asked.destination)
-        if not tail or tail == head or self._database.router_with(asked.source) not in (head, None):
-            return None
-        network = self._policies.network
-        with suppress(SidestepError):
-            request = request_of("", head, tail, asked.constraints, network)
-            if known := self._missed_policy(request):
-                return known.labels
-            flow = self._listener.preview(request)
-            if flow.routes and not any(unmet(asked.constraints, flow, network)):
-                return self._policies.labels(flow)
-        return None
+    async def recheck(self) -> None:
+        """FRR neither asks again nor reports a policy that got no path, until its next session."""
+        while await asyncio.sleep(RECHECK_SECONDS, True):
+            turn = Turn()
+            for head, unserved in list(self._unserved.items()):
+                for request, _ in list(unserved.values()):
+                    if head.peer.is_synchronised and not isinstance(self._path(head, request), str):
+                        log.info("Router %s may now get a path, in a new session", head.name)
+                        head.peer.close(CloseReason.UNEXPLAINED)
+                    await turn.pause()
 
-    def _missed_policy(self, request: FlowRequest) -> Policy | None:
+    def _answer(self, head: HeadEnd, request: Request) -> None:
+        path, key = self._path(head, request), (request.destination, request.constraints)
+        head.peer.send(encoding.reply(request.id, None if isinstance(path, str) else path))
+        unserved = self._unserved.setdefault(head, {})
+        unserved.pop(key, None)
+        if isinstance(path, str) and head.peer.is_router and len(unserved) < _MOST_REMEMBERED:
+            unserved[key] = request, path
+
+    def _path(self, head: HeadEnd, asked: Request) -> Labels | str:
+        """Or why there is none."""
+        tail = self._database.router_with(asked.destination)
+        if not tail or tail == head.name:
+            return "no other router of the topology has that address"
+        if self._database.router_with(asked.source) not in (head.name, None):
+            return "it asked for a path that starts at another router"
+        network = self._policies.network
+        try:
+            request = request_of("", head.name, tail, asked.constraints, network)
+            if known := self._missed_policy(request, asked.constraints):
+                return known.labels
+            if not (flow := self._listener.preview(request)).routes:
+                return flow.reason or ""
+            return next(unmet(asked.constraints, flow, network), "") or self._policies.labels(flow)
+        except SidestepError as error:
+            return str(error)
+
+    def _missed_policy(self, request: FlowRequest, constraints: Constraints) -> Policy | None:
         for policy in (missed := self._missed.get(request.source, [])):
             known = policy.request
             if (
                 known.destination == request.destination
-                and abs(known.rate_mbps - request.rate_mbps) <= request.rate_mbps * 1e-6
+                and policy.has_rate(constraints)
                 and (
                     _TERMS(known) == _TERMS(request)
                     or (policy.is_initiated and not any(_TERMS(request)))

@@ -15,6 +15,7 @@ from sidestep.pcep.wire.values import Complaint, Open, Report, Request
 
 log = logging.getLogger(__name__)
 
+PCEP_PORT = 4189
 KEEPALIVE_SECONDS, DEAD_SECONDS = 10, 40
 OPENING_SECONDS = 60.0
 """RFC 5440's OpenWait and KeepWait."""
@@ -60,6 +61,8 @@ class Peer(asyncio.Protocol):
     """
 
     address: str
+    is_router: bool
+    """A router sends from PCEP's own port (RFC 5440, 5). A program that only asks need not."""
     open: Open
     _transport: asyncio.Transport
 
@@ -82,7 +85,8 @@ class Peer(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        self.address = (transport.get_extra_info("peername") or ["?"])[0].removeprefix("::ffff:")
+        host, port, *_ = transport.get_extra_info("peername") or ("?", 0)
+        self.address, self.is_router = host.removeprefix("::ffff:"), port == PCEP_PORT
         if self._owner.admits(self):
             self.send(encoding.open_session(KEEPALIVE_SECONDS, DEAD_SECONDS, self._session_id))
             self._keep_time()
