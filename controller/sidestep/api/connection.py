@@ -46,6 +46,8 @@ class _MalformedRequestError(ApiError, InputError):
 
 
 class Connection:
+    """HTTP to one controller, or to whichever of several answers."""
+
     def __init__(
         self, urls: Sequence[str], token: str, ca: str | os.PathLike[str] | None, timeout: float
     ) -> None:

@@ -42,7 +42,7 @@ class _NetworkCollector(Collector):
         for name, meaning, value in (
             ("leader", "1 on the controller that takes changes.", health.role == "leader"),
             ("ready", "1 once the switches have confirmed every rule.", health.ready),
-            ("switches", "Switches connected.", health.switches),
+            ("switches", "Switches or routers connected.", health.switches),
             ("hosts", "Hosts known.", health.hosts),
             ("warnings", "Warnings that /api/v1/health lists.", len(health.warnings)),
             ("max_utilization", "Of the busiest link.", use.max_utilization),

@@ -26,7 +26,7 @@ _MEANINGS = {
     409: "Refused; `detail` says why. Nothing has changed.",
     413: "The body is too large.",
     422: "Malformed; `detail` says how. Nothing has changed.",
-    503: "A switch, the store or the leader is not there to do it.",
+    503: "A switch or router, the store or the leader is not there to do it.",
 }
 _MOST_FAULTS_NAMED = 5
 

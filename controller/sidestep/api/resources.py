@@ -27,7 +27,7 @@ class Health(BaseModel):
     role: Literal["leader", "standby"]
     leader: str | None = Field(description="The URL of the controller that takes changes.")
     ready: bool = Field(description="Whether the switches have confirmed every wanted rule.")
-    switches: int = Field(description="Or routers, connected now.")
+    switches: int = Field(description="The switches or routers that are connected now.")
     links: int = Field(description="Up now; a cable counts twice.")
     hosts: int
     flows: int
@@ -164,7 +164,7 @@ class Route(BaseModel):
     path: list[str]
     links: list[str]
     segments: list[Segment]
-    labels: list[int] = Field([], description="The stack as it is pushed, top first.")
+    labels: list[int] = Field([], description="The stack that the first node is given, top first.")
 
 
 class Flow(BaseModel):

@@ -242,7 +242,8 @@ def _add_all(
 def _replayed(client: Client, demands: list[FlowRequest]) -> list[Flow]:
     from sidestep.api.replay import replay, told_apart
 
-    flows, apart = [], told_apart(demands)
+    on_routers = client.health().protocol == "pcep"  # There each gets a colour of its own.
+    flows, apart = [], demands if on_routers else told_apart(demands)
     if ports := len(set(apart) - set(demands)):
         remark(f"{counted(ports, 'flow')} got a destination port, to differ from an earlier one")
     for demand, flow in replay(client, apart):

@@ -77,7 +77,8 @@ class Leader:
         self._events.flows_changed(flow_ids)
 
     def preview(self, request: FlowRequest) -> Flow:
-        return self._engine.preview(replace(request, id="preview@"))
+        # No flow has this id. One that had would give way to the request.
+        return self._engine.preview(replace(request, id="(preview)"))
 
     def configured_flows(self) -> list[FlowRequest]:
         return [intent.asked for intent in self._flows.intents.values() if intent.configured]

@@ -43,6 +43,8 @@ class ActivePce:
         self._requests = PathRequests(database, policies, listener)
         self._ted_problem: str | None = None
         self._converging = False
+        self._status_news: set[str] = set()
+        """Flows' ids, gathered so that a thousand reports do not make a thousand events."""
         self._inactive_since: dict[tuple[str, str], float] = {}
         for flow in listener.configured_flows():
             self._configured.lose(flow.source)
@@ -97,7 +99,7 @@ class ActivePce:
             x: at for x, at in self._inactive_since.items() if x[0] != head.name
         }
         wanted = self.programmer.wanted[head.name].values()
-        self._listener.status_changed([policy.request.id for policy in wanted])
+        self._status_news.update(policy.request.id for policy in wanted)
 
     def reported(self, head: HeadEnd, key: str | None, report: Report) -> None:
         if key:
@@ -120,7 +122,7 @@ class ActivePce:
         else:
             self._inactive_since.pop((head.name, key), None)
         if policy := self.programmer.wanted[head.name].get(key):
-            self._listener.status_changed([policy.request.id])
+            self._status_news.add(policy.request.id)
 
     def _learnt(self) -> None:
         self._save({TED_KEY: self._database.record()})
@@ -141,6 +143,8 @@ class ActivePce:
 
     async def _keep_time(self) -> None:
         while await asyncio.sleep(_TICK_SECONDS, True):
+            self._listener.status_changed(self._status_news)
+            self._status_news = set()
             self._configured.keep_time()
             for reconciler in list(self._reconcilers.values()):
                 reconciler.keep_time()
