@@ -1,5 +1,7 @@
 import pytest
+from typer.main import get_command
 
+from sidestep.cli.main import build
 from tests.cli.invoke import sidestep
 
 
@@ -25,3 +27,11 @@ def test_a_command_without_its_subcommand_prints_the_help(capsys, line, status):
     result = sidestep(capsys, *line.split())
     assert "Usage: sidestep" in result.out
     assert (result.status, result.err) == (status, "")
+
+
+def test_every_command_has_its_help(capsys):
+    waiting = [get_command(build())]
+    for command in waiting:
+        waiting += getattr(command, "commands", {}).values()
+        command.main(["--help"], command.name, standalone_mode=False)
+        assert "Usage:" in capsys.readouterr().out

@@ -103,3 +103,29 @@ def test_a_policy_keeps_its_list_when_it_is_delegated_later(net):
 def test_a_bound_that_cannot_be_heeded_is_named(net):
     net.connect("A").configure("CP", D, [], pcep.metric(13, 5))
     assert "metric 13" in only_flow(net, "down").reason
+
+
+def test_what_users_have_set_outlasts_a_spell_without_delegation(net):
+    router = net.connect("A")
+    plsp_id = router.configure("CP", D, [], pcep.bandwidth(1))
+    before = net.client.update_flow(only_flow(net).id, via=["B"], priority=2)
+    router.change(plsp_id, delegated=False)
+    eventually(lambda: not only_flow(net).delegated)
+    router.change(plsp_id, delegated=True)
+    eventually(lambda: only_flow(net).delegated)
+    assert only_flow(net) == before
+
+
+def test_a_delegated_rsvp_tunnel_is_sent_no_segment_list(net):
+    router = net.connect("A")
+    tunnel = pcep.lsp(9, "rsvp", (router.address, D), state=pcep.ACTIVE, delegated=True)
+    strict_hop = pcep.an_object(7, bytes([1, 8, 10, 0, 0, 2, 32, 0]))
+    router.send(pcep.message(pcep.REPORT, tunnel, strict_hop))
+    assert not only_flow(net, "down").delegated and not router.commands
+
+
+def test_a_policy_that_its_router_denies_having_ends(net):
+    router = net.connect("A")
+    router.refuses = 19, 3
+    router.configure("CP", D, [], pcep.bandwidth(1))
+    eventually(lambda: router.commands and not net.client.flows())

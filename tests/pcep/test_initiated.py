@@ -102,6 +102,8 @@ def test_a_request_that_its_router_does_not_take_leaves_nothing(net, monkeypatch
     router = net.connect("A")
     router.refuses = 24, 1
     refused(r"unacceptable parameters \(PCEP error 24/1\)")
+    router.refuses = 19, 3
+    refused("unknown plsp id")
     router.opening = pcep.opening(stateful=0x1)
     net.connect("A")
     refused("pce-initiated")

@@ -1,6 +1,7 @@
 """After either side restarts, only the difference is sent."""
 
 import socket
+import time
 from dataclasses import replace
 
 import pytest
@@ -136,3 +137,24 @@ def test_a_standby_that_routers_prefer_refuses_them_until_it_leads(pair, monkeyp
         eventually(lambda: is_listening(standby.port))
         standby.connect("A")
         assert standby.client.flow("video").status == "active" and not router.commands
+
+
+def test_a_policy_outlasts_the_wait_for_its_router_to_turn_to_this_controller(net, monkeypatch):
+    """FRR tells its second PCE nothing of a path that it has asked the first one for."""
+    monkeypatch.setattr(configured, "AFTER_SYNCHRONISATION_SECONDS", 0)
+    router = net.connect("A")
+    router.configure("CP", D, [], pcep.bandwidth(1))
+    eventually(net.client.flows)
+    router.lsps = {}
+    net.connect("A")
+    time.sleep(0.6)  # Two of the PCE's ticks.
+    assert net.client.flows()
+    monkeypatch.setattr(configured, "WITHOUT_DELEGATION_SECONDS", 0)
+    net.connect("A")
+    eventually(lambda: not net.client.flows())
+
+
+def test_two_policies_that_claim_one_of_sidesteps_names_do_not_break_the_session(net):
+    for _ in range(2):
+        net["A"].configure(f"sidestep-7-{D}", D, [16003], delegated=False)
+    assert net.connect("A").ask(B) == [16002]

@@ -20,7 +20,7 @@ Location = Annotated[
     typer.Option(
         "--state",
         metavar="LOCATION",
-        help="A folder, or etcd://HOST:PORT[,HOST:PORT...][/PREFIX].",
+        help="A folder, or etcd://HOST:PORT,HOST:PORT/PREFIX with one host or more.",
         show_default="~/.local/state/sidestep",
     ),
 ]

@@ -39,11 +39,12 @@ def follow_configured(
         return False
     asked = request = configured.request
     keep = configured.keep
-    if intent and not asked.segments:
+    if intent:  # What users have set outlasts a spell without delegation, as in a takeover.
         stated = {name: getattr(asked, name) for name in _ROUTERS_FIELDS}
         asked = replace(intent.asked, **stated)
         request = replace(engine.flows[flow_id].request, **stated)
-        keep = intent.asked.segments or keep  # It has just been delegated.
+        if intent.asked.segments and not asked.segments:  # It has just been delegated.
+            keep = intent.asked.segments
     if not intent or asked != intent.asked:
         flow = engine.adopt(request, keep) if keep else engine.reroute(request)
         created_at = intent.created_at if intent else time.time()

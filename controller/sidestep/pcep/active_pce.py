@@ -78,8 +78,7 @@ class ActivePce:
 
     def arrived(self, head: HeadEnd) -> None:
         reconciler, wanted = self.programmer.attach(head), self.programmer.wanted[head.name]
-        self._configured.note(head.name, head.reports)
-        self._configured.expect(head.name, configured.AFTER_SYNCHRONISATION_SECONDS)
+        self._configured.greet(head)
         self._requests.miss(head, [x for key, x in wanted.items() if key not in head.reports])
         reconciler.compare([*head.reports, *wanted])
         for key in head.reports:
@@ -113,7 +112,7 @@ class ActivePce:
         self._requests.note(head)
 
     def complained(self, head: HeadEnd, complaint: Complaint) -> None:
-        self._reconcilers[head.name].complained(complaint)
+        self._configured.note(head.name, self._reconcilers[head.name].complained(complaint))
 
     def _note_state(self, head: HeadEnd, key: str) -> None:
         report = head.reports.get(key)

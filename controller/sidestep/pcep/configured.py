@@ -9,6 +9,7 @@ from dataclasses import replace
 from sidestep.dataplane import Configured, Listener, Topology
 from sidestep.model import Segment
 from sidestep.pcep.constraints import request_of
+from sidestep.pcep.head_end import HeadEnd
 from sidestep.pcep.policy import is_configured
 from sidestep.pcep.reconciler import Reconciler
 from sidestep.pcep.topology.database import LinkStateDatabase
@@ -17,6 +18,8 @@ from sidestep.pcep.wire.values import Report
 AFTER_SYNCHRONISATION_SECONDS = 2.0
 AFTER_REQUEST_SECONDS = 10.0
 """A restarted FRR asks for its dynamic paths first, and reports them some seconds later."""
+WITHOUT_DELEGATION_SECONDS = 90.0
+"""FRR may keep dynamic paths from a PCE until it turns to that one, which can take a minute."""
 WITHOUT_SESSION_SECONDS = 300.0
 
 
@@ -37,6 +40,14 @@ class ConfiguredPolicies:
             self._has_news.set()
             if reconciler := self._reconcilers.get(head):
                 reconciler.unheard.add(key)
+
+    def greet(self, head: HeadEnd) -> None:
+        """The router has reported what it has, or what it tells a PCE that it does not prefer."""
+        self.note(head.name, head.reports)
+        if any(report.delegated for report in head.reports.values()):
+            self.expect(head.name, AFTER_SYNCHRONISATION_SECONDS)
+        else:
+            self.expect(head.name, WITHOUT_DELEGATION_SECONDS)
 
     def lose(self, head: str) -> None:
         """The session has ended, which says nothing about the router's policies."""

@@ -18,7 +18,7 @@ class HeadEnd:
         self.reports: dict[str, Report] = {}
         self._keys: dict[int, str] = {}
         for likeness in _LIKENESS_NEEDED:
-            for report in peer.reports.values():
+            for report in list(peer.reports.values()):  # Of two namesakes, one is forgotten.
                 if report.plsp_id not in self._keys:
                     self._file(report, self._key_for(report, likeness))
 

@@ -1,9 +1,10 @@
 """Turns flows into the policies that their first routers should hold."""
 
 from collections import defaultdict
+from ipaddress import ip_address
 
 from sidestep.dataplane import Encoding, Labels
-from sidestep.model import Flow, Network, Route, SidestepError
+from sidestep.model import Flow, Network, Node, Route, SidestepError
 from sidestep.pcep.policy import Policy, initiated_name, is_configured
 from sidestep.pcep.topology.database import LinkStateDatabase
 
@@ -32,6 +33,7 @@ class Policies:
         if is_configured(flow.id):
             key = flow.id
         elif request.color:
+            _require_router_ids(head, tail)
             key = initiated_name(request.color, ends[1])
         else:
             raise SidestepError("it was asked for on switches, and has no color; ask for it again")
@@ -62,3 +64,18 @@ class Policies:
                 self._shared.clear()
             encoding = self._shared[routes] = Encoding(stacks, segment_list=labels)
         return encoding
+
+
+def _require_router_ids(head: Node, tail: Node) -> None:
+    """PCEP names a policy's ends by two addresses of one family."""
+    versions = set()
+    for node in (head, tail):
+        if not node.router_id:
+            raise SidestepError(
+                f'router {node.name} has no router id; set "mpls-te router-address" in its IGP'
+            )
+        versions.add(ip_address(node.router_id).version)
+    if len(versions) > 1:
+        raise SidestepError(
+            f"the router ids of {head.name} and {tail.name} must both be IPv4, or both IPv6"
+        )

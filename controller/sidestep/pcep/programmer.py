@@ -119,7 +119,7 @@ class PolicyProgrammer:
         return [0.0] * len(claims)
 
     async def traffic(self) -> Mapping[tuple[str, str], float]:
-        raise InputError("routers count their links and nothing finer, so see `utilization`")
+        raise InputError("routers count their links and nothing finer, so look at the links' load")
 
     def _fallback(self, head: str, report: Report) -> Labels | None:
         """The shortest paths. The old list may be broken, and FRR goes on using an emptied one."""

@@ -83,13 +83,18 @@ class Reconciler:
                 self._answered(asked, "answered with another policy than it was sent")
         self.compare(filter(None, {key, asked}))
 
-    def complained(self, complaint: Complaint) -> None:
-        for key in [self._keys[x] for x in set(complaint.srp_ids) if x in self._keys]:
-            is_gone = complaint.code == Error.UNKNOWN_PLSP_ID.value
+    def complained(self, complaint: Complaint) -> list[str]:
+        """Returns the keys of the policies that it is about."""
+        keys = [self._keys[x] for x in set(complaint.srp_ids) if x in self._keys]
+        for key in keys:
+            # An initiation names no PLSP-ID, and sending it again at once would never end.
+            is_unknown = complaint.code == Error.UNKNOWN_PLSP_ID.value
+            is_gone = is_unknown and not self._sent[key].initiates
             if is_gone:
                 self.head.forget(key)
             self._answered(key, None if is_gone else f"refused it: {described(complaint.code)}")
             self.compare([key])
+        return keys
 
     def keep_time(self) -> None:
         """Give up on commands that got no answer, and try again what was refused."""

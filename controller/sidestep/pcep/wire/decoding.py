@@ -150,7 +150,8 @@ def _request(objects: Sequence[Object]) -> Request:
             raise ProtocolError(Error.UNKNOWN_REQUEST)
         for each in objects:
             _require_heeded(each)
-        _require_segment_routing(objects[0])
+        if _setup_type(objects[0]) not in (SEGMENT_ROUTING, None):
+            raise ProtocolError(Error.UNSUPPORTED_SETUP_TYPE)
         if not (ends := next(_of(Class.END_POINTS, objects), None)):
             raise ProtocolError(Error.END_POINTS_MISSING)
         return Request(request_id, *_end_points(ends), _constraints(objects))
@@ -167,10 +168,10 @@ def _require_heeded(given: Object) -> None:
     raise ProtocolError(Error.UNSUPPORTED_OBJECT_CLASS if known else Error.UNKNOWN_OBJECT_CLASS)
 
 
-def _require_segment_routing(rp: Object) -> None:
-    setup_type = tlvs_in(rp.body, 8).get(Tlv.SETUP_TYPE)
-    if setup_type is not None and _unpack("!xxxB", setup_type) != (SEGMENT_ROUTING,):
-        raise ProtocolError(Error.UNSUPPORTED_SETUP_TYPE)
+def _setup_type(header: Object | None) -> int | None:
+    """The path setup type that an RP or SRP object states."""
+    stated = tlvs_in(header.body, 8).get(Tlv.SETUP_TYPE) if header else None
+    return None if stated is None else int(_unpack("!xxxB", stated)[0])
 
 
 def _end_points(ends: Object) -> tuple[str, str]:
@@ -193,6 +194,9 @@ def _report(objects: Sequence[Object]) -> Report:
     name = tlvs.get(Tlv.SYMBOLIC_NAME, b"")[:LONGEST_NAME].rstrip(b"\0")
     sender, endpoint = _identifiers(tlvs)
     color, associated = _policy_of(objects, tlvs)
+    labels = _labels(ero.body) if ero else ()
+    # Any other LSP is an RSVP-TE tunnel (RFC 8408), which no segment list may be sent for.
+    is_policy = bool(labels) or _setup_type(first.get(Class.SRP)) == SEGMENT_ROUTING
     return Report(
         plsp_id,
         next(_ids(Class.SRP, objects), 0),
@@ -200,11 +204,11 @@ def _report(objects: Sequence[Object]) -> Report:
         sender,
         associated or endpoint,
         color,
-        bool(word & LspFlag.DELEGATE),
+        is_policy and bool(word & LspFlag.DELEGATE),
         bool(word & LspFlag.SYNC),
         removed,
         _STATES.get(word >> 4 & 0x7, State.DOWN),
-        _labels(ero.body) if ero else (),
+        labels,
         _constraints(objects),
     )
 

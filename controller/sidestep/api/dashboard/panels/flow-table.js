@@ -17,6 +17,9 @@ export function showFlowTable() {
     if (search.value.trim() !== state.flowQuery.search) search.value = state.flowQuery.search;
     byId("flows").scrollTop = 0;
   });
+  watch(["health"], () => {
+    search.placeholder = onRouters() ? "Search id or router" : "Search id, host or switch";
+  });
   watch(["flowPage", "chosen"], () => {
     const page = state.flowPage;
     render(byId("pager"), page?.total > PAGE_SIZE && pager(page));
@@ -31,7 +34,7 @@ function table(flows) {
     h("th", { width }, "Flow"),
     h("th.ends", {}, "From → to"),
     h("th.number", {}, "Asked"),
-    h("th.number.measured", {}, "Measured"),
+    !onRouters() && h("th.number.measured", {}, "Measured"),
     h("th.segments", {}, "Segments"),
     h("th", {}, "Path"),
   ];
@@ -52,7 +55,7 @@ function row(flow) {
     h("td", { title: flow.id }, h("button.plain", { "aria-pressed": String(chosen) }, flow.id)),
     h("td", { title: ends }, ends),
     h("td.number", {}, rate(flow.rate_mbps)),
-    h("td.number.measured", {}, onRouters() ? "–" : rate(flow.measured_mbps)),
+    !onRouters() && h("td.number.measured", {}, rate(flow.measured_mbps)),
     h("td.segments", {}, h(segments > 1 ? "span.steered" : "span", {}, segments || "–")),
     h(
       "td.quiet",

@@ -19,8 +19,8 @@ export function linkList() {
   const rows = [...nodes.map(nodeChoice), ...links.map(linkChoice)];
   const search = h("input", {
     type: "search",
-    placeholder: "Find a link or switch",
-    "aria-label": "Find a link or switch",
+    placeholder: `Find a link or ${nodeKind()}`,
+    "aria-label": `Find a link or ${nodeKind()}`,
     value: state.linkSearch,
     oninput: (event) => update({ linkSearch: event.target.value }),
   });

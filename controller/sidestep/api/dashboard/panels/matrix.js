@@ -3,7 +3,7 @@
 import { byId, drawToSize, h, render } from "../core/dom.js";
 import { percent, rate, shorten } from "../core/format.js";
 import { NETWORK_KEYS, bandOf, describeLoad, shownLinks } from "../core/links.js";
-import { choose, state, update, watch } from "../core/state.js";
+import { choose, onRouters, state, update, watch } from "../core/state.js";
 import { textWidth } from "../core/text-width.js";
 
 const FONT_SIZE = 10;
@@ -14,6 +14,8 @@ const MARGIN = 12;
 
 export function showMatrix() {
   byId("matrix-kind").onchange = ({ target }) => update({ matrix: target.value, traffic: null });
+  // Routers count their links, and no traffic matrix.
+  watch(["health"], () => (byId("matrix-kind").hidden = onRouters()));
   watch([...NETWORK_KEYS, "matrix", "traffic"], drawToSize(byId("matrix"), draw));
 }
 

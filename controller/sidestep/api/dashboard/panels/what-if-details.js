@@ -2,7 +2,7 @@
 
 import { h } from "../core/dom.js";
 import { count, counted, percent } from "../core/format.js";
-import { choose, state } from "../core/state.js";
+import { choose, onRouters, state } from "../core/state.js";
 import { predict, toggleFailure } from "../core/what-if.js";
 import { choices, loadCells, panelHeading, peakChange, remarkCell, statusBadge } from "./parts.js";
 
@@ -30,7 +30,8 @@ export function whatIfDetails() {
 }
 
 function failures(names) {
-  if (!names.length) return h("span.quiet", {}, "Click links or switches on the map to fail them.");
+  const nodes = onRouters() ? "routers" : "switches";
+  if (!names.length) return h("span.quiet", {}, `Click links or ${nodes} on the map to fail them.`);
   return names.map((name) =>
     h("button.small", { onclick: () => toggleFailure(name), title: "Mend it" }, `${name} fails ×`),
   );
