@@ -46,7 +46,10 @@ def test_a_pce_needs_its_peers_and_a_topology(peers, ted, cure):
 def test_a_failing_ted_command_is_quoted_in_health(tmp_path):
     command = "echo isisd is not running; exit 3"
     with FakeRouters(KITE, tmp_path, declared=NO_FILE, ted_command=command) as net:
-        (warning,) = eventually(lambda: [x for x in net.client.health().warnings if "--ted" in x])
+        net["A"].connect(net.port)
+        eventually(lambda: net["A"].heard)
+        eventually(lambda: any("--ted" in x for x in net.client.health().warnings))
+        (warning,) = net.client.health().warnings
         assert 'ended with status 3 and said "isisd is not running"' in warning
 
 

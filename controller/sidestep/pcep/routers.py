@@ -48,7 +48,8 @@ class Routers:
             self.connected(peer)
 
     def warnings(self) -> Iterator[str]:
-        if unknown := [peer.address for peer, head in self._peers.items() if not head]:
+        unknown = [peer.address for peer, head in self._peers.items() if not head]
+        if unknown and self._policies.network.nodes:  # Without any, the fault is not the routers'.
             yield (
                 f"No router of the topology has the address {some_of(unknown)}, or it has a "
                 "session already. Give each router its router id as PCEP's `source-address`."
