@@ -363,7 +363,7 @@ class Engine:
         self.load.measure(links, self.now)
 
     def measure_flow(self, flow_id: str, mbps: float) -> None:
-        """A part of `measure`, which has to follow."""
+        """A part of `measure`. What counts as unrequested stays as it is until that follows."""
         self._table.measure(flow_id, mbps)
 
     def measure_delays(self, delays_ms: Mapping[str, float]) -> None:

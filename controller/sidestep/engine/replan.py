@@ -34,7 +34,9 @@ def replan(
     """
     algorithm, before = trial.algorithm_named(name), snapshot(trial)
     if not as_measured:
-        trial.measure({}, {x.id: 0.0 for x in trial.flows.values() if x.reserved_mbps})
+        for flow in trial.flows.values():
+            if flow.reserved_mbps:  # The links keep their readings, and so the unrequested traffic.
+                trial.measure_flow(flow.id, 0.0)
     flows = [
         flow
         for flow in trial.flows.values()
