@@ -1,6 +1,7 @@
 """Live tests need root and Open vSwitch. Without them they skip and say why; in CI they fail."""
 
 import os
+from collections import Counter
 
 import pytest
 
@@ -22,8 +23,12 @@ def wheel():
 
 
 def pytest_collection_modifyitems(items):
-    """The guest kernel's tests take longest by far, so the others run meanwhile."""
-    items.sort(key=lambda item: item.path.name != "test_kernel_datapath.py")
+    """Files with a longer timeout, such as the guest kernels', start first and at once."""
+    patience = Counter()
+    for item in items:
+        if timeout := item.get_closest_marker("timeout"):
+            patience[item.path] = max(patience[item.path], *timeout.args)
+    items.sort(key=lambda item: -patience[item.path])
 
 
 @pytest.hookimpl(wrapper=True)
