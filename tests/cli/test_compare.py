@@ -5,6 +5,7 @@ from statistics import fmean
 import pytest
 
 from sidestep import load_topology, simulate
+from sidestep.algorithms.registry import algorithm_names
 from sidestep.experiments.generators import uniform
 from tests.cli.invoke import sidestep
 
@@ -37,6 +38,11 @@ def test_drawn_demands_give_the_means_of_simulate_as_a_table_csv_and_a_plot(comp
     assert [float(run["Peak utilization"]) for run in runs[:3]] == peaks
     assert "Peak utilization ci95" in (folder / "comparison.csv").read_text()
     assert (folder / "comparison.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_all_stands_for_every_algorithm(compare):
+    runs = json.loads(compare("diamond flows.csv -a all --seeds 1 --json").out)["algorithms"]
+    assert [run["algorithm"] for run in runs] == algorithm_names()
 
 
 def test_json_has_each_measure_even_for_a_users_algorithm_that_accepts_nothing(compare, tmp_path):

@@ -2,7 +2,6 @@ import json
 
 import pytest
 
-from sidestep.algorithms.registry import algorithm_names
 from tests.cli.invoke import sidestep
 
 DETOUR = """
@@ -23,9 +22,15 @@ def compare_live(capsys, folder, *arguments):
     return {run["algorithm"]: run for run in json.loads(done.out)["algorithms"]}
 
 
-def test_live_and_simulated_peaks_agree_for_every_algorithm_on_abilene(capsys, tmp_path):
-    runs = compare_live(capsys, tmp_path, "abilene", "--algorithms=all")
-    assert list(runs) == algorithm_names()
+def test_live_and_simulated_peaks_agree_for_every_kind_of_algorithm_on_abilene(capsys, tmp_path):
+    """One each that goes by weight, by load, by measured delay, by grants and by splits.
+
+    For every algorithm, tests/control shows that a controller decides as a simulation does, and
+    test_papers.py that packets follow the decision.
+    """
+    kinds = ["shortest", "balance", "antlbr", "utility", "symmetric"]
+    runs = compare_live(capsys, tmp_path, "abilene", "--algorithms", ",".join(kinds))
+    assert list(runs) == kinds
     simulated = {name: run["max_utilization"] for name, run in runs.items()}
     measured = {name: run["measured_max_utilization"] for name, run in runs.items()}
     assert measured == pytest.approx(simulated, abs=0.05)
