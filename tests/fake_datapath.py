@@ -10,8 +10,10 @@ import struct
 import time
 import zlib
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import lru_cache
 from ipaddress import IPv4Address, ip_address
+from typing import NamedTuple
 
 from tests.openflow_numbers import Action, Instruction, Message
 
@@ -27,8 +29,7 @@ class RefusedError(Exception):
     """Carries an OpenFlow error's type and code."""
 
 
-@dataclass(frozen=True)
-class Packet:
+class Packet(NamedTuple):
     frame: bytes
     labels: tuple = ()
     vlans: tuple = ()
@@ -137,7 +138,7 @@ class Datapath:
 
     def process(self, packet, size=0):
         """Yields (port, packet, rule) for each copy that leaves."""
-        table, packet = 0, replace(packet, came_tagged=bool(packet.vlans))
+        table, packet = 0, packet._replace(came_tagged=bool(packet.vlans))
         while table is not None:
             fields = packet.fields()
             fitting = [
@@ -161,7 +162,7 @@ class Datapath:
                         return
                 elif kind == Instruction.WRITE_METADATA:
                     value, mask = struct.unpack("!4xQQ", body)
-                    packet = replace(packet, metadata=packet.metadata & ~mask | value)
+                    packet = packet._replace(metadata=packet.metadata & ~mask | value)
                 elif kind == Instruction.GOTO_TABLE:
                     assert body[0] > rule.table
                     table = body[0]
@@ -208,46 +209,37 @@ class Datapath:
                 if not packet.labels:  # Open vSwitch takes both from the IP header.
                     frame = packet.frame
                     ttl = frame[21] if frame[12:14] == IPV6.to_bytes(2) else frame[22]
-                    packet = replace(packet, traffic_class=frame[15] >> 2 & 7, label_ttl=ttl)
-                packet = replace(packet, labels=(0, *packet.labels))
+                    packet = packet._replace(traffic_class=frame[15] >> 2 & 7, label_ttl=ttl)
+                packet = packet._replace(labels=(0, *packet.labels))
             elif kind == Action.SET_MPLS_TTL:
-                packet = replace(packet, label_ttl=body[0])
+                packet = packet._replace(label_ttl=body[0])
             elif kind == Action.DEC_MPLS_TTL:
-                if (packet := replace(packet, label_ttl=packet.label_ttl - 1)).label_ttl < 1:
+                if (packet := packet._replace(label_ttl=packet.label_ttl - 1)).label_ttl < 1:
                     return None
             elif kind == Action.POP_MPLS:
                 assert number >> 16 == (
                     MPLS if packet.labels[1:] else int.from_bytes(packet.frame[12:14])
                 )
-                packet = replace(packet, labels=packet.labels[1:])
+                packet = packet._replace(labels=packet.labels[1:])
             elif kind == Action.PUSH_VLAN:
-                packet = replace(packet, vlans=(0, *packet.vlans))
+                packet = packet._replace(vlans=(0, *packet.vlans))
             elif kind == Action.POP_VLAN:
-                packet = replace(packet, vlans=packet.vlans[1:])
+                packet = packet._replace(vlans=packet.vlans[1:])
             elif kind == Action.SET_FIELD:
                 name, value, _ = next(_oxms(body))
                 if name == LABEL:
-                    packet = replace(packet, labels=(value, *packet.labels[1:]))
+                    packet = packet._replace(labels=(value, *packet.labels[1:]))
                 elif name == TRAFFIC_CLASS:
-                    packet = replace(packet, traffic_class=value)
+                    packet = packet._replace(traffic_class=value)
                 else:
-                    packet = replace(packet, vlans=(value & 0xFFF, *packet.vlans[1:]))
+                    packet = packet._replace(vlans=(value & 0xFFF, *packet.vlans[1:]))
             elif kind == Action.EXPERIMENTER:
-                packet = replace(packet, in_port=0)
+                packet = packet._replace(in_port=0)
         return packet
 
     def _buckets(self, number, packet):
-        group, buckets = self.groups.get(number, b"\3"), []
-        rest = group[6:]
-        while rest:
-            length, weight, watch = struct.unpack_from("!HHI", rest)
-            # A bucket is an action set: of several actions of one kind, only the last counts.
-            actions = {
-                (kind, body[:3] * (kind == Action.SET_FIELD)): (kind, body)
-                for kind, body in _items(rest[16:length])
-            }
-            buckets.append((weight, watch, list(actions.values())))
-            rest = rest[length:]
+        group = self.groups.get(number, b"\3")
+        buckets = _buckets_in(group[6:])
         if group[0] == 3:
             return [actions for _, watch, actions in buckets if self.ports.get(watch)][:1]
         if group[0] in (0, 2):
@@ -290,6 +282,23 @@ def _shape_and_values(rule):
     return tuple((name, mask) for name, _, mask in rule.match), tuple(x for _, x, _ in rule.match)
 
 
+@lru_cache(4096)
+def _buckets_in(data):
+    """Each one's weight, watched port and actions."""
+    buckets = []
+    while data:
+        length, weight, watch = struct.unpack_from("!HHI", data)
+        # A bucket is an action set: of several actions of one kind, only the last counts.
+        actions = {
+            (kind, body[:3] * (kind == Action.SET_FIELD)): (kind, body)
+            for kind, body in _items(data[16:length])
+        }
+        buckets.append((weight, watch, tuple(actions.values())))
+        data = data[length:]
+    return tuple(buckets)
+
+
+@lru_cache(4096)
 def _items(data):
     """Instructions and actions are both a type, a length and a body."""
     items = []
@@ -297,7 +306,7 @@ def _items(data):
         kind, length = struct.unpack_from("!HH", data)
         items.append((kind, data[4:length]))
         data = data[length:]
-    return items
+    return tuple(items)
 
 
 def _oxms(data):

@@ -1,6 +1,6 @@
 """Fake datapaths joined by a network's cables, and the journey of a packet through them."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from tests.fake_datapath import CONTROLLER, Datapath, Packet, datagram
 
@@ -86,7 +86,7 @@ class Wiring:
             if len(journey.links) >= 200:
                 assert not self.strict, "a forwarding loop"
                 return
-            arriving = replace(packet, in_port=link.destination_port, metadata=0)
+            arriving = packet._replace(in_port=link.destination_port, metadata=0)
             self.follow(link.destination, arriving, journey, size)
         elif host := self.hosts.get((switch, port)):
             if packet.labels or packet.vlans:
@@ -96,4 +96,4 @@ class Wiring:
         elif not packet.frame.startswith(bytes.fromhex("0180c20000")):
             for bridge in (x for x in self.bridges if (switch, port) in x):
                 for other, number in (x for x in bridge if x != (switch, port)):
-                    self.follow(other, replace(packet, in_port=number, metadata=0), journey)
+                    self.follow(other, packet._replace(in_port=number, metadata=0), journey)

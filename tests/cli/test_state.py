@@ -1,12 +1,12 @@
+import io
 import json
-import subprocess
-import sys
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from sidestep.store.location import open_store
+from tests.cli.invoke import sidestep
 from tests.etcd import Cluster
 
 STORED = json.loads((Path(__file__).parents[1] / "control/state-format-1.json").read_text())[
@@ -14,9 +14,13 @@ STORED = json.loads((Path(__file__).parents[1] / "control/state-format-1.json").
 ]
 
 
-def state(*arguments, stdin=None):
-    command = [sys.executable, "-m", "sidestep", "state", *map(str, arguments)]
-    return subprocess.run(command, input=stdin, capture_output=True, text=True)
+@pytest.fixture
+def state(capsys, monkeypatch):
+    def run(*arguments, stdin=""):
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(stdin.encode())))
+        return sidestep(capsys, "state", *arguments)
+
+    return run
 
 
 def backup(records):
@@ -28,35 +32,37 @@ def flow(number):
     return record | {"asked": record["asked"] | own, "request": record["request"] | own}
 
 
-def test_ten_thousand_flows_go_from_a_running_controller_to_etcd_and_back_unchanged(tmp_path):
+def test_ten_thousand_flows_go_from_a_running_controller_to_etcd_and_back_unchanged(
+    state, tmp_path
+):
     records = {f"flow/Zürich/{number}": flow(number) for number in range(10_000)}
     first, second, file = tmp_path / "first", tmp_path / "second", tmp_path / "backup.json"
     with closing(open_store(str(first))) as running:
         running.write(records)
-        assert "Exported 10,000 records" in state("export", file, "--state", first).stderr
+        assert "Exported 10,000 records" in state("export", file, "--state", first).err
     with Cluster(tmp_path / "etcd") as etcd:
-        assert state("import", file, "--state", etcd.location()).returncode == 0
-        piped = state("export", "--state", etcd.location()).stdout
+        assert state("import", file, "--state", etcd.location()).status == 0
+        piped = state("export", "--state", etcd.location()).out
     assert piped == file.read_text()
-    assert state("import", "-", "--state", second, stdin=piped).returncode == 0
+    assert state("import", "-", "--state", second, stdin=piped).status == 0
     with closing(open_store(str(second))) as store:
         assert store.read() == records
 
 
-def test_import_replaces_the_default_state_only_with_force(tmp_path, monkeypatch):
+def test_import_replaces_the_default_state_only_with_force(state, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
-    assert state("import", "-", stdin=backup({"a": {}})).returncode == 0
+    assert state("import", "-", stdin=backup({"a": {}})).status == 0
     refused = state("import", "-", stdin=backup({"b": {}}))
-    assert refused.returncode == 1
-    assert f"{tmp_path}/sidestep already holds 1 record; --force" in refused.stderr
-    assert state("import", "-", "--force", stdin=backup({"b": {}})).returncode == 0
-    assert json.loads(state("export").stdout)["records"] == {"b": {}}
+    assert refused.status == 1
+    assert f"{tmp_path}/sidestep already holds 1 record; --force" in refused.err
+    assert state("import", "-", "--force", stdin=backup({"b": {}})).status == 0
+    assert json.loads(state("export").out)["records"] == {"b": {}}
 
 
-def test_a_bad_backup_gets_one_line_and_creates_no_state(tmp_path):
+def test_a_bad_backup_gets_one_line_and_creates_no_state(state, tmp_path):
     result = state("import", "-", "--state", tmp_path / "new", stdin=backup({"a": {}})[:-3])
-    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
-    assert "standard input line 1: not a whole backup" in result.stderr
+    assert (result.status, result.err.count("\n")) == (2, 1)
+    assert "standard input line 1: not a whole backup" in result.err
     assert not (tmp_path / "new").exists()
 
 
@@ -71,22 +77,24 @@ def test_a_bad_backup_gets_one_line_and_creates_no_state(tmp_path):
         ("settings", {"max_segments": {"value": 0, "flag": 3}}, "max_segments"),
     ],
 )
-def test_a_record_that_no_controller_could_load_replaces_nothing(tmp_path, key, record, cause):
+def test_a_record_that_no_controller_could_load_replaces_nothing(
+    state, tmp_path, key, record, cause
+):
     with closing(open_store(str(tmp_path))) as store:
         store.write(STORED)
     result = state("import", "-", "--force", "--state", tmp_path, stdin=backup({key: record}))
-    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
-    assert f"the record '{key}' is damaged" in result.stderr and cause in result.stderr
+    assert (result.status, result.err.count("\n")) == (2, 1)
+    assert f"the record '{key}' is damaged" in result.err and cause in result.err
     with closing(open_store(str(tmp_path))) as store:
         assert store.read() == STORED
 
 
 @pytest.mark.parametrize(("file", "folder"), [("old.json", "missing"), ("state/state.db", "state")])
-def test_a_refused_export_overwrites_nothing(tmp_path, file, folder):
+def test_a_refused_export_overwrites_nothing(state, tmp_path, file, folder):
     open_store(str(tmp_path / "state")).close()
     (tmp_path / "old.json").write_text("yesterday's")
     before = (tmp_path / file).read_bytes()
     result = state("export", tmp_path / file, "--state", tmp_path / folder)
-    assert result.returncode
-    assert result.stderr.count("\n") == 1
+    assert result.status
+    assert result.err.count("\n") == 1
     assert (tmp_path / file).read_bytes() == before

@@ -1,12 +1,11 @@
 """`serve --app` finds what ryu-manager finds, and says in one line why an app cannot run."""
 
-import subprocess
-
 import pytest
 
+from tests.cli.invoke import sidestep_apart
 from tests.fake_switch import LOCAL
 from tests.networks import network_of
-from tests.ryu_apps import HEAD, SERVE, AppNetwork, write
+from tests.ryu_apps import HEAD, AppNetwork, write
 
 APP = HEAD + "class App(app_manager.RyuApp):\n    "
 FILES = {
@@ -170,7 +169,6 @@ def test_a_name_that_leads_nowhere_is_refused_in_one_line(tmp_path, name, words)
 
 
 def refusal(folder, app):
-    command = [*SERVE, "--app", app, "--state=state", "--openflow=0", "--api=0"]
-    result = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
-    assert (result.returncode, result.stderr.count("\n")) == (2, 1), result.stderr
-    return result.stderr
+    done = sidestep_apart(folder, "serve", "--app", app, "--state=state", "--openflow=0", "--api=0")
+    assert (done.status, done.err.count("\n")) == (2, 1), done.err
+    return done.err
