@@ -86,6 +86,8 @@ class AppNetwork(FakeNetwork):
                 stdout=output,
                 stderr=output,
             )
+        # Its imports take as long as the machine makes them, so they get a patience of their own.
+        eventually(lambda: "OpenFlow on " in self.output() or self.process.poll() is not None, 200)
 
     def stop_controller(self):
         self.process.terminate()

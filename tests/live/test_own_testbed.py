@@ -85,15 +85,13 @@ def test_a_host_that_moves_keeps_its_flow(reactive):
 def test_traffic_follows_an_address_that_another_host_takes_over():
     with Lab(network_of("A-B A-C")) as lab:
         ping = "ping", "-c1", "-W1"
-
-        def is_reached_after_a_word(owner):
-            lab.run(*ping, "-I10.0.0.100", "10.0.0.99", host=owner, check=False)
-            return " 0% packet loss" in lab.run(*ping, "10.0.0.100", host="A", check=False)
-
+        # For a second after it has learnt an address, Linux would ignore the next owner's word.
+        lab.run("sh", "-c", "echo 0 | tee /proc/sys/net/ipv4/neigh/*-eth0/locktime", host="A")
         for owner in "BC":
             device = f"{lab.mininet_host(owner)}-eth0"
             lab.run("ip", "address", "add", "10.0.0.100/8", "dev", device, host=owner)
-            eventually(lambda x=owner: is_reached_after_a_word(x))
+            lab.run(*ping, "-I10.0.0.100", "10.0.0.99", host=owner, check=False)
+            assert " 0% packet loss" in lab.run(*ping, "10.0.0.100", host="A", check=False)
             lab.run("ip", "address", "del", "10.0.0.100/8", "dev", device, host=owner)
         # Back to B, which says nothing. A asks once its cache is empty, and is first told of C.
         device = f"{lab.mininet_host('B')}-eth0"

@@ -152,6 +152,7 @@ def test_traffic_goes_round_a_switch_that_is_gone_whose_rules_stand_when_it_retu
     net.unplugged.add(middle)
     net.reconnect(middle)
     eventually(lambda: middle not in net.client.flow(flow.id).routes[0].path)
+    net.wait_until_ready()
     net.unplugged.clear()
     net.wait_until_ready()
     assert net.modifications()[middle] == sent[middle]
