@@ -221,3 +221,21 @@ def test_fragments_that_escape_a_flow_are_counted_with_its_name(net):
 def test_ipv6_ends_that_cannot_be_steered_are_refused_with_the_cause(net, ends, cause):
     with pytest.raises(ApiError, match=cause):
         net.client.add_flow(*ends, 1)
+
+
+def test_a_host_where_a_gone_switch_was_cabled_is_heard_though_it_never_broadcasts(net):
+    port, to = net.network.link("s1-s3").source_port, net.wiring.host("h2")
+    newcomer = Host("new", "10.0.0.9", "s1", "02:00:00:00:00:09", port)
+
+    def recable():
+        del net.wiring.links["s1", port]
+        net.wiring.hosts["s1", port] = newcomer
+
+    net.unplugged.add("s3")
+    net.reconnect("s3")
+    net.wait_until_ready()
+    net.call(recable)
+    net.inbox["new"] = []
+    net.inject("new", reply := arp_frame(newcomer, to.address, answering=mac_bytes(to.mac)))
+    eventually(lambda: reply in net.inbox["h2"])
+    assert places(net)["10.0.0.9"] == "s1"

@@ -44,10 +44,12 @@ class Learning:
         is_relayed = port in self._links.cables and not _stays_on_its_link(frame)
         if not self._links.is_edge(port):
             return
-        if station and station.port != port:
-            if not is_relayed:
-                self._doubt(station, port, lambda: self.heard(frame, port, go_on))
-        elif station or (not is_relayed and (station := self._hosts.place(frame.source_mac, port))):
+        if is_relayed and not (station and station.port == port):
+            if address := frame.claims or frame.source:
+                self._tasks.create_task(self._ask_sender(frame, address, port, go_on))
+        elif station and station.port != port:
+            self._doubt(station, port, lambda: self.heard(frame, port, go_on))
+        elif station or (station := self._hosts.place(frame.source_mac, port)):
             self._hosts.heard_at[station.mac] = time.monotonic()
             if frame.claims and _stays_on_its_link(frame):
                 self._links.host_spoke(port, time.monotonic())
@@ -94,6 +96,15 @@ class Learning:
         is_unicast = not int(frame.destination_mac[1], 16) & 1
         if frame.destination and is_unicast and frame.destination_mac not in hosts.by_mac:
             self._finder.search(frame.destination)
+
+    async def _ask_sender(
+        self, frame: HostFrame, address: str, port: Port, go_on: Callable[[], None]
+    ) -> None:
+        """A host that has taken a cable's place answers, and the cable is then forgotten."""
+        if answered := self._finder.search(address, Station(frame.source_mac, port)):
+            await answered.wait()
+        if port not in self._links.cables:
+            self.heard(frame, port, go_on)
 
     async def _settle(self, address: str, owner: Station, rival: Station) -> None:
         if await self._finder.is_there(owner, address):
