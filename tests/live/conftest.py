@@ -23,7 +23,8 @@ def wheel():
 
 def pytest_collection_modifyitems(items):
     """The guest kernel's tests take longest by far, so the others run meanwhile."""
-    items.sort(key=lambda item: item.path.name != "test_kernel_datapath.py")
+    guests = "test_kernel_datapath.py", "test_routers_in_guest.py"
+    items.sort(key=lambda item: item.path.name not in guests)
 
 
 @pytest.hookimpl(wrapper=True)

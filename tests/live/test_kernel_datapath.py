@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.live.guest_kernel import PATIENCE_SECONDS, Guest
+from tests.live.guest_mininet import PATIENCE_SECONDS, Guest
 from tests.waiting import eventually
 
 pytestmark = pytest.mark.timeout(900)

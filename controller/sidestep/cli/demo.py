@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -9,15 +12,25 @@ import typer
 from sidestep.cli import options
 from sidestep.cli.output import print_json, print_table, progress, remark
 from sidestep.cli.results import is_detour
+from sidestep.cli.router_lab import router_lab, was_given
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 from sidestep.model.units import parse_rate
 
 if TYPE_CHECKING:
     from sidestep.api.resources import Flow
+    from sidestep.lab.lab import Lab
+    from sidestep.lab.routers.lab import RouterLab
     from sidestep.lab.trial import Measurement
+    from sidestep.model import FlowRequest
+
+    _Measure = Callable[[list[FlowRequest], int], Measurement]
+    _Request = Callable[[list[FlowRequest]], AbstractContextManager[list[Flow]]]
+
+_ROUTERS_TOPOLOGY = "diamond"
 
 
 def command(
+    context: typer.Context,
     topology: options.Topology = "abilene",
     algorithm: options.AlgorithmName = "balance",
     settings: options.Settings = None,
@@ -29,38 +42,45 @@ def command(
     datapath: options.DatapathOption = options.Datapath.user,
     seed: options.Seed = 0,
     as_json: options.Json = False,
+    routers: options.Routers = False,
 ) -> None:
-    """Measure one set of iperf flows twice: on shortest paths, and steered."""
+    """Measure one set of UDP flows twice: on shortest paths, and steered."""
+    from sidestep.lab.base import algorithm_flags
     from sidestep.lab.demo_flows import draw_flows
     from sidestep.lab.lab import Lab
     from sidestep.lab.machine import require_machine
-    from sidestep.lab.trial import measure, requested
 
     name = options.algorithm(algorithm, settings).name
+    if routers and not was_given(context, "topology"):
+        topology = _ROUTERS_TOPOLOGY
     network = options.network(topology, capacity)
-    lab = Lab(
-        network,
-        algorithm=algorithm,
-        settings=options.parameters(settings),
-        max_segments=max_segments,
-        seed=seed,
-        widest_mbps=parse_rate(widest),
-        delay=delay,
-        datapath=datapath.value,
-    )
-    require_machine()
+    flags = algorithm_flags(algorithm, options.parameters(settings), max_segments, seed)
+    lab: Lab | RouterLab
+    if routers:
+        lab = router_lab(context, network, flags, widest)
+    else:
+        lab = Lab(
+            network,
+            serve_arguments=flags,
+            widest_mbps=parse_rate(widest),
+            delay=delay,
+            datapath=datapath.value,
+        )
+        require_machine()
     options.warn_about(topology, network)
     with progress() as step:
         step("Drawing the flows")
         demands = draw_flows(lab.network, seed, max_segments)
-        step(f"Starting {len(lab.network.nodes)} switches and the controller")
+        kind = "routers" if routers else "switches"
+        step(f"Starting {len(lab.network.nodes)} {kind} and the controller")
+        measure, requested = _trial(lab)
         with lab:
             step(f"Sending {len(demands)} flows on shortest paths for {seconds} s")
-            plain = measure(lab, demands, seconds)
+            plain = measure(demands, seconds)
             step(f"Asking {name} for a route for each")
-            with requested(lab, demands) as flows:
+            with requested(demands) as flows:
                 step(f"Sending the same flows steered for {seconds} s")
-                steered = measure(lab, demands, seconds)
+                steered = measure(demands, seconds)
             step("Removing the lab")
 
     runs = [("shortest", plain), (name, steered)]
@@ -73,12 +93,24 @@ def command(
         )
     else:
         _print_moved(flows)
-        _print_runs(runs)
+        source = "the hosts' and the cables'" if routers else "iperf3 and the switches'"
+        _print_runs(runs, f"Measured by {source} counters")
     for flow in flows:
         if flow.status != "active":
             remark(f"{flow.id} is {flow.status}, and stayed on its shortest path: {flow.reason}")
     for note in [*lab.notes, *plain.warnings, *steered.warnings]:
         remark(note)
+
+
+def _trial(lab: Lab | RouterLab) -> tuple[_Measure, _Request]:
+    """How demands are sent in this kind of lab, and how they are requested."""
+    from sidestep.lab import trial
+    from sidestep.lab.lab import Lab
+    from sidestep.lab.routers import trial as on_routers
+
+    if isinstance(lab, Lab):
+        return partial(trial.measure, lab), partial(trial.requested, lab)
+    return partial(on_routers.measure, lab), partial(on_routers.requested, lab)
 
 
 def _run_document(algorithm: str, run: Measurement) -> dict[str, object]:
@@ -112,7 +144,7 @@ def _print_moved(flows: list[Flow]) -> None:
     print()
 
 
-def _print_runs(runs: list[tuple[str, Measurement]]) -> None:
+def _print_runs(runs: list[tuple[str, Measurement]], title: str) -> None:
     headings = ["Routing", "Offered Mb/s>", "Delivered Mb/s>", "Loss>", "Peak utilization>"]
     rows = [
         (
@@ -124,4 +156,4 @@ def _print_runs(runs: list[tuple[str, Measurement]]) -> None:
         )
         for algorithm, run in runs
     ]
-    print_table(headings, rows, "Measured by iperf3 and the switches' counters")
+    print_table(headings, rows, title)

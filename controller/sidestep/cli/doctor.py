@@ -1,7 +1,7 @@
 """`sidestep doctor`."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -22,11 +22,13 @@ def command(
 ) -> None:
     """Check what this machine lacks, and a running testbed for the usual traps."""
     from sidestep.lab.machine import check_extras, check_machine
+    from sidestep.lab.routers.machine import check_routers
     from sidestep.lab.testbed import check_testbed
 
     findings = check_machine()
     if not any(finding.cure for finding in findings):
         findings += check_extras()
+        findings += map(_for_routers_only, check_routers())
     findings += check_testbed()
     if api:
         findings += _check_controller(api)
@@ -39,6 +41,13 @@ def command(
         for finding in problems:
             remark(f"To fix {finding.subject}, {finding.cure}")
     raise typer.Exit(1 if problems else 0)
+
+
+def _for_routers_only(finding: "Finding") -> "Finding":
+    """What only `--routers` needs is no fault of a machine that is used for switches."""
+    if finding.cure is None:
+        return finding
+    return replace(finding, state=f"{finding.state}; for --routers, {finding.cure}", cure=None)
 
 
 def _check_controller(url: str) -> Iterator["Finding"]:

@@ -8,17 +8,20 @@ import typer
 
 from sidestep.cli import options
 from sidestep.cli.output import print_table, progress, remark
+from sidestep.cli.router_lab import router_lab
 from sidestep.model import InputError
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 from sidestep.model.units import parse_rate
 
 if TYPE_CHECKING:
     from sidestep.lab.lab import Lab
+    from sidestep.lab.routers.lab import RouterLab
 
 _USUAL_API_PORT = 8080
 
 
 def command(
+    context: typer.Context,
     topology: options.Topology,
     algorithm: options.AlgorithmName = "balance",
     settings: options.Settings = None,
@@ -43,46 +46,73 @@ def command(
     delay: options.Delay = False,
     datapath: options.DatapathOption = options.Datapath.user,
     seed: options.Seed = 0,
+    routers: options.Routers = False,
 ) -> None:
-    """Start an emulated network, its controller and a Mininet prompt."""
+    """Start an emulated network, its controller and a prompt."""
     from sidestep.formats.topology import save_topology
+    from sidestep.lab.base import algorithm_flags
     from sidestep.lab.lab import Lab
+    from sidestep.lab.routers.prompt import RouterPrompt
 
     own_flags = algorithm != "balance" or max_segments != DEFAULT_MAX_SEGMENTS
-    if controller and (own_flags or settings or reactive or seed or api_port is not None):
+    if (
+        controller
+        and not routers
+        and (own_flags or settings or reactive or seed or api_port is not None)
+    ):
         raise InputError("with --controller, give the controller's own flags to `sidestep serve`")
     if api_port is None:
         api_port = _USUAL_API_PORT if not controller and _is_free(_USUAL_API_PORT) else 0
     network = options.network(topology, capacity)
-    lab = Lab(
-        network,
-        algorithm=algorithm,
-        settings=options.parameters(settings),
-        max_segments=max_segments,
-        seed=seed,
-        serve_arguments=["--reactive"] if reactive else [],
-        api_port=api_port,
-        controllers=controller or None,
-        widest_mbps=parse_rate(widest),
-        delay=delay,
-        datapath=datapath.value,
-    )
+    flags = algorithm_flags(algorithm, options.parameters(settings), max_segments, seed)
+    lab: Lab | RouterLab
+    if routers:
+        lab = router_lab(context, network, flags, widest, api_port)
+    else:
+        lab = Lab(
+            network,
+            serve_arguments=[*flags, "--reactive"] if reactive else flags,
+            api_port=api_port,
+            controllers=controller or None,
+            widest_mbps=parse_rate(widest),
+            delay=delay,
+            datapath=datapath.value,
+        )
     if write_topology:
         save_topology(lab.network, write_topology)
     options.warn_about(topology, network)
     with ExitStack() as stack:
         with progress() as step:
-            step(f"Starting {len(lab.network.nodes)} switches")
+            step(f"Starting {len(lab.network.nodes)} {'routers' if routers else 'switches'}")
             stack.enter_context(lab)
-        _print_names(lab)
+        if isinstance(lab, Lab):
+            _print_switches(lab)
+        else:
+            _print_routers(lab)
         for note in lab.notes:
             remark(note)
         if not controller:
             print(f"Dashboard and REST interface: {lab.url}", flush=True)
-        lab.prompt()
+        if isinstance(lab, Lab):
+            lab.prompt()
+        else:
+            RouterPrompt(lab).run()
 
 
-def _print_names(lab: "Lab") -> None:
+def _print_routers(lab: "RouterLab") -> None:
+    routers = list(lab.routers.values())
+    rows = [(x.name, x.hostname, x.router_id, x.host_name, x.host_prefix) for x in routers]
+    print_table(["Router", "At the prompt", "Router id", "Host", "Its addresses"], rows)
+    head, end = routers[0], routers[-1]
+    route = f"ip route {end.prefix(7)} {end.router_id} color 7"
+    print(
+        "\nTo steer a prefix, request a policy in another terminal, then route into it here:\n"
+        f"  sidestep flow add {head.router_id} {end.router_id} 1M --color 7 --api {lab.url}\n"
+        f"  {head.hostname} vtysh -c configure -c '{route}'"
+    )
+
+
+def _print_switches(lab: "Lab") -> None:
     from sidestep.lab.layout import host_addresses
 
     rows = [

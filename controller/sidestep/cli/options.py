@@ -54,6 +54,9 @@ Widest = Annotated[
     str, typer.Option(metavar="RATE", help="Scale all capacities down until none is above this.")
 ]
 Delay = Annotated[bool, typer.Option("--delay", help="Emulate the links' propagation delay.")]
+Routers = Annotated[
+    bool, typer.Option("--routers", help="Emulate FRR routers in place of OpenFlow switches.")
+]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
 Json = Annotated[
     bool, typer.Option("--json", help="Print only JSON.", callback=_keep_output_for_json)

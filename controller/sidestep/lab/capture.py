@@ -56,10 +56,15 @@ def decode(data: bytes) -> Frame:
     return Frame(data, ethertype, tuple(vlans), tuple(labels), **inner)
 
 
+def enlarge_buffer(receiver: socket.socket) -> None:
+    """Give a socket room beyond the machine's limit, as only root may."""
+    receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+
+
 def open_capture(port: str) -> socket.socket:
     """Start recording. The kernel keeps the frames until `read_capture`, so nothing has to run."""
     tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-    tap.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+    enlarge_buffer(tap)
     tap.setsockopt(_SOL_PACKET, _PACKET_AUXDATA, 1)
     tap.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
     tap.bind((port, _ALL_PROTOCOLS))

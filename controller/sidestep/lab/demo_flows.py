@@ -30,7 +30,10 @@ def draw_flows(network: Network, seed: int, max_segments: int) -> list[FlowReque
     joined = [(a, b) for a in ends for b in ends if 0 < paths.distance[index[a], index[b]] < inf]
     if not joined:
         raise InputError("the demo needs hosts on two switches that a path joins")
-    one, other = draw.choice(_with_a_second_way(network, joined) or joined)
+    curable = _with_a_second_way(network, joined) or joined
+    if network.routed:  # Routers use a second way by themselves, if it is as short as the first.
+        curable = [(a, b) for a, b in curable if _has_one_path(paths, a, b)] or curable
+    one, other = draw.choice(curable)
     sized = [((one, other), 1.0), ((other, one), 1.0)] * _BUSY_FLOWS_EACH_WAY
     sized += [(draw.choice(joined), _BACKGROUND_SIZE) for _ in range(_BACKGROUND_FLOWS)]
 
@@ -45,6 +48,12 @@ def draw_flows(network: Network, seed: int, max_segments: int) -> list[FlowReque
     return distinguishable(
         [replace(x, rate_mbps=float(f"{x.rate_mbps * scale:.3g}")) for x in flows]
     )
+
+
+def _has_one_path(paths: ShortestPaths, source: str, destination: str) -> bool:
+    start, end = paths.ends(source, destination)
+    hops = paths.next_hops(end)
+    return all(len(hops[paths.tails[link]]) == 1 for link in paths.between(start, end))
 
 
 def _with_a_second_way(network: Network, pairs: list[Pair]) -> list[Pair]:

@@ -1,19 +1,17 @@
 """An emulated network with its controller, driven from an ordinary Python process."""
 
 import re
-import signal
 import socket
 import subprocess
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
 from ipaddress import ip_network
 from itertools import count
 from typing import Any, Literal, Self
 
-from sidestep.api.client import Client
 from sidestep.formats.topology import TopologySource, load_topology, save_topology
-from sidestep.lab.capture import Frame, open_capture, read_capture
+from sidestep.lab.base import WIDEST_MBPS, BaseLab, algorithm_flags
 from sidestep.lab.controller import OPENFLOW_PORT, ControllerProcess
 from sidestep.lab.counters import Counters, read_counters
 from sidestep.lab.emulation import Emulation
@@ -21,13 +19,11 @@ from sidestep.lab.layout import host_addresses, lay_out
 from sidestep.lab.relay import Relay, parse_address
 from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.lab.traffic import DEFAULT_FRAME_BYTES, Sendable, Stream, Traffic, Transfer
-from sidestep.model import FlowRequest, Host, InputError, Network, SidestepError
+from sidestep.model import FlowRequest, Host, InputError, Link, Network
 from sidestep.model.errors import no_such
 
-WIDEST_MBPS = 10.0
 
-
-class Lab:
+class Lab(BaseLab):
     """Mininet, Open vSwitch and the controller in private namespaces, for a `with` statement.
 
     Entering it returns once every switch has its rules. Leaving it, or the death of this process,
@@ -68,7 +64,7 @@ class Lab:
         settings: Mapping[str, object] | None = None,
         max_segments: int | None = None,
         seed: int = 0,
-        serve_arguments: Sequence[str] = (),
+        serve_arguments: Sequence[Word] = (),
         api_port: int = 0,
         controllers: Sequence[str] | None = None,
         widest_mbps: float | None = WIDEST_MBPS,
@@ -78,19 +74,14 @@ class Lab:
         if not isinstance(topology, Network):
             topology = load_topology(topology)
         self._layout = lay_out(topology, widest_mbps)
-        self.network, self.scale = self._layout.network, self._layout.scale
+        super().__init__(Sandbox(), self._layout.network)
+        self.scale = self._layout.scale
         self._external = None if controllers is None else [parse_address(x) for x in controllers]
-        self._arguments: list[Word] = ["--algorithm", algorithm, "--seed", seed]
-        self._arguments += [f"--set={name}={value}" for name, value in (settings or {}).items()]
-        self._arguments += [] if max_segments is None else ["--max-segments", max_segments]
-        self._arguments += serve_arguments
+        flags = algorithm_flags(algorithm, settings, max_segments, seed)
+        self._arguments = [*flags, *serve_arguments]
         self._api_port, self._delay = api_port, delay
-        self._sandbox = Sandbox()
         self._emulation = Emulation(self._sandbox, self._layout, datapath, delay)
-        self._controller: ControllerProcess | None = None
-        self._cut: set[str] = set()
         self._ports = count(20001)
-        self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -103,24 +94,10 @@ class Lab:
             self._cleanup = stack.pop_all()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
-
     @property
     def notes(self) -> list[str]:
         """Sentences on how the lab differs from the topology."""
         return [*self._layout.notes, *self._emulation.notes]
-
-    # The controller
-
-    @property
-    def url(self) -> str:
-        """Where the REST interface and the dashboard are."""
-        return self._own_controller().url
-
-    @property
-    def client(self) -> Client:
-        return self._own_controller().client
 
     def wait_until_ready(self, timeout: float | None = None) -> None:
         """Wait until the controller sees the network as it is, and its rules are confirmed."""
@@ -128,18 +105,6 @@ class Lab:
         self._own_controller().wait_until_ready(len(self.network.nodes), links, timeout)
         if self._delay:
             self._own_controller().favour()
-
-    def stop_controller(self, how: int = signal.SIGTERM) -> None:
-        """End the controller with a signal, or freeze it with SIGSTOP."""
-        self._own_controller().stop(how)
-
-    def start_controller(self) -> None:
-        """Bring the controller back with its state and URL, and wait until it is ready."""
-        self._own_controller().start()
-        self.wait_until_ready()
-
-    def controller_log(self) -> str:
-        return self._own_controller().log()
 
     # Names
 
@@ -216,15 +181,6 @@ class Lab:
         streams = list(map(self._stream, flows, counts))
         return Traffic(self._sandbox, streams, seconds, frame_bytes)
 
-    @contextmanager
-    def capture(self, link: str) -> Iterator[list[Frame]]:
-        """Yields a list that, after the block, holds the frames that crossed the link."""
-        frames: list[Frame] = []
-        port = self._layout.far_end(self.network.link(link))
-        with self._sandbox.call(partial(open_capture, port)) as tap:
-            yield frames
-            frames += read_capture(tap)
-
     def counters(self) -> Counters:
         """What each link has carried so far, from the counters of the switches' ports."""
         ports = {link.id: self._layout.near_end(link) for link in self.network.links}
@@ -234,24 +190,16 @@ class Lab:
         """Give the terminal to Mininet's prompt until the user leaves it."""
         self._emulation.prompt()
 
-    # Failures
-
-    def cut(self, link: str) -> None:
-        """Take down a link's cable, in both directions."""
-        self._cut |= self._set_cable(link, "down")
-
-    def restore(self, link: str) -> None:
-        self._cut -= self._set_cable(link, "up")
-
     def restart_switch(self, switch: str) -> None:
         """The switch disconnects and comes back with empty tables."""
         self._emulation.restart_switch(self.network.node(switch).name)
 
-    def _set_cable(self, link: str, state: str) -> set[str]:
-        both = {self.network.link(link).id, self.network.opposite[link]}
-        commands = "".join(f"link set {self.interface(way)} {state}\n" for way in both)
+    def _receiver(self, link: Link) -> str:
+        return self._layout.far_end(link)
+
+    def _set_links(self, links: list[Link], state: str) -> None:
+        commands = "".join(f"link set {self._layout.near_end(x)} {state}\n" for x in links)
         self.run("ip", "-batch", "-", input=commands)
-        return both
 
     def _start_controllers(self, stack: ExitStack) -> list[int]:
         """Returns the ports, inside the sandbox, to which the switches connect."""
@@ -268,11 +216,6 @@ class Lab:
             listen = partial(socket.create_server, ("127.0.0.1", port), backlog=1024)
             stack.callback(Relay(self._sandbox.call(listen), target).close)
         return list(targets)
-
-    def _own_controller(self) -> ControllerProcess:
-        if self._controller is None:
-            raise SidestepError("this lab runs no controller of its own, or has not been entered")
-        return self._controller
 
     def _shell(self, host: str) -> int:
         return self._emulation.shell(self.host(host).name)

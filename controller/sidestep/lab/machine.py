@@ -11,14 +11,16 @@ from pathlib import Path
 from sidestep.model import SidestepError
 
 _PROGRAMS = {
+    "iproute2": ("ip", "tc"),
+    "ethtool": ("ethtool",),
+    "iputils-ping": ("ping",),
+    "util-linux": ("unshare", "nsenter"),
+}
+_SWITCH_PROGRAMS = {
     "openvswitch-switch": ("ovs-vswitchd", "ovsdb-server", "ovsdb-tool", "ovs-vsctl", "ovs-ofctl"),
     "mininet": ("mnexec",),
     "iperf3": ("iperf3",),
-    "iproute2": ("ip", "tc"),
     "net-tools": ("ifconfig",),
-    "ethtool": ("ethtool",),
-    "iputils-ping": ("ping",),
-    "util-linux": ("unshare",),
 }
 _KERNEL_FEATURES = {
     "veth": "ip link add one type veth peer name two",
@@ -27,8 +29,8 @@ _KERNEL_FEATURES = {
     "act_mirred": "tc qdisc add dev lo clsact && tc filter add dev lo egress "
     "u32 match u32 0 0 action mirred egress redirect dev lo",
     "sch_netem": "tc qdisc add dev lo root netem delay 1ms",
-    "mpls_router": "echo 99 >/proc/sys/net/mpls/platform_labels && ip link set lo up && "
-    "ip route add 192.0.2.0/24 encap mpls 16 dev lo",
+    "mpls_router": "ip link set lo up && ip route add 192.0.2.0/24 encap mpls 16 dev lo && "
+    "echo 99 >/proc/sys/net/mpls/platform_labels",
     "tun": "ip tuntap add one mode tap",
 }
 
@@ -50,10 +52,12 @@ def search_path() -> str:
     return os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"])
 
 
-def check_machine() -> list[Finding]:
+def check_machine(open_vswitch: bool = True) -> list[Finding]:
+    """What a lab must have. One without `open_vswitch` needs fewer programs."""
     if sys.platform != "linux":
         return [Finding("Linux", f"this is {sys.platform}", "use a Linux virtual machine")]
-    findings = [_check_root(), *_check_programs()]
+    packages = _SWITCH_PROGRAMS | _PROGRAMS if open_vswitch else _PROGRAMS
+    findings = [_check_root(), _check_programs(packages)]
     if any(finding.cure for finding in findings):
         return findings
     if not _works_in_private("true"):
@@ -69,9 +73,14 @@ def check_extras() -> list[Finding]:
     return [Finding("link delay", delay[delay_method()]), Finding("kernel datapath", kernel)]
 
 
-def require_machine() -> None:
+def require_machine(open_vswitch: bool = True) -> None:
     """Refuse to go on, in one line, unless a lab can run here."""
-    if problems := [str(finding) for finding in check_machine() if finding.cure]:
+    require(check_machine(open_vswitch))
+
+
+def require(findings: list[Finding]) -> None:
+    """Refuse to go on, in one line, if any of these needs a cure."""
+    if problems := [str(finding) for finding in findings if finding.cure]:
         raise SidestepError(f"the lab cannot run here. {'. '.join(problems)}")
 
 
@@ -94,16 +103,16 @@ def _check_root() -> Finding:
     return Finding("root", "needed to create network namespaces", "use sudo, or ./run")
 
 
-def _check_programs() -> list[Finding]:
+def _check_programs(packages: dict[str, tuple[str, ...]]) -> Finding:
     absent = [
         package
-        for package, programs in _PROGRAMS.items()
+        for package, programs in packages.items()
         if not all(shutil.which(program, path=search_path()) for program in programs)
     ]
     if not absent:
-        return [Finding("programs", "Open vSwitch, Mininet, iperf3 and the network tools are here")]
+        return Finding("programs", "Open vSwitch, Mininet, iperf3 and the network tools are here")
     names = ", ".join(absent).replace("openvswitch-switch", "Open vSwitch")
-    return [Finding("programs", f"missing {names}", f"run: sudo apt install {' '.join(absent)}")]
+    return Finding("programs", f"missing {names}", f"run: sudo apt install {' '.join(absent)}")
 
 
 def _check_kernel() -> Finding:

@@ -57,7 +57,7 @@ class Sandbox:
         self._children: list[subprocess.Popen[str]] = []
 
     def __enter__(self) -> Self:
-        require_machine()
+        require_machine(self._open_vswitch)
         self.folder = Path(tempfile.mkdtemp(prefix="sidestep-lab-"))
         try:
             self._create_namespaces()

@@ -45,14 +45,10 @@ def shape(
     run_batch("ip", links + [f"link set {ifb_name(x)} mtu {ifb_mtu(x)} up" for x in ports])
     run_batch("tc", (f"qdisc del dev {port.name} clsact" for port in fresh), check=False)
     buckets = [
-        _bucket(ifb_name(x), ifb_mtu(x), capacity_mbps[x.name], x.name in by_default) for x in ports
+        token_bucket(ifb_name(x), ifb_mtu(x), capacity_mbps[x.name], x.name in by_default)
+        for x in ports
     ]
     run_batch("tc", buckets + [line for x in fresh for line in _redirection(x.name, ifb_name(x))])
-
-
-def queue_commands(port: str, ifb: str, capacity_mbps: float) -> list[str]:
-    """The lines for `tc` that shape a new port in some other namespace."""
-    return [_bucket(ifb, CORE_MTU, capacity_mbps, by_default=False), *_redirection(port, ifb)]
 
 
 def unshape(ports: Collection[Device]) -> None:
@@ -79,13 +75,14 @@ def _remove(names: Iterable[str]) -> None:
     run_batch("ip", (f"link del {name}" for name in names), check=False)
 
 
-def _bucket(ifb: str, mtu: int, capacity_mbps: float, by_default: bool) -> str:
+def token_bucket(device: str, mtu: int, capacity_mbps: float, by_default: bool = False) -> str:
+    """The line for `tc` that limits what a device sends."""
     bytes_per_second = shaped_mbps(capacity_mbps) * 1e6 / 8
     burst = max(bytes_per_second * _BURST_SECONDS, 2 * mtu)
     limit = max(bytes_per_second * QUEUE_SECONDS, 8 * mtu)
     handle = DEFAULT_HANDLE if by_default else _CHOSEN_HANDLE
     return (
-        f"qdisc replace dev {ifb} root handle {handle} tbf "
+        f"qdisc replace dev {device} root handle {handle} tbf "
         f"rate {bytes_per_second * 8:.0f}bit burst {burst:.0f} limit {limit:.0f}"
     )
 

@@ -21,7 +21,7 @@ from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.model import FlowRequest, InputError, SidestepError
 
 DEFAULT_FRAME_BYTES = 1442
-_UDP_HEADERS = 14 + 20 + 8
+UDP_HEADER_BYTES = 14 + 20 + 8
 _TCP_PAYLOAD_BYTES, _FULL_FRAME_BYTES = 1448, 1514
 _IPV6_EXTRA_BYTES = 20
 _SOCKET_BUFFER_BYTES = 2**21
@@ -131,7 +131,6 @@ class Traffic:
         port = str(stream.request.destination_port)
         return self._sandbox.popen(
             *("stdbuf", "-oL", "iperf3", "--server", "--one-off", "--port", port, "--interval", 0),
-            *("--bind", stream.address),  # A host of many addresses must answer from this one.
             host=stream.receiver,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -179,7 +178,7 @@ def udp_transfer(summary: dict[str, Any], frame_bytes: int, extra_bytes: int = 0
     packets, lost = sent["packets"], received["lost_packets"]
     # iperf3 sees loss only as gaps, and stops counting while the last packets are on their way.
     # More of those than any queue holds were lost as well.
-    unseen = packets - lost - received["bytes"] // (frame_bytes - _UDP_HEADERS - extra_bytes)
+    unseen = packets - lost - received["bytes"] // (frame_bytes - UDP_HEADER_BYTES - extra_bytes)
     if unseen > max(packets / sent["seconds"] * _IN_FLIGHT_SECONDS, 2):
         lost += unseen
     mbps_per_packet = frame_bytes * 8 / sent["seconds"] / 1e6
@@ -211,7 +210,7 @@ def _client_options(stream: Stream, seconds: float, frame_bytes: int) -> list[Wo
         rate = round(bits * payload / _FULL_FRAME_BYTES)
         options += _duration(seconds, rate * connections)
         return [*options, "--bitrate", rate, "--length", 4 * payload]
-    payload = frame_bytes - _UDP_HEADERS - stream.extra_bytes
+    payload = frame_bytes - UDP_HEADER_BYTES - stream.extra_bytes
     # iperf3 would wake every millisecond, which for many slow flows costs more than sending.
     gap_us = min(max(round(frame_bytes * 8e6 / bits), 1000), 20_000)
     rate = max(round(bits * payload / frame_bytes), 1)

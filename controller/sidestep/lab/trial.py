@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
 
+from sidestep.api.client import Client
 from sidestep.api.replay import replay
 from sidestep.api.resources import Flow
 from sidestep.lab.lab import Lab
@@ -91,8 +92,13 @@ def requested(
         replace(demand, holding=None, algorithm=demand.algorithm or algorithm) for demand in demands
     )
     yield flows
+    withdraw(lab.client, flows)
+
+
+def withdraw(client: Client, flows: Sequence[Flow]) -> None:
+    """Remove those of the flows that were admitted."""
     with ThreadPoolExecutor(_REMOVALS_AT_ONCE) as threads:
-        list(threads.map(lab.client.remove_flow, [x.id for x in flows if x.status != "rejected"]))
+        list(threads.map(client.remove_flow, [x.id for x in flows if x.status != "rejected"]))
 
 
 def measure(
@@ -104,7 +110,7 @@ def measure(
     """
     if seconds < LEAST_SECONDS:
         raise InputError(f"a measurement takes at least {LEAST_SECONDS} s, not {seconds}")
-    dropped_before = _queue_drops(lab)
+    dropped_before = queue_drops(lab.run)
     sent = [demand for demand in demands if demand.rate_mbps]
     counts = [n for n, demand in zip(connections, demands, strict=False) if demand.rate_mbps]
     opening = (max(counts, default=1) - 1) * _HANDSHAKE_SECONDS
@@ -117,7 +123,7 @@ def measure(
     time.sleep(max(together, _RAMP_SECONDS))
     rates = lab.counters().mbps_since(before)
     transfers = traffic.results()
-    warnings = list(_doubts(sent, transfers, _queue_drops(lab) - dropped_before))
+    warnings = list(doubts(sent, transfers, queue_drops(lab.run) - dropped_before))
     if together < _RAMP_SECONDS:
         warnings.append("The first flows ended as the last began, so utilization reads too low.")
     results = iter(transfers)
@@ -150,7 +156,7 @@ def measure_replay(
         return transfer
 
     _wait_until_quiet(lab)
-    dropped_before, over, sent, running = _queue_drops(lab), threading.Event(), [], []
+    dropped_before, over, sent, running = queue_drops(lab.run), threading.Event(), [], []
     with ThreadPoolExecutor(len(demands) + 1) as threads:
         busiest = threads.submit(_busiest_seconds, lab, over)
         try:
@@ -162,7 +168,7 @@ def measure_replay(
             transfers = [x.result() if x else Transfer(0.0, 0.0, 0, 0) for x in running]
         finally:
             over.set()
-    warnings = list(_doubts(sent, transfers, _queue_drops(lab) - dropped_before))
+    warnings = list(doubts(sent, transfers, queue_drops(lab.run) - dropped_before))
     shares = [(demand.holding or 0.0) / (end - first) for demand in sent]
     means = [
         replace(x, offered_mbps=x.offered_mbps * share, delivered_mbps=x.delivered_mbps * share)
@@ -191,19 +197,21 @@ def _wait_until_quiet(lab: Lab) -> None:
         time.sleep(0.1)
 
 
-def _queue_drops(lab: Lab) -> int:
-    queues = json.loads(lab.run("tc", "-json", "-statistics", "qdisc", "show"))
+def queue_drops(run: Callable[..., str]) -> int:
+    """How many packets the links' queues have dropped, in the place where `run` runs programs."""
+    queues = json.loads(run("tc", "-json", "-statistics", "qdisc", "show"))
     return sum(queue["drops"] for queue in queues if queue["kind"] == "tbf")
 
 
-def _doubts(
-    demands: Sequence[FlowRequest], transfers: Sequence[Transfer], queue_drops: int
+def doubts(
+    demands: Sequence[FlowRequest], transfers: Sequence[Transfer], dropped: int
 ) -> Iterator[str]:
+    """Sentences on where this machine shaped the figures. The links' queues `dropped` so many."""
     steady = [(d, t) for d, t in zip(demands, transfers, strict=True) if d.protocol != "tcp"]
     asked, offered = sum(d.rate_mbps for d, _ in steady), sum(t.offered_mbps for _, t in steady)
     if offered < 0.95 * asked:
-        yield f"iperf3 sent only {offered:.1f} of {asked:.1f} Mb/s; this machine is too busy."
-    elsewhere = sum(t.lost for d, t in steady if not d.police) - queue_drops
+        yield f"The hosts sent only {offered:.1f} of {asked:.1f} Mb/s; this machine is too busy."
+    elsewhere = sum(t.lost for d, t in steady if not d.police) - dropped
     if elsewhere > _NOTABLE_SHARE * sum(t.packets for _, t in steady):
         yield (
             f"{elsewhere} packets were lost outside the links' queues. Unless meters dropped "

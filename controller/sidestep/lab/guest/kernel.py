@@ -18,6 +18,9 @@ from sidestep.lab.priority import favour
 from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.model import SidestepError
 
+PROGRAM = "linux.uml"
+MOST_WIRES = 72
+"""Each takes some of the kernel's command line, which holds 4,096 characters."""
 OUTSIDE, INSIDE = "192.0.2.1", "192.0.2.2"
 _SHELL = sys.executable, "-I", "-S", shell.__file__
 IN_GUEST: tuple[Word, ...] = (*_SHELL, "run", INSIDE)
@@ -80,7 +83,7 @@ def boot(sandbox: Sandbox, modules: Sequence[str], wires: int = 0) -> None:
     sandbox.run("ip", "-batch", "-", input="\n".join(commands))
     with console.open("w") as output:
         kernel = sandbox.popen(
-            *("linux.uml", "mem=1G", "rootfstype=hostfs", "ro", f"init={init}"),
+            *(PROGRAM, "mem=1G", "rootfstype=hostfs", "ro", f"init={init}"),
             *("con=null", "con0=null,fd:1", "quiet", f"uml_dir={folder}"),
             *(f"{port}:transport=tap,ifname={tap},mtu={CORE_MTU}" for tap, port in taps.items()),
             stdout=output,

@@ -1,7 +1,8 @@
 """A remote shell into the guest: `serve ADDRESS` runs in there, and `run ADDRESS WORD...` outside.
 
-`run` behaves as the command itself would: it has its input, output and status, and the command
-ends with it. Starting Python is slow in the guest, so this file stands alone and imports little.
+`run` stands in for the command: it has the same input, output and status, passes Ctrl-C on, and
+takes the command with it if it is killed. Starting Python is slow in the guest, so this file
+stands alone and imports little.
 """
 
 import os
@@ -53,21 +54,23 @@ def _execute(control: socket.socket, caller: tuple[str, int]) -> None:
 
 
 def _end_with_caller(control: socket.socket, process: int, ended: threading.Event) -> None:
+    """Each byte from the caller is a Ctrl-C, and its going away kills the command."""
     with suppress(OSError):
-        control.recv(1)
+        while control.recv(1):
+            os.killpg(process, signal.SIGINT)
     if not ended.is_set():
         with suppress(OSError):
             os.killpg(process, signal.SIGKILL)
 
 
 def run(address: str, *command: str) -> int:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
     words = b"\0".join(map(os.fsencode, command))
     with _connect((address, _PORT)) as control, socket.socket() as listener:
         listener.bind((control.getsockname()[0], 0))
         listener.listen()
         control.sendall(b"%d %d\n%b" % (listener.getsockname()[1], len(words), words))
         terminal, errors = listener.accept()[0], listener.accept()[0]
+        signal.signal(signal.SIGINT, lambda *_: control.send(b"!"))
         threading.Thread(target=_send_input, args=(terminal,), daemon=True).start()
         complaints = threading.Thread(target=_copy, args=(errors.fileno(), 2))
         complaints.start()

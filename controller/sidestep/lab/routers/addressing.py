@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv4Network
 from itertools import count
 
 import networkx as nx
@@ -16,7 +17,6 @@ FIRST_NODE_SID = 16000
 MOST_ROUTERS = 200
 MOST_METRIC = 65535
 MOST_TAGS = 32
-HOST_ADDRESSES = 127
 HOST_PORT, MANAGEMENT_PORT = "host", "mgmt"
 
 _FIRST_CABLE = IPv4Address("172.16.0.0")
@@ -38,21 +38,24 @@ class Router:
     @property
     def gateway(self) -> str:
         """Its address towards its host."""
-        return f"10.0.{self.number}.254"
+        return f"10.{self.number}.255.254"
 
     @property
     def host_name(self) -> str:
         return f"h{self.hostname}"
 
     @property
-    def host_prefix(self) -> str:
-        """The host answers at every address in here, so that each may take another policy."""
-        return f"10.0.{self.number}.0/25"
+    def host_address(self) -> str:
+        return f"10.{self.number}.0.1"
 
-    def host_address(self, which: int = 1) -> str:
-        if not 1 <= which <= HOST_ADDRESSES:
-            raise InputError(f"a host has addresses 1 to {HOST_ADDRESSES}, not {which}")
-        return f"10.0.{self.number}.{which}"
+    @property
+    def host_prefix(self) -> IPv4Network:
+        """The host answers at every address in here, as a whole network behind the router would."""
+        return IPv4Network(f"10.{self.number}.0.0/17")
+
+    def prefix(self, number: int) -> str:
+        """One of the 128 parts of `host_prefix`, each of which may take another policy."""
+        return f"10.{self.number}.{number}.0/24"
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,6 @@ class Addressing:
     """
 
     network: Network
-    scale: float
     routers: dict[str, Router]
     wires: dict[tuple[str, str], int]
     groups: dict[str, int]
@@ -72,6 +74,15 @@ class Addressing:
 
     def links_from(self, router: Router) -> list[Link]:
         return [link for link in self.network.links if link.source == router.name]
+
+    def locate(self, text: str) -> tuple[IPv4Network, Router]:
+        """Read a prefix or an address, and find the router behind which it lies."""
+        with suppress(ValueError):
+            prefix = IPv4Network(text)
+            for router in self.routers.values():
+                if prefix.subnet_of(router.host_prefix):
+                    return prefix, router
+        raise InputError(f'"{text}" is behind no router; the nth has the prefixes of 10.n.0.0/17')
 
     def wire(self, link: Link) -> int:
         """The one on which a link leaves its router."""
@@ -106,7 +117,7 @@ def address(network: Network, widest_mbps: float | None) -> Addressing:
         replace(link, weight=metrics[link.id], address=addresses[link.id], adjacency_sid=None)
         for link in layout.network.links
     ]
-    hosts = [Host(x.host_name, x.host_address(), x.name) for x in routers.values()]
+    hosts = [Host(x.host_name, x.host_address, x.name) for x in routers.values()]
     ports = [(name, port) for name in names for port in (MANAGEMENT_PORT, HOST_PORT)]
     ports += [(link.source, interface(link)) for link in links]
 
@@ -117,7 +128,6 @@ def address(network: Network, widest_mbps: float | None) -> Addressing:
         notes.append(f"Weights are scaled and rounded to IGP metrics of at most {MOST_METRIC}.")
     return Addressing(
         Network(tuple(nodes), tuple(links), tuple(hosts), network.name, routed=True),
-        layout.scale,
         routers,
         {port: wire for wire, port in enumerate(ports, 1)},
         {tag: bit for bit, tag in enumerate(network.tagged)},

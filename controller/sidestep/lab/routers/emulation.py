@@ -29,15 +29,12 @@ from sidestep.lab.routers.configuration import (
 )
 from sidestep.lab.routers.database import VTY_PORT
 from sidestep.lab.sandbox import Sandbox, Word
-from sidestep.lab.shaping import queue_commands
-from sidestep.model import Link, SidestepError
+from sidestep.lab.shaping import token_bucket
+from sidestep.model import SidestepError
 
 PATIENCE_SECONDS = 300
 
-_GUEST_MODULES = (
-    *("ipv6", "mpls_router", "mpls_iptunnel"),
-    *("ifb", "sch_ingress", "sch_tbf", "cls_u32", "act_mirred"),
-)
+_GUEST_MODULES = "ipv6", "mpls_router", "mpls_iptunnel", "sch_tbf"
 _SNMP_MODULES = "system_mib,ifTable,ifXTable,ipAddressTable,ip,vacm_conf"
 
 # A router's daemons find their usual folders empty, and the machine's own FRR is out of reach.
@@ -73,17 +70,19 @@ while [ -e /proc/$pathd ]; do sleep 0.1; done
 
 
 class RouterEmulation:
-    def __init__(self, sandbox: Sandbox, addressing: Addressing, igp: Igp, guest: bool) -> None:
-        self._sandbox, self._addressing, self._igp, self._guest = sandbox, addressing, igp, guest
-        self._kernel = IN_GUEST if guest else ()
+    """The processes of a lab's routers and hosts. They end with the sandbox."""
+
+    def __init__(self, sandbox: Sandbox, addressing: Addressing, igp: Igp) -> None:
+        self._sandbox, self._addressing, self._igp = sandbox, addressing, igp
+        self._kernel: tuple[Word, ...] = ()
         self._routers: dict[str, int] = {}
         self._hosts: dict[str, int] = {}
 
-    def start(self) -> None:
+    def start(self, guest: bool) -> None:
         """Returns once the daemons are configured. The IGP has yet to converge."""
         routers = self._addressing.routers.values()
         self._sandbox.run("bash", "-ec", _WEAK_HOST)
-        self._make_wires()
+        self._make_wires(guest)
         for router in routers:
             self._hosts[router.name] = self._hold_namespaces((), "--net")
         self._join_wires()
@@ -100,17 +99,15 @@ class RouterEmulation:
         """The process id, inside the sandbox, that stands for a router's host."""
         return _running(self._hosts, router)
 
-    def set_interface(self, link: Link, state: str) -> None:
-        self._sandbox.run(*self.on_router(link.source), "ip", "link", "set", interface(link), state)
-
     def restart_pathd(self, router: Router) -> None:
         start = self._daemon(router, "pathd")
         self._script(router, [_END_PATHD, start, _configure(pathd_configuration(router))])
 
-    def _make_wires(self) -> None:
+    def _make_wires(self, guest: bool) -> None:
         wires = self._addressing.wires.values()
-        if self._guest:
+        if guest:
             boot(self._sandbox, _GUEST_MODULES, len(wires))
+            self._kernel = IN_GUEST
         else:
             pairs = (f"link add {outer_end(x)} type veth peer name {inner_end(x)}" for x in wires)
             self._sandbox.run("bash", "-ec", _batch("ip", pairs))
@@ -143,7 +140,7 @@ class RouterEmulation:
         ip = [
             "link set lo up",
             "link set eth0 up",
-            f"address add {router.host_address()}/24 dev eth0",
+            f"address add {router.host_address}/16 dev eth0",
             f"route add local {router.host_prefix} dev lo",
             f"route add default via {router.gateway}",
         ]
@@ -182,18 +179,18 @@ class RouterEmulation:
             *(f"link set {port} mtu 1500 up" for port in (MANAGEMENT_PORT, HOST_PORT)),
             "link set lo up",
             f"address add {router.router_id}/32 dev lo",
-            f"address add {router.gateway}/24 dev {HOST_PORT}",
+            f"address add {router.gateway}/16 dev {HOST_PORT}",
+            f"route add {router.host_prefix} via {router.host_address}",
             f"route add {CONTROLLER_ADDRESS}/32 dev {MANAGEMENT_PORT} src {router.router_id}",
         ]
         tc: list[str] = []
         for link in self._addressing.links_from(router):
-            port, queue = interface(link), f"queue{link.source_port}"
+            port = interface(link)
             ip += [
-                f"link add {queue} mtu {CORE_MTU} up type ifb",
                 f"address add {link.address}/30 dev {port}",
                 f"link set {port} mtu {CORE_MTU} up",
             ]
-            tc += queue_commands(port, queue, link.capacity_mbps)
+            tc.append(token_bucket(port, CORE_MTU, link.capacity_mbps))
         yield _batch("ip", ip)
         yield _batch("tc", tc)
 

@@ -2,46 +2,44 @@
 
 import json
 import shlex
-import signal
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
-from ipaddress import IPv4Address, IPv4Network
-from itertools import count
 from typing import Any, Self
 
-from sidestep.api.client import Client
 from sidestep.formats.topology import TopologySource, load_topology, save_topology
-from sidestep.lab.capture import Frame, open_capture, read_capture
+from sidestep.lab.base import WIDEST_MBPS, BaseLab
 from sidestep.lab.controller import ControllerProcess
 from sidestep.lab.counters import Counters, read_counters
 from sidestep.lab.guest.kernel import outer_end
-from sidestep.lab.lab import WIDEST_MBPS
 from sidestep.lab.machine import kernel_has, require_machine
 from sidestep.lab.routers import database
-from sidestep.lab.routers.addressing import CONTROLLER_ADDRESS, Router, address
+from sidestep.lab.routers.addressing import CONTROLLER_ADDRESS, Router, address, interface
 from sidestep.lab.routers.configuration import SNMP_COMMUNITY, Igp
+from sidestep.lab.routers.datagrams import Datagrams, Spray
 from sidestep.lab.routers.emulation import PATIENCE_SECONDS, RouterEmulation
+from sidestep.lab.routers.machine import require_routers
 from sidestep.lab.sandbox import Sandbox, Word
-from sidestep.lab.traffic import DEFAULT_FRAME_BYTES, Sendable, Stream, Traffic
-from sidestep.model import FlowRequest, InputError, Network, SidestepError
+from sidestep.lab.traffic import DEFAULT_FRAME_BYTES
+from sidestep.model import FlowRequest, InputError, Link, Network, SidestepError
 from sidestep.model.errors import no_such
+from sidestep.model.units import require_positive
 
 PCEP_PORT = 4189
 
 
-class RouterLab:
+class RouterLab(BaseLab):
     """FRR routers and the controller in private namespaces, for a `with` statement.
 
     Entering it returns once the IGP has converged and every router has its PCEP session. Leaving
     it, or the death of this process, removes everything. It needs root.
 
     `network` is the topology as it was wired. The nth router has the id 10.255.0.n and the node
-    SID 16000 + n. Its host is named with an "h" in front, and is at 10.0.n.1 to 10.0.n.127. The
-    controller reaches the routers over wires of their own, which no cut touches.
+    SID 16000 + n. Its host is named with an "h" in front, is at 10.n.0.1, and answers for all
+    of 10.n.0.0/17. The controller reaches the routers over wires that no cut touches.
 
     Args:
         topology: A `Network`, or whatever `load_topology` takes.
@@ -57,8 +55,8 @@ class RouterLab:
 
             with RouterLab("diamond") as lab:
                 lab.client.add_flow("A", "D", 1, color=7, exclude=["B"])
-                lab.steer("A", "D", {"10.0.3.1": 7})
-                print(lab.run("ping", "-c", 3, "10.0.3.1", on="hA"))
+                lab.steer("A", {"10.3.7.0/24": 7})
+                print(lab.run("ping", "-c", 3, "10.3.7.1", on="hA"))
     """
 
     def __init__(
@@ -76,19 +74,14 @@ class RouterLab:
         if igp not in list(Igp):
             raise InputError(f'the IGP is "isis" or "ospf", not "{igp}"')
         self._addressing, self._igp = address(topology, widest_mbps), Igp(igp)
-        self.network, self.scale = self._addressing.network, self._addressing.scale
+        super().__init__(Sandbox(open_vswitch=False), self._addressing.network)
         self.routers, self.notes = self._addressing.routers, list(self._addressing.notes)
-        self.guest = not kernel_has("mpls_router") if guest is None else guest
+        self._guest = guest
         self._arguments, self._api_port = serve_arguments, api_port
-        self._sandbox = Sandbox(open_vswitch=False)
-        self._emulation = RouterEmulation(self._sandbox, self._addressing, self._igp, self.guest)
-        self._controller: ControllerProcess | None = None
-        self._cut: set[str] = set()
-        self._ports = count(20001)
-        self._cleanup = ExitStack()
+        self._emulation = RouterEmulation(self._sandbox, self._addressing, self._igp)
 
     def __enter__(self) -> Self:
-        require_machine()
+        self.require_machine()
         with ExitStack() as stack:
             stack.enter_context(self._sandbox)
             self.run("ip", "address", "add", f"{CONTROLLER_ADDRESS}/32", "dev", "lo")
@@ -97,24 +90,20 @@ class RouterLab:
                 self._controller = self._create_controller(self._arguments)
                 stack.callback(self._controller.close)
                 self._controller.start()
-            self._emulation.start()
+            self._emulation.start(self.guest)
             self.wait_until_ready()
             self._cleanup = stack.pop_all()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
-
-    # The controller
-
     @property
-    def url(self) -> str:
-        """Where the REST interface and the dashboard are."""
-        return self._own_controller().url
+    def guest(self) -> bool:
+        """Whether the routers run in a guest kernel."""
+        return not kernel_has("mpls_router") if self._guest is None else self._guest
 
-    @property
-    def client(self) -> Client:
-        return self._own_controller().client
+    def require_machine(self) -> None:
+        """Refuse, before anything starts, if this lab cannot run here."""
+        require_machine(open_vswitch=False)
+        require_routers(self._addressing, self.guest)
 
     def wait_until_ready(self) -> None:
         """Wait until the IGP has the network as it is, and so has the controller."""
@@ -130,40 +119,35 @@ class RouterLab:
         if self._controller:
             self._controller.wait_until_ready(len(self.routers), links, PATIENCE_SECONDS)
 
-    def stop_controller(self, how: int = signal.SIGTERM) -> None:
-        """End the controller with a signal, or freeze it with SIGSTOP."""
-        self._own_controller().stop(how)
-
-    def start_controller(self) -> None:
-        """Bring the controller back with its state and URL, and wait until it is ready."""
-        self._own_controller().start()
-        self.wait_until_ready()
-
-    def controller_log(self) -> str:
-        return self._own_controller().log()
-
     # The routers
 
     def router(self, name: str) -> Router:
-        """The router with this name or hostname, or the one whose host has this name or address."""
+        """The router with this name, hostname or id, or the one whose host has this name."""
         for router in self.routers.values():
-            if name in (router.name, router.hostname, router.host_name, router.router_id):
+            if name in (router.name, router.hostname, router.router_id, router.host_name):
                 return router
-        for router in self.routers.values():
-            if _is_address(name) and IPv4Address(name) in IPv4Network(router.host_prefix):
-                return router
-        raise InputError(no_such("router", name, self.routers))
+        known = [y for x in self.routers.values() for y in (x.hostname, x.host_name)]
+        raise InputError(no_such("router or host", name, known))
 
     def vtysh(self, router: str, *commands: str) -> str:
         """Give commands to a router's shell, and return what they print."""
         options = [word for command in commands for word in ("-c", command)]
         return self.run("vtysh", *options, on=self.router(router).name, timeout=PATIENCE_SECONDS)
 
-    def steer(self, router: str, endpoint: str, colors: dict[str, int]) -> None:
-        """Send each prefix or address into the router's policy of that colour to `endpoint`."""
-        to = self.router(endpoint).router_id
-        routes = [f"ip route {IPv4Network(x)} {to} color {color:d}" for x, color in colors.items()]
+    def steer(self, router: str, colors: Mapping[str, int]) -> None:
+        """Route prefixes of other hosts into the router's policies of these colours.
+
+        A policy attracts no traffic without such a route. While it is inactive, the IGP's is used.
+        """
+        routes = []
+        for text, color in colors.items():
+            prefix, endpoint = self._addressing.locate(text)
+            routes.append(f"ip route {prefix} {endpoint.router_id} color {color:d}")
         self.vtysh(router, "configure", *routes)
+
+    def restart_pathd(self, router: str) -> None:
+        """It is killed, and comes back with its PCE and no policies."""
+        self._emulation.restart_pathd(self.router(router))
 
     def ted_command(self, router: str | None = None) -> list[str]:
         """Prints a router's TE database, by default the first's, when run beside the controller."""
@@ -190,51 +174,34 @@ class RouterLab:
         prefix, host = self._place(on)
         return self._sandbox.popen(*prefix, *command, host=host, **options)
 
-    def start_iperf(
-        self,
-        flows: Iterable[Sendable],
-        seconds: float = 3,
-        *,
-        frame_bytes: int = DEFAULT_FRAME_BYTES,
-        connections: int | Sequence[int] = 1,
-    ) -> Traffic:
-        """As `Lab.start_iperf`. A destination may be any of a host's addresses."""
-        flows = list(flows)
-        counts = [connections] * len(flows) if isinstance(connections, int) else connections
-        return Traffic(self._sandbox, list(map(self._stream, flows, counts)), seconds, frame_bytes)
+    def send(
+        self, flows: Iterable[FlowRequest], frame_bytes: int = DEFAULT_FRAME_BYTES
+    ) -> Datagrams:
+        """UDP for a `with` block, from each flow's source to its destination, which is a prefix.
 
-    @contextmanager
-    def capture(self, link: str) -> Iterator[list[Frame]]:
-        """Yields a list that, after the block, holds the frames that crossed the link."""
-        frames: list[Frame] = []
-        wire = outer_end(self._addressing.wire(self.network.link(link)))
-        with self._sandbox.call(partial(open_capture, wire)) as tap:
-            yield frames
-            frames += read_capture(tap)
+        It requests nothing from the controller.
+        """
+        sprays = []
+        for flow in flows:
+            require_positive("the rate to send", flow.rate_mbps)
+            prefix, receiver = self._addressing.locate(flow.destination)
+            sender = self._emulation.host(self.router(flow.source).name)
+            sprays.append(
+                Spray(sender, self._emulation.host(receiver.name), prefix, flow.rate_mbps)
+            )
+        return Datagrams(self._sandbox, sprays, frame_bytes)
 
     def counters(self) -> Counters:
         """What each link has carried so far, counted on its cable."""
-        wires = {x.id: outer_end(self._addressing.wire(x)) for x in self.network.links}
+        wires = {link.id: self._receiver(link) for link in self.network.links}
         return self._sandbox.call(partial(read_counters, wires, received=True))
 
-    # Failures
+    def _receiver(self, link: Link) -> str:
+        return outer_end(self._addressing.wire(link))
 
-    def cut(self, link: str) -> None:
-        """Take down a link's cable, in both directions."""
-        self._cut |= self._set_cable(link, "down")
-
-    def restore(self, link: str) -> None:
-        self._cut -= self._set_cable(link, "up")
-
-    def restart_pathd(self, router: str) -> None:
-        """It is killed, and comes back with its PCE and no policies."""
-        self._emulation.restart_pathd(self.router(router))
-
-    def _set_cable(self, link: str, state: str) -> set[str]:
-        both = self.network.link(link).id, self.network.opposite[link]
-        for way in both:
-            self._emulation.set_interface(self.network.link(way), state)
-        return set(both)
+    def _set_links(self, links: list[Link], state: str) -> None:
+        for link in links:
+            self.run("ip", "link", "set", interface(link), state, on=link.source)
 
     def _create_controller(self, arguments: Sequence[Word]) -> ControllerProcess:
         topology = self._sandbox.folder / "topology.json"
@@ -247,11 +214,6 @@ class RouterLab:
             listen=["--pcep", f"{CONTROLLER_ADDRESS}:{PCEP_PORT}", "--pcep-peers", peers],
             environment={"SIDESTEP_SNMP_COMMUNITY": SNMP_COMMUNITY},
         )
-
-    def _own_controller(self) -> ControllerProcess:
-        if self._controller is None:
-            raise SidestepError("this lab runs no controller of its own, or has not been entered")
-        return self._controller
 
     def _place(self, name: str | None) -> tuple[list[Word], int | None]:
         """What goes before a command, and the host in whose namespace it starts."""
@@ -269,26 +231,3 @@ class RouterLab:
             return False
         ping = "ping", "-n", "-c", 1, "-W", 0.5, self.network.hosts[0].address
         return "1 received" in self.run(*ping, on=router.host_name, check=False)
-
-    def _stream(self, flow: Sendable, connections: int) -> Stream:
-        sender, receiver = self.router(flow.source), self.router(flow.destination)
-        request = FlowRequest(
-            flow.source,
-            flow.destination,
-            flow.rate_mbps,
-            protocol=flow.protocol,
-            source_port=flow.source_port,
-            destination_port=flow.destination_port or next(self._ports),
-        )
-        named = _is_address(flow.destination) and flow.destination != receiver.router_id
-        ends = self._emulation.host(sender.name), self._emulation.host(receiver.name)
-        to = flow.destination if named else receiver.host_address()
-        return Stream(request, *ends, to, connections)
-
-
-def _is_address(name: str) -> bool:
-    try:
-        IPv4Address(name)
-    except ValueError:
-        return False
-    return True

@@ -1,0 +1,43 @@
+"""What `demo` and `lab` share when they are given `--routers`."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import typer
+
+from sidestep.cli.output import remark
+from sidestep.model import InputError, Network
+from sidestep.model.units import parse_rate
+
+if TYPE_CHECKING:
+    from sidestep.lab.routers.lab import RouterLab
+    from sidestep.lab.sandbox import Word
+
+_FOR_SWITCHES = "reactive", "controller", "delay", "datapath"
+
+
+def was_given(context: typer.Context, parameter: str) -> bool:
+    source = context.get_parameter_source(parameter)
+    return source is not None and source.name != "DEFAULT"
+
+
+def router_lab(
+    context: typer.Context,
+    network: Network,
+    flags: "Sequence[Word]",
+    widest: str,
+    api_port: int = 0,
+) -> "RouterLab":
+    """A lab that is known to fit this machine, with these flags for its controller."""
+    from sidestep.lab.routers.lab import RouterLab
+
+    for name in _FOR_SWITCHES:
+        if was_given(context, name):
+            raise InputError(f"--{name} is for switches; leave it out, or leave out --routers")
+    lab = RouterLab(
+        network, serve_arguments=flags, api_port=api_port, widest_mbps=parse_rate(widest)
+    )
+    lab.require_machine()
+    if lab.guest:
+        remark("This kernel has no MPLS, so the routers run in a guest kernel.")
+    return lab
