@@ -114,7 +114,7 @@ def _live_places(client: Client) -> list[str]:
 
 
 def _request(text: str, places: Callable[[], list[str]]) -> FlowRequest:
-    """A name may have commas in it, with or without quotes around it."""
+    """The flow that --add gives. A name may have commas, with or without quotes around it."""
     from sidestep.formats.commas import CommaNames
 
     rows = csv.reader(text.splitlines(), skipinitialspace=True)
@@ -167,7 +167,7 @@ def _as_planned(
     engine: Engine, file: str, present: list[FlowRequest], scenario: Scenario
 ) -> tuple[FixedPlan, list[Flow]]:
     from sidestep.engine.fixed_plan import FixedPlan
-    from sidestep.experiments.earlier import on_planned_routes
+    from sidestep.experiments.earlier_plan import on_planned_routes
     from sidestep.formats.plans import load_plan
 
     table, flows, unplanned = on_planned_routes(engine, load_plan(file), present, scenario.add)
@@ -183,7 +183,7 @@ def _ranked(trial: WhatIf | FixedPlan) -> list[Loss]:
         shown = time.monotonic()
         for number, cable in enumerate(cables, 1):
             if time.monotonic() - shown >= _PROGRESS_SECONDS:  # In a log each step is a line.
-                step(f"Failing cable {number:,} of {len(cables):,}")
+                step(_FAILING.format(number, len(cables)))
                 shown = time.monotonic()
             failures.append(trial.failure_of(cable))
     return failures

@@ -14,7 +14,6 @@ from sidestep.segments.shortest_paths import Floats, Ints
 from sidestep.segments.table import MOST_PLANNED_NODES
 
 _LARGEST_EXPONENT = 500.0  # Sums of such costs stay finite.
-_MOST_SPREADING_NODES = 1000  # The choice among lists needs every segment's share of every link.
 _TRICKLE = 1e-9  # What a request for no rate counts as, of the narrowest link.
 
 
@@ -45,13 +44,14 @@ class Balance(Algorithm):
         return cheapest_in_time(request, view, lambda queued: self._cheapest(request, queued))
 
     def _cheapest(self, request: FlowRequest, view: NetworkView) -> Route | None:
+        """The route, or on routers the segment list, that raises the links' costs the least."""
         before, paths = view.utilization, view.paths
         added = (request.rate_mbps or _TRICKLE * paths.capacity.min()) / paths.capacity
         # On so few links, `max` and `min` take four times as long as these.
         peak = max(before.item(before.argmax()), added.item(added.argmin()), 1e-300)
         slope = self.steepness / peak
         heat, growth = np.exp(slope * before), slope * added
-        if may_spread(request, view) and paths.size <= _MOST_SPREADING_NODES:
+        if may_spread(request, view):
 
             def rise_by(links: Ints, shares: Floats) -> Floats:
                 return heat[links] * np.expm1(np.minimum(growth[links] * shares, _LARGEST_EXPONENT))

@@ -13,13 +13,13 @@ from functools import partial
 from sidestep.model.documents import Document
 from sidestep.openflow.discovery.frames import Trial
 from sidestep.openflow.discovery.hosts import Station
-from sidestep.openflow.discovery.largest import Largest
+from sidestep.openflow.discovery.limit_search import LimitSearch
 from sidestep.openflow.discovery.links import Cable
 from sidestep.openflow.rules.fabric import Port
 from sidestep.segments.binding import STACK_DEPTH
 
 STACK_BYTES = 4 * STACK_DEPTH
-"""A bypass's VLAN tag needs no room: Ethernet allows one beyond the MTU."""
+"""What labels add to a packet. A bypass's VLAN tag may exceed the MTU, and needs no room."""
 
 _USUAL_MTUS = (1500, 1600, 9000)
 _LEAST_MTU, _MOST_MTU = 256, 65_000  # A trial has to hold its stamp, and to fit into a packet-out.
@@ -35,8 +35,8 @@ Round = list[Trial]
 @dataclass(slots=True)
 class _Link:
     cable: Cable
-    mtu: Largest
-    depth: Largest
+    mtu: LimitSearch
+    depth: LimitSearch
 
 
 class LabelLimits:
@@ -51,10 +51,10 @@ class LabelLimits:
         self.host_mtu: int = record.get("host_mtu", _USUAL_MTUS[0])
         """The largest packet that any host may send."""
         self.on_change: Callable[[bool], None] = lambda urgent: None
-        """It is urgent when hosts turn out to send more, which flows may be losing."""
+        """Hears of each change. It is urgent if hosts send larger packets than flows allow for."""
         self._cables, self._stations = cables, stations
         self._links: dict[Port, _Link] = {}
-        self._hosts: dict[str, Largest] = {}
+        self._hosts: dict[str, LimitSearch] = {}
         stored = {Port(dpid, number): rest for dpid, number, *rest in record.get("links", ())}
         for port, cable in cables.items():
             self._add_link(port, cable, *stored.get(port, (self.needed_mtu, STACK_DEPTH)))
@@ -70,7 +70,7 @@ class LabelLimits:
         return all(link.mtu.known and link.depth.known for link in links)
 
     def mtu(self, origin: Port) -> int | None:
-        """None for a new link that has passed nothing yet."""
+        """The MTU of the link from a port, up to what labels need. None until it is measured."""
         mtu = self._link(origin).mtu.value
         return min(mtu, self.needed_mtu) if mtu > _LEAST_MTU else None
 
@@ -78,7 +78,7 @@ class LabelLimits:
         return self._link(origin).depth.value
 
     def record(self) -> Document:
-        """Only the links that fall short. It is empty for a network with room at the usual MTU."""
+        """What to store: the hosts' MTU and the links that fall short. Empty if all is usual."""
         found = {port: (self.mtu(port) or _LEAST_MTU, self.depth(port)) for port in self._cables}
         full = self.needed_mtu, STACK_DEPTH
         links = [[*port, *limits] for port, limits in sorted(found.items()) if limits != full]
@@ -101,12 +101,9 @@ class LabelLimits:
         return urgent, [start for search, start in due if search.due not in (0.0, now)]
 
     def first_round(self, station: Station, now: float) -> Round:
-        """For a host that has only just been heard, so that its first large packets pass."""
-        return (
-            self._ask_host(station, now)
-            if station.addresses and station.mac not in self._hosts
-            else []
-        )
+        """The trials for a host that is new, at once, so that its first large packets pass."""
+        is_new = station.addresses and station.mac not in self._hosts
+        return self._ask_host(station, now) if is_new else []
 
     def heard(self, trial: Trial, now: float) -> None:
         if trial.host is not None:
@@ -123,7 +120,7 @@ class LabelLimits:
         now: float,
         use_of: Callable[[Port], tuple[float, float]],
         takes_labels: Callable[[Cable], bool],
-    ) -> Iterator[tuple[Largest, Callable[[], Round]]]:
+    ) -> Iterator[tuple[LimitSearch, Callable[[], Round]]]:
         most = min(self.needed_mtu, _MOST_MTU)
         for port in self._links.keys() - self._cables.keys():
             del self._links[port]
@@ -151,7 +148,7 @@ class LabelLimits:
                 if link.depth.due <= now:
                     yield link.depth, partial(_round, link.depth, port, True, now, STACK_DEPTH)
 
-    def _host_rounds(self, now: float) -> Iterator[tuple[Largest, Callable[[], Round]]]:
+    def _host_rounds(self, now: float) -> Iterator[tuple[LimitSearch, Callable[[], Round]]]:
         stations = {mac: x for mac, x in self._stations.items() if x.addresses}
         self._hosts = {mac: x for mac, x in self._hosts.items() if mac in stations}
         for station in stations.values():
@@ -177,15 +174,15 @@ class LabelLimits:
             self.on_change(mtu > earlier)
 
     @contextmanager
-    def _watching(self, search: Largest) -> Iterator[None]:
+    def _watching(self, search: LimitSearch) -> Iterator[None]:
         earlier = search.value
         yield
         if search.value != earlier:
             self.on_change(False)
 
-    def _host(self, mac: str) -> Largest:
+    def _host(self, mac: str) -> LimitSearch:
         if mac not in self._hosts:
-            self._hosts[mac] = Largest(self.host_mtu, _LEAST_MTU, _USUAL_MTUS)
+            self._hosts[mac] = LimitSearch(self.host_mtu, _LEAST_MTU, _USUAL_MTUS)
         return self._hosts[mac]
 
     def _link(self, origin: Port) -> _Link:
@@ -195,13 +192,16 @@ class LabelLimits:
     def _add_link(
         self, origin: Port, cable: Cable, mtu: int = _LEAST_MTU, depth: int = STACK_DEPTH
     ) -> _Link:
-        searches = Largest(mtu, _LEAST_MTU, _USUAL_MTUS), Largest(depth, 0, range(STACK_DEPTH))
+        searches = (
+            LimitSearch(mtu, _LEAST_MTU, _USUAL_MTUS),
+            LimitSearch(depth, 0, range(STACK_DEPTH)),
+        )
         link = self._links[origin] = _Link(cable, *searches)
         return link
 
 
 def _round(
-    search: Largest, origin: Port, labels: bool, now: float, most: int, control: int = 0
+    search: LimitSearch, origin: Port, labels: bool, now: float, most: int, control: int = 0
 ) -> Round:
     serial, amounts = search.start_round(now, most, control)
     return [Trial(origin, serial, amount, labels) for amount in amounts]

@@ -47,11 +47,13 @@ class PortState:
     name: str
     up: bool
     speed_mbps: float
+    description: bytes = b""
+    """The whole `ofp_port`, for users' apps."""
 
 
 @contextmanager
 def reading() -> Iterator[None]:
-    """os-ken's parsers raise whatever they stumble over, assertions included."""
+    """Turn any failure into `Garbled`. os-ken's parsers raise all sorts, assertions included."""
     try:
         yield
     except Exception as error:
@@ -65,7 +67,7 @@ def parsed(message: bytes, datapath: Any = PROTOCOL) -> Any:
 
 
 def speaks_our_version(hello: bytes) -> bool:
-    """A version bitmap, where there is one, overrides the version in the header."""
+    """Whether a hello offers OpenFlow 1.3. Its bitmap, if any, overrides its header's version."""
     with reading():
         if len(hello) >= 16 and int.from_bytes(hello[8:10]) == ofp.OFPHET_VERSIONBITMAP:
             return bool(int.from_bytes(hello[12:16]) >> ofp.OFP_VERSION & 1)
@@ -73,22 +75,15 @@ def speaks_our_version(hello: bytes) -> bool:
 
 
 def complaint(error: bytes) -> str:
+    """The name of the error that an error message reports."""
     with reading():
         kind, code = struct.unpack_from("!HH", error, HEADER.size)
     return str(ofp.ofp_error_code_to_str(kind, code))
 
 
 def ports(body: bytes) -> list[PortState]:
-    with reading():
-        return [
-            PortState(
-                number,
-                name.rstrip(b"\0").decode(errors="replace"),
-                up=not (config & ofp.OFPPC_PORT_DOWN or state & ofp.OFPPS_LINK_DOWN),
-                speed_mbps=kilobits / 1000,
-            )
-            for number, _, name, config, state, *_, kilobits, _ in _PORT.iter_unpack(body)
-        ]
+    """The ports in a list of port descriptions."""
+    return [_port(body[at : at + _PORT.size]) for at in range(0, len(body), _PORT.size)]
 
 
 def port_status(message: bytes) -> tuple[PortState, bool]:
@@ -108,7 +103,7 @@ def port_counts(body: bytes) -> dict[int, tuple[Count, int]]:
 
 
 def rule_counts(body: bytes) -> dict[int, RuleCount]:
-    """By cookie."""
+    """Each rule's bytes and age, by cookie."""
     counts, start, unpack = {}, 0, _RULE_COUNTERS.unpack_from
     with reading():
         while start < len(body):
@@ -124,7 +119,7 @@ def count_of(rule: RuleCount) -> Count:
 
 
 def rule_packets(body: bytes) -> dict[int, int]:
-    """By cookie."""
+    """The packets that each rule has matched, by cookie."""
     with reading():
         return dict(struct.unpack_from("!24xQQ", record) for record in _records(body))
 
@@ -144,6 +139,14 @@ def definitions(body: bytes) -> dict[int, bytes]:
 
 def max_meter(body: bytes) -> int:
     return int.from_bytes(body[:4])
+
+
+def _port(description: bytes) -> PortState:
+    with reading():
+        number, _, name, config, state, *_, kilobits, _ = _PORT.unpack(description)
+    up = not (config & ofp.OFPPC_PORT_DOWN or state & ofp.OFPPS_LINK_DOWN)
+    name = name.rstrip(b"\0").decode(errors="replace")
+    return PortState(number, name, up, kilobits / 1000, description)
 
 
 def _records(body: bytes, length_at: int = 0) -> Iterator[bytes]:
