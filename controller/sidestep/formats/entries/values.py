@@ -17,6 +17,7 @@ _TRUTH |= dict.fromkeys(("false", "no", "n", "off", "0"), False)
 _PROTOCOL_NAMES = {str(number): name for name, number in PROTOCOLS.items()}
 _MOST_SWITCH_PORT = 0xFFFFFF00
 _MOST_SID_DEPTH = 255
+_THOUSANDS_MARKS = ", '\u2019\u202f"
 
 
 def text_of(value: Any) -> str:
@@ -27,6 +28,7 @@ def text_of(value: Any) -> str:
 
 
 def name(value: Any) -> str:
+    """Of a node, a link or a flow: one line of text, with its accents in one spelling."""
     # NetworkX writes the ids 0.0 and 1.0 for nodes that came out of a NumPy array.
     text = text_of(int(value) if type(value) is float and value.is_integer() else value)
     if not text.isprintable():
@@ -94,7 +96,8 @@ def dpid(value: Any) -> int:
 
 
 def label(value: Any) -> int:
-    number = whole_number(value)
+    """A SID as the label that it is on the wire."""
+    number = whole_number(_ungrouped(value, _THOUSANDS_MARKS + "."))
     if number not in LABELS:
         raise InputError(
             f"{number} is not a label from {LABELS[0]} to {LABELS[-1]}; for an index, add the "
@@ -111,8 +114,9 @@ def sid_depth(value: Any) -> int:
 
 
 def color(value: Any) -> int:
+    """Of an SR policy. `1.000` is refused, since unlike a label it may well be 1."""
     try:
-        return whole_number(value)
+        return whole_number(_ungrouped(value, _THOUSANDS_MARKS))
     except InputError:
         raise InputError(
             f'"{value}" is not the colour of an SR policy, which is a number such as 100; '
@@ -121,6 +125,7 @@ def color(value: Any) -> int:
 
 
 def address(value: Any) -> str:
+    """An IPv4 or IPv6 address in its usual spelling, without any prefix length."""
     text = text_of(value)
     try:
         return str(ip_interface(text).ip)
@@ -136,5 +141,13 @@ def mac(value: Any) -> str:
 
 
 def protocol(value: Any) -> str:
+    """Its name in lower case, also where the file gives its number."""
     text = text_of(value).lower()
     return _PROTOCOL_NAMES.get(text, text)
+
+
+def _ungrouped(value: Any, marks: str) -> str:
+    """A spreadsheet may save 16001 as 16,001."""
+    text = text_of(value)
+    grouped = re.fullmatch(rf"\d{{1,3}}([{marks}]\d{{3}})+", text)
+    return re.sub(r"\D", "", text) if grouped else text
