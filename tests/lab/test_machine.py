@@ -1,8 +1,10 @@
+import json
 import os
 import shutil
 
 import pytest
 
+from sidestep.lab import machine
 from tests.cli.invoke import sidestep
 
 
@@ -41,3 +43,49 @@ def test_bad_input_is_refused_before_anything_starts(capsys, arguments, complain
     status, line = run(capsys, *arguments)
     assert status == 2
     assert complaint in line
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["demo", "--delay"],
+        ["demo", "--datapath=user"],
+        ["lab", "diamond", "--reactive"],
+        ["lab", "diamond", "--controller=127.0.0.1:1"],
+    ],
+)
+def test_a_flag_for_switches_is_refused_by_name_with_routers(capsys, arguments):
+    status, line = run(capsys, *arguments, "--routers")
+    assert status == 2
+    assert f"{arguments[-1].partition('=')[0]} is for switches" in line
+
+
+@pytest.fixture
+def without_mpls(monkeypatch):
+    """A machine that has all else. Returns the programs that it lacks, to be added to."""
+    absent = set()
+    monkeypatch.setattr(os, "geteuid", lambda: 0)
+    monkeypatch.setattr(machine, "_works_in_private", lambda script: "mpls" not in script)
+    monkeypatch.setattr(shutil, "which", lambda name, **_: None if name in absent else name)
+    return absent
+
+
+def test_too_many_routers_for_a_guest_are_refused_with_both_cures(capsys, without_mpls):
+    status, line = run(capsys, "demo", "sndlib/geant", "--routers")
+    assert status == 2
+    assert "smaller topology" in line
+    assert "modprobe -a mpls_router" in line
+
+
+@pytest.mark.parametrize(
+    ("program", "package"), [("vtysh", "frr"), ("snmpd", "snmpd"), ("linux.uml", "user-mode-linux")]
+)
+def test_what_routers_lack_stops_their_demo_and_is_only_advice_from_doctor(
+    capsys, without_mpls, program, package
+):
+    without_mpls.add(program)
+    status, line = run(capsys, "demo", "--routers")
+    assert status == 1
+    assert f"sudo apt install {package}" in line
+    findings = json.loads(sidestep(capsys, "doctor", "--json").out)["findings"]
+    assert [x["cure"] for x in findings if f"apt install {package}" in x["state"]] == [None]

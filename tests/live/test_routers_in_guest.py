@@ -15,20 +15,25 @@ import pytest
 
 from sidestep import FlowRequest
 from sidestep.lab.routers.lab import RouterLab
+from sidestep.lab.routers.prompt import RouterPrompt
+from sidestep.lab.routers.trial import measure, requested
 from tests.networks import network_of
 from tests.waiting import eventually
 
 pytestmark = pytest.mark.timeout(600)
 
 PATIENCE_SECONDS = 120
-CAPACITY_MBPS = 1.0
-# A reaches D over B and over C alike. Only an adjacency SID leads across the heavy link B-C.
+#           B
+#         / | \        A reaches D over B and over C alike.
+#   E - A   |   D      Only an adjacency SID leads across the heavy link B-C.
+#         \ | /
+#           C
 KITE = network_of(
-    [(*ends, {"capacity_mbps": CAPACITY_MBPS}) for ends in ("AB", "AC", "BD", "CD")]
-    + [("B", "C", {"capacity_mbps": CAPACITY_MBPS, "weight": 5})]
+    [*((*ends, {}) for ends in ("AB", "AC", "BD", "CD", "EA")), ("B", "C", {"weight": 5})],
+    capacity_mbps=1,
 )
 SMALL_FRAME_BYTES = 100
-colors = count(1)
+colors = count(10)  # The demo takes the first few.
 
 
 @pytest.fixture(scope="module")
@@ -50,15 +55,16 @@ def soon(condition):
     return eventually(condition, PATIENCE_SECONDS)
 
 
-def steered(lab, *requests):
-    """Make a policy from A for each (destination, rate, terms), and route a prefix into it."""
+def steered(lab, *requests, head="A"):
+    """Make a policy for each (destination, rate, terms), and route a prefix into it."""
     flows = [
-        lab.client.add_flow("A", destination, rate, color=next(colors), **terms)
+        lab.client.add_flow(head, destination, rate, color=next(colors), **terms)
         for destination, rate, terms in requests
     ]
-    lab.steer("A", {prefix_of(lab, flow): flow.color for flow in flows})
+    lab.steer(head, {prefix_of(lab, flow): flow.color for flow in flows})
     soon(lambda: all(lab.client.flow(flow.id).status == "active" for flow in flows))
-    soon(lambda: all(carries(lab, flow) for flow in flows))
+    prefixes = {prefix_of(lab, flow) for flow in flows}
+    soon(lambda: prefixes <= set(lab.run("ip", "route", on=head).split()))
     return [lab.client.flow(flow.id) for flow in flows]
 
 
@@ -66,14 +72,10 @@ def prefix_of(lab, flow):
     return lab.router(flow.destination).prefix(flow.color)
 
 
-def carries(lab, flow):
-    """Whether the head end's kernel has the coloured route."""
-    return prefix_of(lab, flow) in lab.run("ip", "route", "show", "proto", "static", on="A")
-
-
 def probes(lab, flows):
     """Small packets that load no link, to the prefix of each flow."""
-    return lab.send([FlowRequest("A", prefix_of(lab, x), 0.1) for x in flows], SMALL_FRAME_BYTES)
+    small = [FlowRequest(flow.source, prefix_of(lab, flow), 0.1) for flow in flows]
+    return lab.send(small, SMALL_FRAME_BYTES)
 
 
 def watch(lab, flows, packets=64):
@@ -107,32 +109,34 @@ def stacks(frames):
     return {frame.labels for frame in frames}
 
 
-def test_packets_cross_exactly_the_links_that_the_api_reports(lab):
-    flows = by_node, by_adjacency, split, ants = steered(
+def test_packets_cross_exactly_the_links_of_node_and_adjacency_sids_and_of_iaco(lab):
+    flows = by_node, by_adjacency, by_ants = steered(
         lab,
-        ("D", 0.01, {"exclude": ["B"], "via": ["C"]}),
+        ("D", 0.01, {"exclude": ["B"]}),
         ("D", 0.01, {"via": ["B-C"]}),
-        ("D", 0.01, {"max_segments": 1}),
         ("D", 0.01, {"algorithm": "iaco"}),
     )
-    seen = watch(lab, flows, packets=256)
+    seen = watch(lab, flows)
     for flow, (crossed, lost) in zip(flows, seen, strict=True):
         assert (set(crossed), lost) == (links_of(flow), 0), flow
-
-    # A router pops the SID of its neighbour, so the first link shows the rest of the list.
     assert links_of(by_node) == {"A-C", "C-D"}
-    assert stacks(seen[0][0]["A-C"]) == {(lab.network.node("D").node_sid,)}
     assert links_of(by_adjacency) == {"A-B", "B-C", "C-D"}
-    assert [segment.link for segment in by_adjacency.routes[0].segments].count("B-C") == 1
-    assert stacks(seen[1][0]["A-B"]) == {tuple(by_adjacency.routes[0].labels[1:])}
-    assert len(ants.routes) == 1
+    assert len(by_ants.routes) == 1
+    # A router pops the SID of its neighbour, so the first link shows the rest of the list.
+    last = lab.network.node("D").node_sid
+    assert stacks(seen[0][0]["A-C"]) == {(last,)}
+    assert stacks(seen[1][0]["A-B"]) == {(by_adjacency.routes[0].labels[1], last)}
 
-    assert links_of(split) == {"A-B", "B-D", "A-C", "C-D"}
-    assert [route.share for route in split.routes] == [0.5, 0.5]
-    # Of 256 addresses, a fair hash sends 128 each way, give or take 8.
-    upper, lower = ({frame.destination for frame in seen[2][0][x]} for x in ("A-B", "A-C"))
-    assert len(upper | lower) == len(upper) + len(lower) == 256
-    assert len(upper) == pytest.approx(128, abs=48)
+
+def test_a_node_segment_is_split_as_reported_at_the_head_end_and_on_the_way(lab):
+    flows = [steered(lab, ("D", 0.01, {"max_segments": 1}), head=head)[0] for head in "AE"]
+    for flow, (crossed, lost) in zip(flows, watch(lab, flows, packets=256), strict=True):
+        assert (set(crossed), lost) == (links_of(flow), 0), flow
+        assert [route.share for route in flow.routes] == [0.5, 0.5]
+        # Of 256 addresses, a fair hash sends 128 each way, give or take 8.
+        upper, lower = ({frame.destination for frame in crossed[x]} for x in ("A-B", "A-C"))
+        assert len(upper | lower) == len(upper) + len(lower) == 256
+        assert len(upper) == pytest.approx(128, abs=48)
 
 
 def test_after_a_cut_a_policy_has_a_new_list_that_works(lab):
@@ -200,3 +204,28 @@ def test_a_restarted_pathd_gets_its_policies_back(lab):
     soon(lambda: "Active" in lab.vtysh("A", "show sr-te policy"))
     soon(lambda: goes_as_reported(lab, flow))
     assert links_of(lab.client.flow(flow.id)) == links_of(flow)
+
+
+def test_the_demos_policies_carry_what_shortest_paths_lose(lab):
+    demands = [FlowRequest("E", "A", 0.1), FlowRequest("A", "B", 0.7), FlowRequest("A", "B", 0.7)]
+    plain = measure(lab, demands, 2)
+    with requested(lab, demands) as flows:
+        assert [flow.status for flow in flows] == ["active"] * 3
+        spread = measure(lab, demands, 2)
+    # A-B holds 1 Mb/s, so the second flow to B has to go round by C.
+    assert plain.utilization["A-C"] < 0.05 < spread.utilization["A-C"]
+    assert spread.loss < plain.loss or plain.warnings
+
+
+def test_the_prompt_runs_commands_on_routers_and_hosts_and_cuts_cables(lab, capfd):
+    def answer(line):
+        RouterPrompt(lab).onecmd(line)
+        return "".join(capfd.readouterr())
+
+    assert answer("B vtysh -c 'show version' | grep -o '(B)'") == "(B)\n"
+    assert "bytes from 10.4.0.1" in answer("hA ping -c 1 -w 60 hD")
+    assert "command not found" in answer("A vtish")
+    assert answer("link A D down") == "no cable joins A and D\n"
+    for state, shown in (("down", "DOWN"), ("up", "LOWER_UP")):
+        assert answer(f"link E A {state}") == ""
+        assert shown in answer("E ip -brief link show eth2")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sidestep.lab.sandbox import Word
 
 _FOR_SWITCHES = "reactive", "controller", "delay", "datapath"
+_GUEST_WIDEST_MBPS = 2.0  # One slow core forwards for all of its routers.
 
 
 def was_given(context: typer.Context, parameter: str) -> bool:
@@ -30,14 +31,19 @@ def router_lab(
 ) -> "RouterLab":
     """A lab that is known to fit this machine, with these flags for its controller."""
     from sidestep.lab.routers.lab import RouterLab
+    from sidestep.lab.routers.machine import needs_guest
 
     for name in _FOR_SWITCHES:
         if was_given(context, name):
             raise InputError(f"--{name} is for switches; leave it out, or leave out --routers")
+    guest = needs_guest()
+    widest_mbps = parse_rate(widest)
+    if guest and not was_given(context, "widest"):
+        widest_mbps = _GUEST_WIDEST_MBPS
     lab = RouterLab(
-        network, serve_arguments=flags, api_port=api_port, widest_mbps=parse_rate(widest)
+        network, guest=guest, serve_arguments=flags, api_port=api_port, widest_mbps=widest_mbps
     )
     lab.require_machine()
-    if lab.guest:
+    if guest:
         remark("This kernel has no MPLS, so the routers run in a guest kernel.")
     return lab

@@ -1,6 +1,7 @@
 """Which of the lab's processes get a core first."""
 
 import os
+import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,6 +12,12 @@ def favour(process: int) -> None:
     """For one that forwards packets, and drops them whenever it waits for a core."""
     with suppress(OSError):
         _set_niceness(process, min(os.getpriority(os.PRIO_PROCESS, process), _FIRST))
+
+
+def favour_this_thread() -> None:
+    """For one that paces packets, and falls behind whenever it waits for a core."""
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), _FIRST)
 
 
 def disfavour(process: int) -> None:

@@ -1,14 +1,18 @@
 """Boots user-mode Linux in a sandbox.
 
 It is an ordinary process, with the modules for MPLS routing and for Open vSwitch. It has one core,
-and its programs are a dozen times slower than the machine's, so whatever can stays outside.
+and its programs are several times slower than the machine's, so whatever can stays outside.
 """
 
+import os
+import random
 import shlex
+import socket
 import subprocess
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from sidestep.lab.devices import CORE_MTU
@@ -81,11 +85,13 @@ def boot(sandbox: Sandbox, modules: Sequence[str], wires: int = 0) -> None:
     commands = [f"tuntap add {tap} mode tap" for tap in taps]
     commands += [f"address add {OUTSIDE}/24 dev {outer_end(0)}", f"link set {outer_end(0)} up"]
     sandbox.run("ip", "-batch", "-", input="\n".join(commands))
-    with console.open("w") as output:
+    with console.open("w") as output, socket.socket(socket.AF_UNIX) as claim:
         kernel = sandbox.popen(
+            *("taskset", "--cpu-list", _claim_core(claim)),
             *(PROGRAM, "mem=1G", "rootfstype=hostfs", "ro", f"init={init}"),
             *("con=null", "con0=null,fd:1", "quiet", f"uml_dir={folder}"),
             *(f"{port}:transport=tap,ifname={tap},mtu={CORE_MTU}" for tap, port in taps.items()),
+            pass_fds=[claim.fileno()],
             stdout=output,
             stderr=subprocess.STDOUT,
         )
@@ -95,3 +101,17 @@ def boot(sandbox: Sandbox, modules: Sequence[str], wires: int = 0) -> None:
         if kernel.poll() is not None or time.monotonic() > deadline:
             raise SidestepError(f"the guest kernel did not start: {' '.join(said[-3:])}")
         time.sleep(0.05)
+
+
+def _claim_core(claim: socket.socket) -> int:
+    """Choose a core that no other guest has, and keep it for as long as the socket is open.
+
+    A guest's program and its kernel take turns at every system call. They do so more than twice
+    as fast on one core as across two.
+    """
+    cores = sorted(os.sched_getaffinity(0), reverse=True)
+    for core in cores:
+        with suppress(OSError):
+            claim.bind(f"\0sidestep-guest-on-core-{core}")
+            return core
+    return random.choice(cores)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address, IPv4Network
-from itertools import count
+from itertools import chain, count
 
 import networkx as nx
 
@@ -20,7 +20,7 @@ MOST_TAGS = 32
 HOST_PORT, MANAGEMENT_PORT = "host", "mgmt"
 
 _FIRST_CABLE = IPv4Address("172.16.0.0")
-_PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,30}")
+_HOSTNAME = re.compile(r"[A-Za-z][A-Za-z0-9-]{0,30}")
 
 
 @dataclass(frozen=True, slots=True)
@@ -154,16 +154,20 @@ def _check(network: Network) -> None:
 
 
 def _hostnames(names: list[str]) -> Iterator[str]:
-    """Names from a file reach no shell or configuration unless they are plain."""
+    """A name from a file reaches a shell or a configuration only as letters, digits and hyphens.
+
+    No router's hostname, and no host's name, is the name of anything else.
+    """
     taken = set(names)
     for number, name in enumerate(names, 1):
-        plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name)
-        for hostname in (plain, *(f"r{number}" + "_" * n for n in range(len(names) * 2))):
-            free = hostname == name or hostname not in taken
-            if free and _PLAIN_NAME.fullmatch(hostname) and f"h{hostname}" not in taken:
-                taken |= {hostname, f"h{hostname}"}
-                yield hostname
-                break
+        plain = "-".join(re.findall(r"[A-Za-z0-9]+", name))
+        hostname = next(
+            x
+            for x in chain([plain, f"r{number}"], (f"r{number}-{n}" for n in count(2)))
+            if _HOSTNAME.fullmatch(x) and (x == name or x not in taken) and f"h{x}" not in taken
+        )
+        taken |= {hostname, f"h{hostname}"}
+        yield hostname
 
 
 def _metrics(links: tuple[Link, ...]) -> dict[str, int]:

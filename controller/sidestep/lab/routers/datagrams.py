@@ -17,11 +17,12 @@ from ipaddress import IPv4Network
 from typing import Self
 
 from sidestep.lab.capture import enlarge_buffer
+from sidestep.lab.priority import favour_this_thread
 from sidestep.lab.sandbox import Sandbox
 from sidestep.lab.traffic import UDP_HEADER_BYTES, Transfer
 
 # After a wait for a core, catching up on more than this would overflow the links' queues.
-_CATCH_UP_SECONDS = 0.01
+_CATCH_UP_SECONDS = 0.03
 _IN_FLIGHT_SECONDS = 2.0
 
 
@@ -81,6 +82,7 @@ class Datagrams:
         return self._sandbox.call(partial(socket.socket, type=kind), host)
 
     def _send(self) -> None:
+        favour_this_thread()
         payload = bytes(self._frame_bytes - UDP_HEADER_BYTES)
         gaps = [self._frame_bytes * 8 / spray.rate_mbps / 1e6 for spray in self._sprays]
         due = sorted((self._began + gap / 2, number) for number, gap in enumerate(gaps))

@@ -15,13 +15,12 @@ from sidestep.lab.base import WIDEST_MBPS, BaseLab
 from sidestep.lab.controller import ControllerProcess
 from sidestep.lab.counters import Counters, read_counters
 from sidestep.lab.guest.kernel import outer_end
-from sidestep.lab.machine import kernel_has, require_machine
 from sidestep.lab.routers import database
 from sidestep.lab.routers.addressing import CONTROLLER_ADDRESS, Router, address, interface
 from sidestep.lab.routers.configuration import SNMP_COMMUNITY, Igp
 from sidestep.lab.routers.datagrams import Datagrams, Spray
 from sidestep.lab.routers.emulation import PATIENCE_SECONDS, RouterEmulation
-from sidestep.lab.routers.machine import require_routers
+from sidestep.lab.routers.machine import needs_guest, require_routers
 from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.lab.traffic import DEFAULT_FRAME_BYTES
 from sidestep.model import FlowRequest, InputError, Link, Network, SidestepError
@@ -98,11 +97,10 @@ class RouterLab(BaseLab):
     @property
     def guest(self) -> bool:
         """Whether the routers run in a guest kernel."""
-        return not kernel_has("mpls_router") if self._guest is None else self._guest
+        return needs_guest() if self._guest is None else self._guest
 
     def require_machine(self) -> None:
         """Refuse, before anything starts, if this lab cannot run here."""
-        require_machine(open_vswitch=False)
         require_routers(self._addressing, self.guest)
 
     def wait_until_ready(self) -> None:

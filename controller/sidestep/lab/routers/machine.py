@@ -3,7 +3,7 @@
 import shutil
 
 from sidestep.lab.guest.kernel import MOST_WIRES, PROGRAM
-from sidestep.lab.machine import Finding, kernel_has, require, search_path
+from sidestep.lab.machine import Finding, kernel_has, require, require_machine, search_path
 from sidestep.lab.routers.addressing import Addressing
 from sidestep.model import InputError
 
@@ -18,8 +18,15 @@ def check_routers() -> list[Finding]:
     return [_check_programs(), _check_mpls()]
 
 
+def needs_guest() -> bool:
+    """Whether this kernel cannot route labels. It raises if no lab can run here at all."""
+    require_machine(open_vswitch=False)
+    return not kernel_has("mpls_router")
+
+
 def require_routers(addressing: Addressing, guest: bool) -> None:
     """Refuse to go on, in one line, unless these routers can run here."""
+    require_machine(open_vswitch=False)
     require(check_routers() if guest else [_check_programs()])
     routers, wires = len(addressing.routers), len(addressing.wires)
     if guest and (routers > MOST_GUEST_ROUTERS or wires > MOST_WIRES):
