@@ -43,11 +43,13 @@ class ActivePce:
         self._requests = PathRequests(database, policies, listener)
         self._ted_problem: str | None = None
         self._converging = False
+        self._status_news: set[str] = set()
+        """Flows' ids, gathered so that a thousand reports do not make a thousand events."""
         self._inactive_since: dict[tuple[str, str], float] = {}
         for flow in listener.configured_flows():
             self._configured.lose(flow.source)
-        duties = self._configured.run(), self._requests.run(), self._converge(), self._keep_time()
-        for duty in duties:
+        answering = self._requests.answer(), self._requests.recheck()
+        for duty in (self._configured.run(), *answering, self._converge(), self._keep_time()):
             tasks.create_task(duty)
         if ted_command:
             tasks.create_task(watch(ted_command, database, self._learnt, self._note_ted_problem))
@@ -64,13 +66,14 @@ class ActivePce:
                 f"{self._ted_problem.rstrip('.')}."
             )
         yield from self.programmer.warnings()
+        yield from self._requests.warnings()
         since, wanted = time.monotonic() - _GOING_UP_SECONDS, self.programmer.wanted
         late = (x for x, at in self._inactive_since.items() if at < since)
         if stuck := [wanted[head][key].request.id for head, key in late if key in wanted[head]]:
             yield (
                 f"The routers have the policies of {some_of(stuck)} and do not activate them. "
-                "Their kernels need MPLS, and a color must not be in use by a policy of the "
-                "router's own. A candidate path also waits while a preferred one is active."
+                "Their kernels need MPLS: see `show mpls status`. A candidate path also waits "
+                "while a preferred one is active."
             )
 
     def arrived(self, head: HeadEnd) -> None:
@@ -91,16 +94,18 @@ class ActivePce:
     def left(self, head: HeadEnd) -> None:
         self.programmer.detach(head)
         self._configured.lose(head.name)
+        self._requests.forget(head)
         self._inactive_since = {
             x: at for x, at in self._inactive_since.items() if x[0] != head.name
         }
         wanted = self.programmer.wanted[head.name].values()
-        self._listener.status_changed([policy.request.id for policy in wanted])
+        self._status_news.update(policy.request.id for policy in wanted)
 
     def reported(self, head: HeadEnd, key: str | None, report: Report) -> None:
         if key:
             self._configured.note(head.name, [key])
             self._note_state(head, key)
+        self._requests.forget(head, report)
         self._reconcilers[head.name].reported(key, report)
 
     def requested(self, head: HeadEnd) -> None:
@@ -117,7 +122,7 @@ class ActivePce:
         else:
             self._inactive_since.pop((head.name, key), None)
         if policy := self.programmer.wanted[head.name].get(key):
-            self._listener.status_changed([policy.request.id])
+            self._status_news.add(policy.request.id)
 
     def _learnt(self) -> None:
         self._save({TED_KEY: self._database.record()})
@@ -138,6 +143,8 @@ class ActivePce:
 
     async def _keep_time(self) -> None:
         while await asyncio.sleep(_TICK_SECONDS, True):
+            self._listener.status_changed(self._status_news)
+            self._status_news = set()
             self._configured.keep_time()
             for reconciler in list(self._reconcilers.values()):
                 reconciler.keep_time()
