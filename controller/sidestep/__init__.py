@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from sidestep.experiments.simulation import simulate
     from sidestep.formats.demands import load_demands
     from sidestep.formats.topology import load_topology
-    from sidestep.lab.lab import Lab
-    from sidestep.lab.prepare import prepare_mininet
+    from sidestep.lab.switches.lab import Lab
+    from sidestep.lab.testbed.prepare import prepare_mininet
     from sidestep.model import (
         Flow,
         FlowRequest,
@@ -64,7 +64,7 @@ _HOMES = {
     "Algorithm": "algorithms.base",
     "ApiError": "api.connection",
     "Client": "api.client",
-    "Lab": "lab.lab",
+    "Lab": "lab.switches.lab",
     "NetworkView": "algorithms.view",
     "Plan": "algorithms.base",
     "Refusal": "algorithms.base",
@@ -72,7 +72,7 @@ _HOMES = {
     "load_demands": "formats.demands",
     "load_topology": "formats.topology",
     "plan": "experiments.planning",
-    "prepare_mininet": "lab.prepare",
+    "prepare_mininet": "lab.testbed.prepare",
     "schedule": "experiments.scheduling",
     "simulate": "experiments.simulation",
 }

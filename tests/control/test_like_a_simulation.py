@@ -7,7 +7,7 @@ import pytest
 from sidestep import load_topology, simulate
 from sidestep.algorithms.registry import algorithm_names
 from sidestep.experiments.demand_models import demand_model
-from sidestep.lab.trial import distinguishable
+from sidestep.lab.measurement import distinguishable
 from tests.control.plain_plane import PlainPlane, in_a_loop, running
 
 

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from sidestep import SidestepError
-from sidestep.lab.bridges import LocalBridges
+from sidestep.lab.testbed.bridges import LocalBridges
 from sidestep.model.survey import Survey
 
 

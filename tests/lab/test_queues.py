@@ -1,6 +1,6 @@
-from sidestep.lab import queues
-from sidestep.lab.devices import Device
-from sidestep.lab.queues import parse_qdiscs, read_queues
+from sidestep.lab.links import queues
+from sidestep.lab.links.devices import Device
+from sidestep.lab.links.queues import parse_qdiscs, read_queues
 
 
 def test_a_qdisc_that_tc_writes_as_broken_json_does_not_hide_the_others():

@@ -13,7 +13,7 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch
 
 from sidestep import prepare_mininet  # noqa: F401
-from sidestep.lab.bridges import LocalBridges  # noqa: F401
+from sidestep.lab.testbed.bridges import LocalBridges  # noqa: F401
 
 
 def start(datapath="user", **first_link):

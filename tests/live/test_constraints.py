@@ -8,7 +8,8 @@ import pytest
 
 from sidestep import Lab, plan
 from sidestep.experiments.generators import uniform
-from sidestep.lab.trial import distinguishable, measure
+from sidestep.lab.measurement import distinguishable
+from sidestep.lab.switches.trial import measure
 from tests.cli.invoke import sidestep
 from tests.waiting import eventually
 

@@ -5,7 +5,8 @@ import sys
 import pytest
 
 from sidestep import FlowRequest, Lab
-from sidestep.lab.trial import distinguishable, measure, requested
+from sidestep.lab.measurement import distinguishable
+from sidestep.lab.switches.trial import measure, requested
 from tests.networks import network_of
 
 

@@ -18,7 +18,7 @@ import pytest
 from sidestep import FlowRequest, InputError, Lab, SidestepError, load_topology
 from sidestep.lab.controller import ControllerProcess
 from sidestep.lab.sandbox import Sandbox
-from sidestep.lab.trial import measure
+from sidestep.lab.switches.trial import measure
 from tests.networks import network_of
 from tests.waiting import eventually
 

@@ -12,7 +12,7 @@ import pytest
 from sidestep import FlowRequest, Lab, load_topology, plan
 from sidestep.algorithms.registry import algorithm_names
 from sidestep.experiments.generators import uniform
-from sidestep.lab.trial import distinguishable
+from sidestep.lab.measurement import distinguishable
 from tests.networks import network_of
 
 

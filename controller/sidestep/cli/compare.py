@@ -129,7 +129,7 @@ def command(
     comparison: Comparison
     notes: list[str] = []
     if live:
-        from sidestep.lab.live_comparison import compare_live
+        from sidestep.lab.switches.live_comparison import compare_live
 
         with progress() as step:
             comparison, notes = compare_live(

@@ -18,9 +18,9 @@ from sidestep.model.units import parse_rate
 
 if TYPE_CHECKING:
     from sidestep.api.resources import Flow
-    from sidestep.lab.lab import Lab
+    from sidestep.lab.measurement import Measurement
     from sidestep.lab.routers.lab import RouterLab
-    from sidestep.lab.trial import Measurement
+    from sidestep.lab.switches.lab import Lab
     from sidestep.model import FlowRequest
 
     _Measure = Callable[[list[FlowRequest], int], Measurement]
@@ -47,8 +47,8 @@ def command(
     """Measure one set of UDP flows twice: on shortest paths, and steered."""
     from sidestep.lab.base import algorithm_flags
     from sidestep.lab.demo_flows import draw_flows
-    from sidestep.lab.lab import Lab
     from sidestep.lab.machine import require_machine
+    from sidestep.lab.switches.lab import Lab
 
     name = options.algorithm(algorithm, settings).name
     if routers and not was_given(context, "topology"):
@@ -104,12 +104,12 @@ def command(
 
 def _trial(lab: Lab | RouterLab) -> tuple[_Measure, _Request]:
     """How demands are sent in this kind of lab, and how they are requested."""
-    from sidestep.lab import trial
-    from sidestep.lab.lab import Lab
     from sidestep.lab.routers import trial as on_routers
+    from sidestep.lab.switches import trial as on_switches
+    from sidestep.lab.switches.lab import Lab
 
     if isinstance(lab, Lab):
-        return partial(trial.measure, lab), partial(trial.requested, lab)
+        return partial(on_switches.measure, lab), partial(on_switches.requested, lab)
     return partial(on_routers.measure, lab), partial(on_routers.requested, lab)
 
 

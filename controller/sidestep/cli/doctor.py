@@ -23,7 +23,7 @@ def command(
     """Check what this machine lacks, and a running testbed for the usual traps."""
     from sidestep.lab.machine import check_extras, check_machine
     from sidestep.lab.routers.machine import check_routers
-    from sidestep.lab.testbed import check_testbed
+    from sidestep.lab.testbed.checks import check_testbed
 
     findings = check_machine()
     if not any(finding.cure for finding in findings):

@@ -14,8 +14,8 @@ from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 from sidestep.model.units import parse_rate
 
 if TYPE_CHECKING:
-    from sidestep.lab.lab import Lab
     from sidestep.lab.routers.lab import RouterLab
+    from sidestep.lab.switches.lab import Lab
 
 _USUAL_API_PORT = 8080
 
@@ -51,8 +51,8 @@ def command(
     """Start an emulated network, its controller and a prompt."""
     from sidestep.formats.topology import save_topology
     from sidestep.lab.base import algorithm_flags
-    from sidestep.lab.lab import Lab
     from sidestep.lab.routers.prompt import RouterPrompt
+    from sidestep.lab.switches.lab import Lab
 
     own_flags = algorithm != "balance" or max_segments != DEFAULT_MAX_SEGMENTS
     if (

@@ -161,7 +161,7 @@ def command(
     from sidestep.api.server import Listeners, run_until_signalled, serve
     from sidestep.control.settings import Options, Settings
     from sidestep.formats.topology import load_topology
-    from sidestep.lab.bridges import LocalBridges
+    from sidestep.lab.testbed.bridges import LocalBridges
     from sidestep.pcep.options import pce_options
     from sidestep.store.location import default_location
 

@@ -39,7 +39,7 @@ class Frame:
 
 
 def decode(data: bytes) -> Frame:
-    """A frame that is cut short yields the fields that it has."""
+    """Read a frame's tags, labels and addresses. One that is cut short yields what it has."""
     at, vlans, labels = 12, [], []
     while _number(data, at, 2) in _VLAN:
         vlans.append(_number(data, at + 2, 2) & 0xFFF)
@@ -73,6 +73,7 @@ def open_capture(port: str) -> socket.socket:
 
 
 def read_capture(tap: socket.socket) -> Iterator[Frame]:
+    """The frames that `open_capture`'s socket has recorded. It is an error if any were missed."""
     seen, dropped = struct.unpack("II", tap.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
     if dropped:
         raise SidestepError(f"the capture missed {dropped} of {seen} frames; capture for less time")

@@ -64,7 +64,7 @@ class ControllerProcess:
             )
 
     def favour(self) -> None:
-        """A controller that waits for a core mistimes its probes."""
+        """Give it a core first, since a controller that waits for one mistimes its probes."""
         if self._process:
             favour(self._process.pid)
 
@@ -115,9 +115,11 @@ class ControllerProcess:
             raise SidestepError(f"the controller ended with status {status}: {last_words}")
 
     def log(self) -> str:
+        """All that it has printed, over every start."""
         return self._log.read_text(errors="replace")
 
     def close(self) -> None:
+        """Give up its port. The process itself ends with the sandbox."""
         self.client.close()
         self._reservation.close()
 

@@ -17,6 +17,7 @@ class Counters:
     packets: dict[str, int]
 
     def mbps_since(self, earlier: Counters) -> dict[str, float]:
+        """Each link's mean rate between an earlier reading and this one."""
         seconds = self.time - earlier.time
         return {x: (n - earlier.bytes[x]) * 8 / seconds / 1e6 for x, n in self.bytes.items()}
 

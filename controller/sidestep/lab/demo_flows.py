@@ -7,7 +7,7 @@ from math import inf
 import networkx as nx
 
 from sidestep.experiments.planning import plan
-from sidestep.lab.trial import distinguishable
+from sidestep.lab.measurement import distinguishable
 from sidestep.model import FlowRequest, InputError, Network
 from sidestep.segments.shortest_paths import ShortestPaths
 

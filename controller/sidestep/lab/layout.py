@@ -18,10 +18,11 @@ _FIRST_ADDRESS = IPv4Address("10.0.0.0")
 
 @dataclass(frozen=True)
 class Layout:
-    """`network` has every dpid, port and MAC address, and capacities multiplied by `scale`.
+    """A network that is ready to be wired, with the names of its devices.
 
-    Names from a file never reach a shell or the kernel: `bridges` and `shells` give each switch
-    and host a name in Mininet's style.
+    `network` has every dpid, port and MAC address, and capacities multiplied by `scale`. Names
+    from a file never reach a shell or the kernel: `bridges` and `shells` give each switch and host
+    a name in Mininet's style.
     """
 
     network: Network
@@ -31,15 +32,19 @@ class Layout:
     notes: tuple[str, ...]
 
     def port_name(self, switch: str, port: int | None) -> str:
+        """The name of the interface behind a switch's port."""
         return f"{self.bridges[switch]}-eth{port}"
 
     def near_end(self, link: Link) -> str:
+        """The interface on which a link leaves its switch."""
         return self.port_name(link.source, link.source_port)
 
     def far_end(self, link: Link) -> str:
+        """The interface on which a link arrives."""
         return self.port_name(link.destination, link.destination_port)
 
     def cables(self) -> Iterator[tuple[Link, Link]]:
+        """Each cable once, as its two directions."""
         network = self.network
         for position, link in enumerate(network.links):
             back = network.opposite[link.id]
@@ -48,14 +53,14 @@ class Layout:
 
 
 def host_addresses(host: Host) -> list[str]:
-    """A host with an IPv4 address also gets an IPv6 one: fd00::10:0:0:1 for 10.0.0.1."""
+    """A host's addresses. With 10.0.0.1, it also has the IPv6 address fd00::10:0:0:1."""
     if ":" in host.address:
         return [host.address]
     return [host.address, str(IPv6Address("fd00::" + host.address.replace(".", ":")))]
 
 
 def lay_out(network: Network, widest_mbps: float | None) -> Layout:
-    """Capacities shrink in proportion until none is above `widest_mbps`."""
+    """Fill in what a network lacks, and shrink its capacities to at most `widest_mbps`."""
     if not network.nodes:
         raise InputError("the network has no switches")
     if (size := max(len(network.nodes), len(network.hosts))) > MOST_NODES:

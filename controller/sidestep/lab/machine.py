@@ -85,6 +85,7 @@ def require(findings: list[Finding]) -> None:
 
 
 def kernel_has(module: str) -> bool:
+    """Whether a kernel module works here. Trying it lets the kernel load it, if it may."""
     if module == "openvswitch":
         return Path("/sys/module/openvswitch").exists()
     return _works_in_private(_KERNEL_FEATURES[module])

@@ -9,19 +9,19 @@ _FIRST, _LAST = -10, 19
 
 
 def favour(process: int) -> None:
-    """For one that forwards packets, and drops them whenever it waits for a core."""
+    """Put first a process that forwards packets, and drops them whenever it waits for a core."""
     with suppress(OSError):
         _set_niceness(process, min(os.getpriority(os.PRIO_PROCESS, process), _FIRST))
 
 
 def favour_this_thread() -> None:
-    """For one that paces packets, and falls behind whenever it waits for a core."""
+    """Put first a thread that paces packets, and falls behind whenever it waits for a core."""
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), _FIRST)
 
 
 def disfavour(process: int) -> None:
-    """For one that takes all the time that it is given."""
+    """Put last a process that takes all the time that it is given."""
     with suppress(OSError):
         _set_niceness(process, _LAST)
 

@@ -15,8 +15,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from sidestep.lab.devices import CORE_MTU
 from sidestep.lab.guest import shell
+from sidestep.lab.links.devices import CORE_MTU
 from sidestep.lab.machine import search_path
 from sidestep.lab.priority import favour
 from sidestep.lab.sandbox import Sandbox, Word

@@ -17,6 +17,7 @@ _NOT_FOUND = 127
 
 
 def serve(address: str) -> None:
+    """Run the commands that arrive at this address, for ever."""
     with socket.create_server((address, _PORT)) as server:
         print("ready", flush=True)
         while True:
@@ -64,6 +65,7 @@ def _end_with_caller(control: socket.socket, process: int, ended: threading.Even
 
 
 def run(address: str, *command: str) -> int:
+    """Run a command in the guest at this address, and return its exit status."""
     words = b"\0".join(map(os.fsencode, command))
     with _connect((address, _PORT)) as control, socket.socket() as listener:
         listener.bind((control.getsockname()[0], 0))

@@ -60,10 +60,11 @@ class Router:
 
 @dataclass(frozen=True)
 class Addressing:
-    """`network` has router ids, node SIDs, addresses, whole metrics and scaled capacities.
+    """A network that is ready to be built from routers.
 
-    `wires` numbers every interface of every router, by the names of both. `groups` has the bit of
-    each tag's administrative group.
+    `network` has router ids, node SIDs, addresses, whole metrics and scaled capacities. `wires`
+    numbers every interface of every router, by the names of both. `groups` has the bit of each
+    tag's administrative group.
     """
 
     network: Network
@@ -73,6 +74,7 @@ class Addressing:
     notes: tuple[str, ...]
 
     def links_from(self, router: Router) -> list[Link]:
+        """The links that leave a router."""
         return [link for link in self.network.links if link.source == router.name]
 
     def locate(self, text: str) -> tuple[IPv4Network, Router]:
@@ -85,7 +87,7 @@ class Addressing:
         raise InputError(f'"{text}" is behind no router; the nth has the prefixes of 10.n.0.0/17')
 
     def wire(self, link: Link) -> int:
-        """The one on which a link leaves its router."""
+        """The wire on which a link leaves its router."""
         return self.wires[link.source, interface(link)]
 
 
@@ -95,7 +97,7 @@ def interface(link: Link) -> str:
 
 
 def address(network: Network, widest_mbps: float | None) -> Addressing:
-    """Capacities shrink in proportion until none is above `widest_mbps`."""
+    """Number a network's routers and links, and shrink its capacities to at most `widest_mbps`."""
     _check(network)
     layout = lay_out(replace(network, hosts=()), widest_mbps)
     names = [node.name for node in network.nodes]

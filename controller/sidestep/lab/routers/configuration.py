@@ -22,6 +22,8 @@ _MOST_DELAY_US = 2**24 - 1
 
 
 class Igp(StrEnum):
+    """The routing protocol that floods the topology and the SIDs."""
+
     isis = "isis"
     ospf = "ospf"
 
@@ -35,7 +37,7 @@ class Igp(StrEnum):
 
 
 def frr_configuration(addressing: Addressing, router: Router, igp: Igp) -> str:
-    """Everything but pathd's part."""
+    """A router's interfaces and IGP: everything but pathd's part."""
     lines = [
         f"hostname {router.hostname}",
         f"ip router-id {router.router_id}",
@@ -50,11 +52,13 @@ def frr_configuration(addressing: Addressing, router: Router, igp: Igp) -> str:
 
 
 def pathd_configuration(router: Router) -> str:
+    """A session with the lab's controller, and no policies."""
     pce = _block(
         "pce SIDESTEP",
         f"address ip {CONTROLLER_ADDRESS}",
         f"source-address ip {router.router_id}",
         "pce-initiated",
+        "timer session-timeout-interval 120",  # For so long, policies outlive the controller.
         "timer session-timeout-interval 120",  # For so long, policies outlast the controller.
     )
     pcc = _block("pcc", f"msd {MSD}", "peer SIDESTEP precedence 10")
@@ -63,6 +67,7 @@ def pathd_configuration(router: Router) -> str:
 
 
 def snmpd_configuration(router: Router) -> str:
+    """Read-only SNMP v2c on the router id, for the controller alone."""
     return (
         f"agentaddress udp:{router.router_id}:161\n"
         f"rocommunity {SNMP_COMMUNITY} {CONTROLLER_ADDRESS}\n"

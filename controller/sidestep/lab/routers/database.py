@@ -11,6 +11,7 @@ VTY_PORT = 2608
 
 
 def ask(address: str, command: str) -> bytes:
+    """The JSON in a daemon's answer to a command, or nothing."""
     with socket.create_connection((address.encode(), VTY_PORT), 30) as vty:  # type: ignore[arg-type]
         vty.sendall(f"terminal length 0\n{command}\nquit\n".encode())
         said = vty.makefile("rb").read()

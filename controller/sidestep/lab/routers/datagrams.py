@@ -17,9 +17,9 @@ from ipaddress import IPv4Network
 from typing import Self
 
 from sidestep.lab.capture import enlarge_buffer
+from sidestep.lab.measurement import UDP_HEADER_BYTES, Transfer
 from sidestep.lab.priority import favour_this_thread
 from sidestep.lab.sandbox import Sandbox
-from sidestep.lab.traffic import UDP_HEADER_BYTES, Transfer
 
 # After a wait for a core, catching up on more than this would overflow the links' queues.
 _CATCH_UP_SECONDS = 0.03

@@ -7,12 +7,11 @@ kernel, and all that differs for a guest is how wires are made and commands are 
 
 import shlex
 import subprocess
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
 
-from sidestep.lab.devices import CORE_MTU
 from sidestep.lab.guest.kernel import IN_GUEST, boot, inner_end, outer_end
+from sidestep.lab.links.devices import CORE_MTU
+from sidestep.lab.links.shaping import token_bucket
 from sidestep.lab.routers.addressing import (
     CONTROLLER_ADDRESS,
     HOST_PORT,
@@ -29,7 +28,6 @@ from sidestep.lab.routers.configuration import (
 )
 from sidestep.lab.routers.database import VTY_PORT
 from sidestep.lab.sandbox import Sandbox, Word
-from sidestep.lab.shaping import token_bucket
 from sidestep.model import SidestepError
 
 PATIENCE_SECONDS = 300
@@ -79,16 +77,17 @@ class RouterEmulation:
         self._hosts: dict[str, int] = {}
 
     def start(self, guest: bool) -> None:
-        """Returns once the daemons are configured. The IGP has yet to converge."""
+        """Build everything and configure the daemons. The IGP has yet to converge."""
         routers = self._addressing.routers.values()
         self._sandbox.run("bash", "-ec", _WEAK_HOST)
         self._make_wires(guest)
         for router in routers:
             self._hosts[router.name] = self._hold_namespaces((), "--net")
         self._join_wires()
-        with ThreadPoolExecutor(8) as threads:
-            list(threads.map(self._start_host, routers))
-            list(threads.map(self._start_router, routers))
+        for router in routers:
+            self._set_up_host(router)
+            self._create_router(router)
+        self._run_scripts({router: self._start_up(router) for router in routers})
 
     def on_router(self, name: str) -> list[Word]:
         """Put before a command in the sandbox, this runs it on a router."""
@@ -100,8 +99,9 @@ class RouterEmulation:
         return _running(self._hosts, router)
 
     def restart_pathd(self, router: Router) -> None:
-        start = self._daemon(router, "pathd")
-        self._script(router, [_END_PATHD, start, _configure(pathd_configuration(router))])
+        """Kill it, and start another that knows only its PCE."""
+        start, configure = self._daemon(router, "pathd"), _configure(pathd_configuration(router))
+        self._run_scripts({router: [_END_PATHD, start, configure]})
 
     def _make_wires(self, guest: bool) -> None:
         wires = self._addressing.wires.values()
@@ -136,7 +136,7 @@ class RouterEmulation:
         ]
         self._sandbox.run("bash", "-e", input=f"{_batch('ip', ip)}\n{_batch('tc', tc)}")
 
-    def _start_host(self, router: Router) -> None:
+    def _set_up_host(self, router: Router) -> None:
         ip = [
             "link set lo up",
             "link set eth0 up",
@@ -148,7 +148,7 @@ class RouterEmulation:
         script = [_WEAK_HOST, _batch("ip", ip), "ethtool -K eth0 tx off"]
         self._sandbox.run("bash", "-ec", "\n".join(script), host=self.host(router.name))
 
-    def _start_router(self, router: Router) -> None:
+    def _create_router(self, router: Router) -> None:
         process = self._hold_namespaces(self._kernel, "--net", "--mount", "--uts")
         self._routers[router.name] = process
         moves = [
@@ -157,22 +157,21 @@ class RouterEmulation:
             if name == router.name
         ]
         self._sandbox.run(*self._kernel, "ip", "-batch", "-", input="\n".join(moves))
-        daemons = "zebra", "mgmtd", self._igp.daemon, "staticd", "pathd"
+
+    def _start_up(self, router: Router) -> list[str]:
+        daemons = "mgmtd", "zebra", self._igp.daemon, "staticd", "pathd"
         configuration = frr_configuration(self._addressing, router, self._igp)
-        self._script(
-            router,
-            [
-                _PRIVATE_FOLDERS,
-                f"hostname {router.hostname}",
-                _WEAK_HOST,
-                _FORWARDING,
-                *self._interfaces(router),
-                f"printf %s {shlex.quote(snmpd_configuration(router))} >/run/snmpd.conf",
-                f"MIBS= snmpd -C -c /run/snmpd.conf -I {_SNMP_MODULES} -Lf /run/snmpd.log",
-                *(self._daemon(router, daemon) for daemon in daemons),
-                _configure(configuration + pathd_configuration(router)),
-            ],
-        )
+        return [
+            _PRIVATE_FOLDERS,
+            f"hostname {router.hostname}",
+            _WEAK_HOST,
+            _FORWARDING,
+            *self._interfaces(router),
+            f"printf %s {shlex.quote(snmpd_configuration(router))} >/run/snmpd.conf",
+            f"MIBS= snmpd -C -c /run/snmpd.conf -I {_SNMP_MODULES} -Lf /run/snmpd.log",
+            *(self._daemon(router, daemon) for daemon in daemons),
+            _configure(configuration + pathd_configuration(router)),
+        ]
 
     def _interfaces(self, router: Router) -> Iterator[str]:
         ip = [
@@ -202,17 +201,24 @@ class RouterEmulation:
         # From FRR 9 on, mgmtd configures the others.
         return f"if [ -x {program} ]; then {start}; fi" if name == "mgmtd" else start
 
-    def _script(self, router: Router, lines: Iterable[str]) -> None:
-        command = *self.on_router(router.name), "bash", "-ec", "\n".join(lines)
-        pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-        shell = self._sandbox.popen(*command, **pipes)
-        try:
-            said = shell.communicate(timeout=PATIENCE_SECONDS)[0]
-        except subprocess.TimeoutExpired:
-            said = f"it took over {PATIENCE_SECONDS} s"
-        if shell.returncode != 0:
-            last_words = " ".join(said.strip().splitlines()[-3:])
-            raise SidestepError(f'cannot set up router "{router.name}": {last_words}')
+    def _run_scripts(self, scripts: Mapping[Router, list[str]]) -> None:
+        """Run each router's lines of shell, all routers at once."""
+        shells = {
+            router: self._sandbox.popen(
+                *(*self.on_router(router.name), "bash", "-ec", "\n".join(lines)),
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+            )
+            for router, lines in scripts.items()
+        }
+        for router, shell in shells.items():
+            try:
+                said = shell.communicate(timeout=PATIENCE_SECONDS)[0]
+            except subprocess.TimeoutExpired:
+                said = f"it took over {PATIENCE_SECONDS} s"
+            if shell.returncode != 0:
+                last_words = " ".join(said.strip().splitlines()[-3:])
+                raise SidestepError(f'cannot set up router "{router.name}": {last_words}')
 
     def _hold_namespaces(self, kernel: Iterable[Word], *kinds: str) -> int:
         """Start a process that keeps new namespaces alive. Returns its id in that kernel."""

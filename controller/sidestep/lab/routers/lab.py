@@ -15,6 +15,7 @@ from sidestep.lab.base import WIDEST_MBPS, BaseLab
 from sidestep.lab.controller import ControllerProcess
 from sidestep.lab.counters import Counters, read_counters
 from sidestep.lab.guest.kernel import outer_end
+from sidestep.lab.measurement import DEFAULT_FRAME_BYTES
 from sidestep.lab.routers import database
 from sidestep.lab.routers.addressing import CONTROLLER_ADDRESS, Router, address, interface
 from sidestep.lab.routers.configuration import SNMP_COMMUNITY, Igp
@@ -22,7 +23,6 @@ from sidestep.lab.routers.datagrams import Datagrams, Spray
 from sidestep.lab.routers.emulation import PATIENCE_SECONDS, RouterEmulation
 from sidestep.lab.routers.machine import needs_guest, require_routers
 from sidestep.lab.sandbox import Sandbox, Word
-from sidestep.lab.traffic import DEFAULT_FRAME_BYTES
 from sidestep.model import FlowRequest, InputError, Link, Network, SidestepError
 from sidestep.model.errors import no_such
 from sidestep.model.units import require_positive
@@ -104,7 +104,10 @@ class RouterLab(BaseLab):
         require_routers(self._addressing, self.guest)
 
     def wait_until_ready(self) -> None:
-        """Wait until the IGP has the network as it is, and so has the controller."""
+        """Wait until the IGP has the network as it is, and so has the controller.
+
+        The cables that are not cut must join all the routers.
+        """
         links = len(self.network.links) - len(self._cut)
         deadline = time.monotonic() + PATIENCE_SECONDS
         for router in self.routers.values():
@@ -144,7 +147,7 @@ class RouterLab(BaseLab):
         self.vtysh(router, "configure", *routes)
 
     def restart_pathd(self, router: str) -> None:
-        """It is killed, and comes back with its PCE and no policies."""
+        """Kill a router's pathd. It comes back with its PCE and no policies."""
         self._emulation.restart_pathd(self.router(router))
 
     def ted_command(self, router: str | None = None) -> list[str]:

@@ -8,8 +8,8 @@ from dataclasses import replace
 from functools import partial
 
 from sidestep.api.resources import Flow
+from sidestep.lab.measurement import Measurement, doubts, queue_drops, withdraw
 from sidestep.lab.routers.lab import RouterLab
-from sidestep.lab.trial import Measurement, doubts, queue_drops, withdraw
 from sidestep.model import FlowRequest, SidestepError
 
 _RAMP_SECONDS = 0.5

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sidestep.lab.devices import (
+from sidestep.lab.links.devices import (
     LABEL_BYTES,
     Devices,
     core_ports,
@@ -10,11 +10,11 @@ from sidestep.lab.devices import (
     read_devices,
     roomy_mtu,
 )
+from sidestep.lab.links.offload import offloading_interfaces
+from sidestep.lab.links.programs import Row, ovsdb_members, ovsdb_table
+from sidestep.lab.links.queues import read_queues
 from sidestep.lab.machine import Finding
-from sidestep.lab.offload import offloading_interfaces
-from sidestep.lab.programs import Row, ovsdb_members, ovsdb_table
-from sidestep.lab.queues import read_queues
-from sidestep.lab.shells import find_hosts
+from sidestep.lab.testbed.shells import find_hosts
 
 _PREPARE = "start sidestep serve with --prepare, or call sidestep.prepare_mininet(net)"
 

@@ -17,12 +17,12 @@ from mininet.link import Link
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
-from sidestep.lab.delay_line import start_delay_line
-from sidestep.lab.devices import CORE_MTU
 from sidestep.lab.layout import Layout, host_addresses
-from sidestep.lab.programs import run_batch
-from sidestep.lab.prompt import Prompt
-from sidestep.lab.shaping import set_netem, shape
+from sidestep.lab.links.delay_line import start_delay_line
+from sidestep.lab.links.devices import CORE_MTU
+from sidestep.lab.links.programs import run_batch
+from sidestep.lab.links.shaping import set_netem, shape
+from sidestep.lab.switches.prompt import Prompt
 from sidestep.model import Host, Network, Node, SidestepError
 
 
@@ -53,6 +53,8 @@ class _Switch(OVSSwitch):  # type: ignore[misc]
 
 
 class Emulator:
+    """Builds and holds the Mininet network. `Emulation` calls its methods from outside."""
+
     def build(
         self, layout: Layout, controller_ports: list[int], datapath: str, delay: str | None
     ) -> dict[str, int]:

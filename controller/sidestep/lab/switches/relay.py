@@ -9,6 +9,7 @@ from sidestep.model import InputError
 
 
 def parse_address(text: str) -> tuple[str, int]:
+    """The host and the port of a controller that is given as HOST:PORT."""
     host, _, port = text.rpartition(":")
     if not host or not port.isdecimal() or not 0 < int(port) < 65536:
         raise InputError(f'a controller is HOST:PORT, such as 127.0.0.1:6653, not "{text}"')

@@ -8,8 +8,8 @@ is redirected to an ifb device of its own, which releases the socket, and is que
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
-from sidestep.lab.devices import CORE_MTU, Device, Devices, read_devices
-from sidestep.lab.programs import run_batch
+from sidestep.lab.links.devices import CORE_MTU, Device, Devices, read_devices
+from sidestep.lab.links.programs import run_batch
 
 QUEUE_SECONDS = 0.06
 DEFAULT_HANDLE = "def:"
@@ -22,10 +22,12 @@ _IFB_NAME = re.compile(r"ifb-eth(\d+)")
 
 
 def ifb_name(port: Device) -> str:
+    """The name of the ifb device that holds a port's queue."""
     return f"ifb-eth{port.index}"
 
 
 def ifb_mtu(port: Device) -> int:
+    """The MTU that a port's ifb device needs, to pass whatever the port does."""
     return max(port.mtu, CORE_MTU)
 
 

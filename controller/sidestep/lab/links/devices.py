@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from sidestep.lab.programs import Row, ovsdb_members, ovsdb_table, read_json
+from sidestep.lab.links.programs import Row, ovsdb_members, ovsdb_table, read_json
 
 LABEL_BYTES = 3 * 4 + 4
 """Three labels and a bypass tag."""
@@ -18,6 +18,8 @@ _PLAIN_NAME = re.compile(r"\w[\w.+@=,-]*")
 
 @dataclass(frozen=True, slots=True)
 class Device:
+    """A network interface, as `ip address` shows it."""
+
     name: str
     index: int
     mtu: int
@@ -40,7 +42,7 @@ Devices = Mapping[str, Device]
 
 
 def read_devices() -> Devices:
-    """By name. Every name is safe to put in a command."""
+    """The devices by name, leaving out any whose name is not safe to put in a command."""
     rows = read_json("ip", "-json", "-details", "address", "show")
     return {x["ifname"]: _device(x) for x in rows if _PLAIN_NAME.fullmatch(x.get("ifname", ""))}
 

@@ -9,12 +9,12 @@ from sidestep.formats.mininet.reader import mininet_draft
 from sidestep.formats.mininet.wiring import wiring_of_net
 from sidestep.formats.source import Source
 from sidestep.formats.topology import save_topology
-from sidestep.lab.devices import core_ports, host_mtu, read_bridge_ports, read_devices
-from sidestep.lab.offload import stop_offloading
-from sidestep.lab.ports import limit, widen
-from sidestep.lab.queues import read_queues
-from sidestep.lab.shaping import remove_leftovers
-from sidestep.lab.shells import addresses_of
+from sidestep.lab.links.devices import core_ports, host_mtu, read_bridge_ports, read_devices
+from sidestep.lab.links.offload import stop_offloading
+from sidestep.lab.links.ports import limit, widen
+from sidestep.lab.links.queues import read_queues
+from sidestep.lab.links.shaping import remove_leftovers
+from sidestep.lab.testbed.shells import addresses_of
 from sidestep.model import InputError, Network
 from sidestep.model.units import require_positive
 

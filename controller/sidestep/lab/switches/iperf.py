@@ -16,12 +16,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+from sidestep.lab.measurement import UDP_HEADER_BYTES, Transfer
 from sidestep.lab.priority import disfavour
 from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.model import FlowRequest, InputError, SidestepError
 
-DEFAULT_FRAME_BYTES = 1442
-UDP_HEADER_BYTES = 14 + 20 + 8
 _TCP_PAYLOAD_BYTES, _FULL_FRAME_BYTES = 1448, 1514
 _IPV6_EXTRA_BYTES = 20
 _SOCKET_BUFFER_BYTES = 2**21
@@ -46,20 +45,6 @@ class Sendable(Protocol):
     def destination_port(self) -> int | None: ...
     @property
     def symmetric(self) -> bool: ...
-
-
-@dataclass(frozen=True, slots=True)
-class Transfer:
-    """What iperf3 measured for one flow. For TCP, `lost` counts retransmitted segments."""
-
-    offered_mbps: float
-    delivered_mbps: float
-    packets: int
-    lost: int
-
-    @property
-    def loss(self) -> float:
-        return self.lost / self.packets if self.packets else 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -173,6 +158,7 @@ def spins_when_paced(version_text: str) -> bool:
 
 
 def udp_transfer(summary: dict[str, Any], frame_bytes: int, extra_bytes: int = 0) -> Transfer:
+    """The result of a UDP flow, from the "end" part of iperf3's report."""
     # Before version 3.11, iperf3 gives one sum for both ends.
     sent, received = (summary.get(end) or summary["sum"] for end in ("sum_sent", "sum_received"))
     packets, lost = sent["packets"], received["lost_packets"]
@@ -186,6 +172,7 @@ def udp_transfer(summary: dict[str, Any], frame_bytes: int, extra_bytes: int = 0
 
 
 def tcp_transfer(summary: dict[str, Any], extra_bytes: int = 0) -> Transfer:
+    """The result of a TCP flow, from the "end" part of iperf3's report."""
     sent, received = summary["sum_sent"], summary["sum_received"]
     payload, repeated = _TCP_PAYLOAD_BYTES - extra_bytes, sent.get("retransmits", 0)
     offered, delivered = (

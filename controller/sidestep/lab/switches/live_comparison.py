@@ -14,9 +14,10 @@ from sidestep.experiments.demand_models import DemandModel
 from sidestep.experiments.findings import Figure, Panel
 from sidestep.experiments.requests import requests_for
 from sidestep.experiments.simulation import simulate
-from sidestep.lab.lab import Lab
 from sidestep.lab.machine import require_machine
-from sidestep.lab.trial import Measurement, distinguishable, measure, measure_replay, requested
+from sidestep.lab.measurement import Measurement, distinguishable
+from sidestep.lab.switches.lab import Lab
+from sidestep.lab.switches.trial import measure, measure_replay, requested
 from sidestep.model import FlowRequest, InputError, Network
 
 MOST_DEMANDS = 200
@@ -43,6 +44,8 @@ class _Run:
 
 
 class LiveComparison(Comparison):
+    """A comparison whose runs have measured figures beside the simulated ones."""
+
     columns = {  # noqa: RUF012
         "peak": ("max_utilization", "Simulated peak", ".1%"),
         "measured_peak": ("measured_max_utilization", "Measured peak", ".1%"),

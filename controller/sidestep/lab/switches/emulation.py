@@ -18,6 +18,8 @@ _DELAY_NOTES = {
 
 
 class Emulation:
+    """The Mininet network of a lab, as seen from outside its sandbox."""
+
     def __init__(self, sandbox: Sandbox, layout: Layout, datapath: str, delay: bool) -> None:
         if datapath not in ("user", "kernel"):
             raise InputError(f'the datapath is "user" or "kernel", not "{datapath}"')
@@ -26,10 +28,11 @@ class Emulation:
         self.notes: list[str] = []
 
     def start(self, controller_ports: list[int]) -> None:
+        """Build the network, with switches that connect to these ports of the sandbox."""
         self._pipe, theirs = Pipe()
         with theirs:
             self._process = self._sandbox.popen(
-                *(sys.executable, "-P", "-m", "sidestep.lab.emulator", theirs.fileno()),
+                *(sys.executable, "-P", "-m", "sidestep.lab.switches.emulator", theirs.fileno()),
                 pass_fds=[theirs.fileno()],
                 stdin=None,
             )
@@ -44,6 +47,7 @@ class Emulation:
         self._shells = self._call("build", self._layout, controller_ports, self._datapath, delay)
 
     def close(self) -> None:
+        """Let the emulator end."""
         self._shells = {}
         self._pipe.close()
 
@@ -53,10 +57,12 @@ class Emulation:
         return self._shells[host]
 
     def restart_switch(self, name: str) -> None:
+        """Have a switch disconnect, and come back with empty tables."""
         self._require_started()
         self._call("restart_switch", name)
 
     def prompt(self) -> None:
+        """Give the terminal to Mininet's prompt until the user leaves it."""
         self._require_started()
         # The terminal sends Ctrl-C to us alone, and it is meant for the command at the prompt.
         before = signal.signal(

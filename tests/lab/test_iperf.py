@@ -1,6 +1,6 @@
 import pytest
 
-from sidestep.lab.traffic import spins_when_paced, udp_transfer
+from sidestep.lab.switches.iperf import spins_when_paced, udp_transfer
 
 
 def summary(sent, arrived, gaps):

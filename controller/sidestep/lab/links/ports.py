@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Iterable, Mapping
 
-from sidestep.lab.devices import Devices, roomy_mtu
-from sidestep.lab.programs import run_batch
-from sidestep.lab.queues import Queue
-from sidestep.lab.shaping import ifb_mtu, ifb_name, set_netem, shape, shaped_mbps, unshape
+from sidestep.lab.links.devices import Devices, roomy_mtu
+from sidestep.lab.links.programs import run_batch
+from sidestep.lab.links.queues import Queue
+from sidestep.lab.links.shaping import ifb_mtu, ifb_name, set_netem, shape, shaped_mbps, unshape
 
 
 def widen(core: Iterable[str], host_mtu: int, devices: Devices) -> bool:

@@ -6,6 +6,8 @@ from mininet.net import Mininet
 
 
 class Prompt(CLI):  # type: ignore[misc]
+    """Reads commands until the user leaves. Mininet's own `iperf` would kill processes by name."""
+
     def __init__(self, net: Mininet) -> None:
         setLogLevel("output")
         super().__init__(net)

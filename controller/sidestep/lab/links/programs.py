@@ -21,10 +21,12 @@ def read_text(*command: str) -> str:
 
 
 def read_json(*command: str) -> Any:
+    """What a program prints, parsed. An empty list if it is missing or fails."""
     return json.loads(read_text(*command) or "[]", strict=False)
 
 
 def ovsdb_table(name: str, columns: str) -> list[Row]:
+    """The rows of one of Open vSwitch's tables, with the columns named."""
     options = "--timeout=30", "--format=json", f"--columns={columns}"
     table = read_json("ovs-vsctl", *options, "list", name)
     return (
@@ -33,12 +35,12 @@ def ovsdb_table(name: str, columns: str) -> list[Row]:
 
 
 def ovsdb_members(value: Any) -> list[Any]:
-    """OVSDB writes a set of one as the bare member."""
+    """The members of an OVSDB set, which is written as the bare member if it has one."""
     return list(value[1]) if value[0] == "set" else [value]
 
 
 def run_batch(program: str, lines: Iterable[str], check: bool = True) -> None:
-    """One `ip` or `tc` process for many commands; one each would take seconds on a big network."""
+    """Give many commands to one `ip` or `tc`. A process each would take seconds."""
     if not (script := "".join(f"{line}\n" for line in lines)):
         return
     done = _run((program, "-force", "-batch", "-"), script)

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
-from sidestep.lab.devices import Device, Devices
-from sidestep.lab.netlink import class_ceilings_mbps
-from sidestep.lab.programs import Row, read_text
-from sidestep.lab.shaping import DEFAULT_HANDLE, ifb_name
+from sidestep.lab.links.devices import Device, Devices
+from sidestep.lab.links.netlink import class_ceilings_mbps
+from sidestep.lab.links.programs import Row, read_text
+from sidestep.lab.links.shaping import DEFAULT_HANDLE, ifb_name
 
 # The key in tc's JSON for each of netem's chances, and its word in a command.
 _CHANCES = {
@@ -44,6 +44,7 @@ class Queue:
 
 
 def read_queues(ports: Iterable[str], devices: Devices) -> dict[str, Queue]:
+    """How each of these ports is shaped, if it still exists."""
     qdiscs: dict[str, list[Row]] = defaultdict(list)
     for row in parse_qdiscs(read_text("tc", "-json", "qdisc", "show")):
         qdiscs[row["dev"]].append(row)
@@ -55,7 +56,7 @@ def read_queues(ports: Iterable[str], devices: Devices) -> dict[str, Queue]:
 
 
 def parse_qdiscs(text: str) -> Iterator[Row]:
-    """One at a time, because tc writes the options of some kinds, such as hfsc, as bare text."""
+    """Parse tc's JSON one queue at a time: the options of some kinds, such as hfsc, are no JSON."""
     for record in re.split(r',(?=\{"kind":)', text.strip()[1:-1]):
         for attempt in (record, record.partition(',"options":')[0] + ',"options":{}}'):
             with suppress(ValueError):

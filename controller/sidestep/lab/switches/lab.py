@@ -14,11 +14,12 @@ from sidestep.formats.topology import TopologySource, load_topology, save_topolo
 from sidestep.lab.base import WIDEST_MBPS, BaseLab, algorithm_flags
 from sidestep.lab.controller import OPENFLOW_PORT, ControllerProcess
 from sidestep.lab.counters import Counters, read_counters
-from sidestep.lab.emulation import Emulation
 from sidestep.lab.layout import host_addresses, lay_out
-from sidestep.lab.relay import Relay, parse_address
+from sidestep.lab.measurement import DEFAULT_FRAME_BYTES, Transfer
 from sidestep.lab.sandbox import Sandbox, Word
-from sidestep.lab.traffic import DEFAULT_FRAME_BYTES, Sendable, Stream, Traffic, Transfer
+from sidestep.lab.switches.emulation import Emulation
+from sidestep.lab.switches.iperf import Sendable, Stream, Traffic
+from sidestep.lab.switches.relay import Relay, parse_address
 from sidestep.model import FlowRequest, Host, InputError, Link, Network
 from sidestep.model.errors import no_such
 

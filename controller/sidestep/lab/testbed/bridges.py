@@ -11,13 +11,19 @@ from contextlib import suppress
 from dataclasses import replace
 
 from sidestep.formats.source import listed
-from sidestep.lab.devices import Devices, core_ports, host_mtu, read_bridge_ports, read_devices
-from sidestep.lab.netlink import DeviceWatch
-from sidestep.lab.offload import offloading_interfaces, stop_offloading
-from sidestep.lab.ports import limit, widen
-from sidestep.lab.queues import Queue, read_queues
-from sidestep.lab.shaping import remove_leftovers
-from sidestep.lab.shells import Shell, addresses_of, checksum_errors, find_hosts
+from sidestep.lab.links.devices import (
+    Devices,
+    core_ports,
+    host_mtu,
+    read_bridge_ports,
+    read_devices,
+)
+from sidestep.lab.links.netlink import DeviceWatch
+from sidestep.lab.links.offload import offloading_interfaces, stop_offloading
+from sidestep.lab.links.ports import limit, widen
+from sidestep.lab.links.queues import Queue, read_queues
+from sidestep.lab.links.shaping import remove_leftovers
+from sidestep.lab.testbed.shells import Shell, addresses_of, checksum_errors, find_hosts
 from sidestep.model import SidestepError
 from sidestep.model.survey import Survey
 
@@ -32,9 +38,10 @@ _log = logging.getLogger(__name__)
 
 
 class LocalBridges:
-    """Learns Mininet's names for hosts. With `prepare`, also does what `prepare_mininet` does.
+    """The controller's view of the Mininet that runs on its own machine.
 
-    It keeps nothing that the kernel does not: a new one carries on where an earlier one stopped.
+    It learns Mininet's names for hosts and, with `prepare`, does what `prepare_mininet` does. It
+    keeps nothing that the kernel does not, so a new one carries on where an earlier one stopped.
     """
 
     def __init__(self, *, prepare: bool, capacity_mbps: float | None) -> None:
@@ -55,7 +62,10 @@ class LocalBridges:
         self._bad_checksums: dict[Shell, tuple[int, float]] = {}
 
     def survey(self, bridges: Bridges) -> Survey:
-        """Blocks, and never raises. It runs no program unless a device or `bridges` changed."""
+        """What the machine knows of these bridges' hosts and links.
+
+        It blocks, and never raises. It runs no program unless a device or `bridges` changed.
+        """
         with self._lock:
             if self._closed:
                 return Survey()
@@ -72,7 +82,7 @@ class LocalBridges:
                 return replace(self._found, host_names=self._host_names())
 
     def close(self) -> None:
-        """A network that still runs stays as it is."""
+        """Stop watching. A network that still runs stays as it is."""
         with self._lock:
             if self._watch:
                 self._watch.close()

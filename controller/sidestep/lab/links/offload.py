@@ -18,7 +18,7 @@ _CLONE_NEWNET = 0x40000000
 
 
 def offloading_interfaces(processes: Iterable[int]) -> list[str]:
-    """Those in the processes' network namespaces that have it on. Only root finds any."""
+    """The interfaces in the processes' namespaces that have it on. Only root finds any."""
     found: list[str] = []
     _in_each_namespace(processes, lambda: found.extend(_offloading()))
     return found

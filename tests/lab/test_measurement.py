@@ -1,5 +1,5 @@
 from sidestep import FlowRequest
-from sidestep.lab.trial import distinguishable
+from sidestep.lab.measurement import distinguishable
 
 
 def test_each_demand_gets_a_port_of_its_own_and_the_first_keeps_the_one_it_names():
