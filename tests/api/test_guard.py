@@ -67,6 +67,7 @@ def test_the_client_finds_the_token_in_the_environment(guarded, monkeypatch):
     with Client(guarded.url, token="wrong") as client, pytest.raises(ApiError) as refusal:
         client.health()
     assert refusal.value.status == 401
+    assert "SIDESTEP_TOKEN" in str(refusal.value)
 
 
 def test_the_openapi_document_is_open_and_says_that_the_token_is_needed(guarded):

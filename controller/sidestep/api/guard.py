@@ -57,7 +57,10 @@ class Guard:
             scheme, _, given = headers.get("authorization", "").partition(" ")
             right = hmac.compare_digest(given.strip().encode(), self._token.encode())
             if scheme.lower() != "bearer" or not right:
-                advice = "send the controller's token as `Authorization: Bearer TOKEN`"
+                advice = (
+                    "send the controller's token as `Authorization: Bearer TOKEN`; "
+                    "for the sidestep command and the Client, put it in SIDESTEP_TOKEN"
+                )
                 return problem(401, advice, {"WWW-Authenticate": "Bearer"})
         length = headers.get("content-length", "")
         return _too_large() if length.isdigit() and int(length) > LARGEST_BODY else None

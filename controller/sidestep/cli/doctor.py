@@ -12,6 +12,8 @@ from sidestep.cli.output import print_json, print_table, remark
 if TYPE_CHECKING:
     from sidestep.lab.machine import Finding
 
+_WARNS = "has a warning"
+
 
 def command(
     api: Annotated[
@@ -37,7 +39,10 @@ def command(
         rows = [("FIX" if x.cure else "ok", x.subject, x.state) for x in findings]
         print_table(["", "Check", "Found"], rows)
         for finding in problems:
-            remark(f"To fix {finding.subject}, {finding.cure}")
+            lead = (
+                "The controller warns:" if finding.state == _WARNS else f"To fix {finding.subject},"
+            )
+            remark(f"{lead} {finding.cure}")
     raise typer.Exit(1 if problems else 0)
 
 
@@ -49,4 +54,4 @@ def _check_controller(url: str) -> Iterator["Finding"]:
         health = client.health()
     yield Finding("controller", f"sees {health.switches} switches and {health.links} links")
     for warning in health.warnings:
-        yield Finding("controller", "has a warning", warning)
+        yield Finding("controller", _WARNS, warning)
