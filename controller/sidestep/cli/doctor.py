@@ -12,6 +12,8 @@ from sidestep.cli.output import print_json, print_table, remark
 if TYPE_CHECKING:
     from sidestep.lab.machine import Finding
 
+_WARNS = "has a warning"
+
 
 def command(
     api: Annotated[
@@ -39,7 +41,10 @@ def command(
         rows = [("FIX" if x.cure else "ok", x.subject, x.state) for x in findings]
         print_table(["", "Check", "Found"], rows)
         for finding in problems:
-            remark(f"To fix {finding.subject}, {finding.cure}")
+            lead = (
+                "The controller warns:" if finding.state == _WARNS else f"To fix {finding.subject},"
+            )
+            remark(f"{lead} {finding.cure}")
     raise typer.Exit(1 if problems else 0)
 
 
@@ -58,4 +63,4 @@ def _check_controller(url: str) -> Iterator["Finding"]:
         health = client.health()
     yield Finding("controller", f"sees {health.switches} switches and {health.links} links")
     for warning in health.warnings:
-        yield Finding("controller", "has a warning", warning)
+        yield Finding("controller", _WARNS, warning)
