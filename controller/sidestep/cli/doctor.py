@@ -1,7 +1,7 @@
 """`sidestep doctor`."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -11,6 +11,8 @@ from sidestep.cli.output import print_json, print_table, remark
 
 if TYPE_CHECKING:
     from sidestep.lab.machine import Finding
+
+_WARNS = "has a warning"
 
 
 def command(
@@ -22,11 +24,13 @@ def command(
 ) -> None:
     """Check what this machine lacks, and a running testbed for the usual traps."""
     from sidestep.lab.machine import check_extras, check_machine
-    from sidestep.lab.testbed import check_testbed
+    from sidestep.lab.routers.machine import check_routers
+    from sidestep.lab.testbed.checks import check_testbed
 
     findings = check_machine()
     if not any(finding.cure for finding in findings):
         findings += check_extras()
+        findings += map(_for_routers_only, check_routers())
     findings += check_testbed()
     if api:
         findings += _check_controller(api)
@@ -37,8 +41,18 @@ def command(
         rows = [("FIX" if x.cure else "ok", x.subject, x.state) for x in findings]
         print_table(["", "Check", "Found"], rows)
         for finding in problems:
-            remark(f"To fix {finding.subject}, {finding.cure}")
+            lead = (
+                "The controller warns:" if finding.state == _WARNS else f"To fix {finding.subject},"
+            )
+            remark(f"{lead} {finding.cure}")
     raise typer.Exit(1 if problems else 0)
+
+
+def _for_routers_only(finding: "Finding") -> "Finding":
+    """What only `--routers` needs is no fault of a machine that is used for switches."""
+    if finding.cure is None:
+        return finding
+    return replace(finding, state=f"{finding.state}; for --routers, {finding.cure}", cure=None)
 
 
 def _check_controller(url: str) -> Iterator["Finding"]:
@@ -49,4 +63,4 @@ def _check_controller(url: str) -> Iterator["Finding"]:
         health = client.health()
     yield Finding("controller", f"sees {health.switches} switches and {health.links} links")
     for warning in health.warnings:
-        yield Finding("controller", "has a warning", warning)
+        yield Finding("controller", _WARNS, warning)

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from ipaddress import IPv4Address
-from itertools import count
+from ipaddress import IPv4Address, IPv4Network
+from itertools import chain, count
 
 import networkx as nx
 
@@ -16,11 +17,10 @@ FIRST_NODE_SID = 16000
 MOST_ROUTERS = 200
 MOST_METRIC = 65535
 MOST_TAGS = 32
-HOST_ADDRESSES = 127
 HOST_PORT, MANAGEMENT_PORT = "host", "mgmt"
 
 _FIRST_CABLE = IPv4Address("172.16.0.0")
-_PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,30}")
+_HOSTNAME = re.compile(r"[A-Za-z][A-Za-z0-9-]{0,30}")
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,43 +38,56 @@ class Router:
     @property
     def gateway(self) -> str:
         """Its address towards its host."""
-        return f"10.0.{self.number}.254"
+        return f"10.{self.number}.255.254"
 
     @property
     def host_name(self) -> str:
         return f"h{self.hostname}"
 
     @property
-    def host_prefix(self) -> str:
-        """The host answers at every address in here, so that each may take another policy."""
-        return f"10.0.{self.number}.0/25"
+    def host_address(self) -> str:
+        return f"10.{self.number}.0.1"
 
-    def host_address(self, which: int = 1) -> str:
-        if not 1 <= which <= HOST_ADDRESSES:
-            raise InputError(f"a host has addresses 1 to {HOST_ADDRESSES}, not {which}")
-        return f"10.0.{self.number}.{which}"
+    @property
+    def host_prefix(self) -> IPv4Network:
+        """The host answers at every address in here, as a whole network behind the router would."""
+        return IPv4Network(f"10.{self.number}.0.0/17")
+
+    def prefix(self, number: int) -> str:
+        """One of the 128 parts of `host_prefix`, each of which may take another policy."""
+        return f"10.{self.number}.{number}.0/24"
 
 
 @dataclass(frozen=True)
 class Addressing:
-    """`network` has router ids, node SIDs, addresses, whole metrics and scaled capacities.
+    """A network that is ready to be built from routers.
 
-    `wires` numbers every interface of every router, by the names of both. `groups` has the bit of
-    each tag's administrative group.
+    `network` has router ids, node SIDs, addresses, whole metrics and scaled capacities. `wires`
+    numbers every interface of every router, by the names of both. `groups` has the bit of each
+    tag's administrative group.
     """
 
     network: Network
-    scale: float
     routers: dict[str, Router]
     wires: dict[tuple[str, str], int]
     groups: dict[str, int]
     notes: tuple[str, ...]
 
     def links_from(self, router: Router) -> list[Link]:
+        """The links that leave a router."""
         return [link for link in self.network.links if link.source == router.name]
 
+    def locate(self, text: str) -> tuple[IPv4Network, Router]:
+        """Read a prefix or an address, and find the router behind which it lies."""
+        with suppress(ValueError):
+            prefix = IPv4Network(text)
+            for router in self.routers.values():
+                if prefix.subnet_of(router.host_prefix):
+                    return prefix, router
+        raise InputError(f'"{text}" is behind no router; the nth has the prefixes of 10.n.0.0/17')
+
     def wire(self, link: Link) -> int:
-        """The one on which a link leaves its router."""
+        """The wire on which a link leaves its router."""
         return self.wires[link.source, interface(link)]
 
 
@@ -84,7 +97,7 @@ def interface(link: Link) -> str:
 
 
 def address(network: Network, widest_mbps: float | None) -> Addressing:
-    """Capacities shrink in proportion until none is above `widest_mbps`."""
+    """Number a network's routers and links, and shrink its capacities to at most `widest_mbps`."""
     _check(network)
     layout = lay_out(replace(network, hosts=()), widest_mbps)
     names = [node.name for node in network.nodes]
@@ -106,7 +119,7 @@ def address(network: Network, widest_mbps: float | None) -> Addressing:
         replace(link, weight=metrics[link.id], address=addresses[link.id], adjacency_sid=None)
         for link in layout.network.links
     ]
-    hosts = [Host(x.host_name, x.host_address(), x.name) for x in routers.values()]
+    hosts = [Host(x.host_name, x.host_address, x.name) for x in routers.values()]
     ports = [(name, port) for name in names for port in (MANAGEMENT_PORT, HOST_PORT)]
     ports += [(link.source, interface(link)) for link in links]
 
@@ -117,7 +130,6 @@ def address(network: Network, widest_mbps: float | None) -> Addressing:
         notes.append(f"Weights are scaled and rounded to IGP metrics of at most {MOST_METRIC}.")
     return Addressing(
         Network(tuple(nodes), tuple(links), tuple(hosts), network.name, routed=True),
-        layout.scale,
         routers,
         {port: wire for wire, port in enumerate(ports, 1)},
         {tag: bit for bit, tag in enumerate(network.tagged)},
@@ -144,16 +156,20 @@ def _check(network: Network) -> None:
 
 
 def _hostnames(names: list[str]) -> Iterator[str]:
-    """Names from a file reach no shell or configuration unless they are plain."""
+    """A name from a file reaches a shell or a configuration only as letters, digits and hyphens.
+
+    No router's hostname, and no host's name, is the name of anything else.
+    """
     taken = set(names)
     for number, name in enumerate(names, 1):
-        plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name)
-        for hostname in (plain, *(f"r{number}" + "_" * n for n in range(len(names) * 2))):
-            free = hostname == name or hostname not in taken
-            if free and _PLAIN_NAME.fullmatch(hostname) and f"h{hostname}" not in taken:
-                taken |= {hostname, f"h{hostname}"}
-                yield hostname
-                break
+        plain = "-".join(re.findall(r"[A-Za-z0-9]+", name))
+        hostname = next(
+            x
+            for x in chain([plain, f"r{number}"], (f"r{number}-{n}" for n in count(2)))
+            if _HOSTNAME.fullmatch(x) and (x == name or x not in taken) and f"h{x}" not in taken
+        )
+        taken |= {hostname, f"h{hostname}"}
+        yield hostname
 
 
 def _metrics(links: tuple[Link, ...]) -> dict[str, int]:

@@ -16,12 +16,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+from sidestep.lab.measurement import UDP_HEADER_BYTES, Transfer
 from sidestep.lab.priority import disfavour
 from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.model import FlowRequest, InputError, SidestepError
 
-DEFAULT_FRAME_BYTES = 1442
-_UDP_HEADERS = 14 + 20 + 8
 _TCP_PAYLOAD_BYTES, _FULL_FRAME_BYTES = 1448, 1514
 _IPV6_EXTRA_BYTES = 20
 _SOCKET_BUFFER_BYTES = 2**21
@@ -46,20 +45,6 @@ class Sendable(Protocol):
     def destination_port(self) -> int | None: ...
     @property
     def symmetric(self) -> bool: ...
-
-
-@dataclass(frozen=True, slots=True)
-class Transfer:
-    """What iperf3 measured for one flow. For TCP, `lost` counts retransmitted segments."""
-
-    offered_mbps: float
-    delivered_mbps: float
-    packets: int
-    lost: int
-
-    @property
-    def loss(self) -> float:
-        return self.lost / self.packets if self.packets else 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -131,7 +116,6 @@ class Traffic:
         port = str(stream.request.destination_port)
         return self._sandbox.popen(
             *("stdbuf", "-oL", "iperf3", "--server", "--one-off", "--port", port, "--interval", 0),
-            *("--bind", stream.address),  # A host of many addresses must answer from this one.
             host=stream.receiver,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -174,12 +158,13 @@ def spins_when_paced(version_text: str) -> bool:
 
 
 def udp_transfer(summary: dict[str, Any], frame_bytes: int, extra_bytes: int = 0) -> Transfer:
+    """The result of a UDP flow, from the "end" part of iperf3's report."""
     # Before version 3.11, iperf3 gives one sum for both ends.
     sent, received = (summary.get(end) or summary["sum"] for end in ("sum_sent", "sum_received"))
     packets, lost = sent["packets"], received["lost_packets"]
     # iperf3 sees loss only as gaps, and stops counting while the last packets are on their way.
     # More of those than any queue holds were lost as well.
-    unseen = packets - lost - received["bytes"] // (frame_bytes - _UDP_HEADERS - extra_bytes)
+    unseen = packets - lost - received["bytes"] // (frame_bytes - UDP_HEADER_BYTES - extra_bytes)
     if unseen > max(packets / sent["seconds"] * _IN_FLIGHT_SECONDS, 2):
         lost += unseen
     mbps_per_packet = frame_bytes * 8 / sent["seconds"] / 1e6
@@ -187,6 +172,7 @@ def udp_transfer(summary: dict[str, Any], frame_bytes: int, extra_bytes: int = 0
 
 
 def tcp_transfer(summary: dict[str, Any], extra_bytes: int = 0) -> Transfer:
+    """The result of a TCP flow, from the "end" part of iperf3's report."""
     sent, received = summary["sum_sent"], summary["sum_received"]
     payload, repeated = _TCP_PAYLOAD_BYTES - extra_bytes, sent.get("retransmits", 0)
     offered, delivered = (
@@ -211,7 +197,7 @@ def _client_options(stream: Stream, seconds: float, frame_bytes: int) -> list[Wo
         rate = round(bits * payload / _FULL_FRAME_BYTES)
         options += _duration(seconds, rate * connections)
         return [*options, "--bitrate", rate, "--length", 4 * payload]
-    payload = frame_bytes - _UDP_HEADERS - stream.extra_bytes
+    payload = frame_bytes - UDP_HEADER_BYTES - stream.extra_bytes
     # iperf3 would wake every millisecond, which for many slow flows costs more than sending.
     gap_us = min(max(round(frame_bytes * 8e6 / bits), 1000), 20_000)
     rate = max(round(bits * payload / frame_bytes), 1)

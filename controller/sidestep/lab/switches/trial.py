@@ -1,81 +1,27 @@
 """Runs demands as iperf traffic in a lab, and measures what the network made of them."""
 
-import json
 import math
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from itertools import count
+from dataclasses import replace
 
 from sidestep.api.replay import replay
 from sidestep.api.resources import Flow
-from sidestep.lab.lab import Lab
-from sidestep.lab.traffic import Transfer
+from sidestep.lab.measurement import Measurement, Transfer, doubts, queue_drops, withdraw
+from sidestep.lab.switches.lab import Lab
 from sidestep.model import FlowRequest, InputError, SidestepError
 
 LEAST_SECONDS = 2
 _RAMP_SECONDS = 0.5
 _STARTS_PER_SECOND = 50
 _HANDSHAKE_SECONDS = 0.1  # iperf3 opens a flow's connections one after another.
-_REMOVALS_AT_ONCE = 32  # One may wait half a second for its packets to drain.
-_NOTABLE_SHARE = 0.005
 _SETUP_SECONDS = 0.2  # Traffic starts this much after its flow, and must not outlast it.
 
 Shape = Callable[[int, FlowRequest, Flow], tuple[FlowRequest, int]]
 """Gives what to send for a demand by its number and its flow, and over how many connections."""
-
-
-@dataclass(frozen=True)
-class Measurement:
-    """`transfers` come from iperf, in the order of the demands, and `utilization` from counters.
-
-    `warnings` say where this machine, not the routing, shaped the figures.
-    """
-
-    transfers: list[Transfer]
-    utilization: dict[str, float]
-    warnings: list[str]
-
-    @property
-    def max_utilization(self) -> float:
-        return max(self.utilization.values(), default=0.0)
-
-    @property
-    def offered_mbps(self) -> float:
-        return sum(transfer.offered_mbps for transfer in self.transfers)
-
-    @property
-    def delivered_mbps(self) -> float:
-        return sum(transfer.delivered_mbps for transfer in self.transfers)
-
-    @property
-    def loss(self) -> float:
-        return 1 - self.delivered_mbps / self.offered_mbps if self.offered_mbps else 0.0
-
-
-def distinguishable(demands: Sequence[FlowRequest]) -> list[FlowRequest]:
-    """Give each demand an id, a protocol and a port of its own, for switches and iperf3 servers."""
-    given = {demand.destination_port for demand in demands}
-    unused, spare = set(given), (port for port in count(5201) if port not in given)
-
-    def take(port: int | None) -> int:
-        if port is None or port not in unused:
-            return next(spare)
-        unused.remove(port)
-        return port
-
-    return [
-        replace(
-            demand,
-            id=demand.id or f"f{number}",
-            protocol=demand.protocol or "udp",
-            destination_port=take(demand.destination_port),
-        )
-        for number, demand in enumerate(demands, 1)
-    ]
 
 
 @contextmanager
@@ -91,8 +37,7 @@ def requested(
         replace(demand, holding=None, algorithm=demand.algorithm or algorithm) for demand in demands
     )
     yield flows
-    with ThreadPoolExecutor(_REMOVALS_AT_ONCE) as threads:
-        list(threads.map(lab.client.remove_flow, [x.id for x in flows if x.status != "rejected"]))
+    withdraw(lab.client, flows)
 
 
 def measure(
@@ -104,7 +49,7 @@ def measure(
     """
     if seconds < LEAST_SECONDS:
         raise InputError(f"a measurement takes at least {LEAST_SECONDS} s, not {seconds}")
-    dropped_before = _queue_drops(lab)
+    dropped_before = queue_drops(lab.run)
     sent = [demand for demand in demands if demand.rate_mbps]
     counts = [n for n, demand in zip(connections, demands, strict=False) if demand.rate_mbps]
     opening = (max(counts, default=1) - 1) * _HANDSHAKE_SECONDS
@@ -117,7 +62,7 @@ def measure(
     time.sleep(max(together, _RAMP_SECONDS))
     rates = lab.counters().mbps_since(before)
     transfers = traffic.results()
-    warnings = list(_doubts(sent, transfers, _queue_drops(lab) - dropped_before))
+    warnings = list(doubts(sent, transfers, queue_drops(lab.run) - dropped_before))
     if together < _RAMP_SECONDS:
         warnings.append("The first flows ended as the last began, so utilization reads too low.")
     results = iter(transfers)
@@ -150,7 +95,7 @@ def measure_replay(
         return transfer
 
     _wait_until_quiet(lab)
-    dropped_before, over, sent, running = _queue_drops(lab), threading.Event(), [], []
+    dropped_before, over, sent, running = queue_drops(lab.run), threading.Event(), [], []
     with ThreadPoolExecutor(len(demands) + 1) as threads:
         busiest = threads.submit(_busiest_seconds, lab, over)
         try:
@@ -162,7 +107,7 @@ def measure_replay(
             transfers = [x.result() if x else Transfer(0.0, 0.0, 0, 0) for x in running]
         finally:
             over.set()
-    warnings = list(_doubts(sent, transfers, _queue_drops(lab) - dropped_before))
+    warnings = list(doubts(sent, transfers, queue_drops(lab.run) - dropped_before))
     shares = [(demand.holding or 0.0) / (end - first) for demand in sent]
     means = [
         replace(x, offered_mbps=x.offered_mbps * share, delivered_mbps=x.delivered_mbps * share)
@@ -189,23 +134,3 @@ def _wait_until_quiet(lab: Lab) -> None:
         if time.monotonic() > deadline:
             raise SidestepError("other traffic is running in the lab")
         time.sleep(0.1)
-
-
-def _queue_drops(lab: Lab) -> int:
-    queues = json.loads(lab.run("tc", "-json", "-statistics", "qdisc", "show"))
-    return sum(queue["drops"] for queue in queues if queue["kind"] == "tbf")
-
-
-def _doubts(
-    demands: Sequence[FlowRequest], transfers: Sequence[Transfer], queue_drops: int
-) -> Iterator[str]:
-    steady = [(d, t) for d, t in zip(demands, transfers, strict=True) if d.protocol != "tcp"]
-    asked, offered = sum(d.rate_mbps for d, _ in steady), sum(t.offered_mbps for _, t in steady)
-    if offered < 0.95 * asked:
-        yield f"iperf3 sent only {offered:.1f} of {asked:.1f} Mb/s; this machine is too busy."
-    elsewhere = sum(t.lost for d, t in steady if not d.police) - queue_drops
-    if elsewhere > _NOTABLE_SHARE * sum(t.packets for _, t in steady):
-        yield (
-            f"{elsewhere} packets were lost outside the links' queues. Unless meters dropped "
-            "them, the forwarder is the bottleneck: narrow the links with --widest."
-        )
