@@ -144,7 +144,8 @@ def test_a_policy_outlasts_the_wait_for_its_router_to_turn_to_this_controller(ne
     monkeypatch.setattr(configured, "AFTER_SYNCHRONISATION_SECONDS", 0)
     router = net.connect("A")
     router.configure("CP", D, [], pcep.bandwidth(1))
-    eventually(net.client.flows)
+    eventually(lambda: router.commands)
+    router.hang_up()
     router.lsps = {}
     net.connect("A")
     time.sleep(0.6)  # Two of the PCE's ticks.
