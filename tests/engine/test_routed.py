@@ -65,6 +65,11 @@ def some_requests(network, seed, count, rates=(1, 4, 8, 14)):
         )
 
 
+def doubles_back(routers, source, segments):
+    walks = [walk for walk, _ in routers.paths(source, segments)]
+    return any(len({source, *(x.destination for x in walk)}) <= len(walk) for walk in walks)
+
+
 def meets(routers, request, segments):
     return (
         0 < len(segments) <= request.max_segments
@@ -157,7 +162,8 @@ def test_balance_takes_the_list_that_costs_least_with_its_spread(seed):
             after = before + [shares[x.id] * request.rate_mbps for x in network.links] / capacity
             if meets(routers, request, segments) and after.max() <= 1 + 1e-12:
                 costs[segments] = (np.exp(6 * after / peak) - np.exp(6 * before / peak)).sum()
-        flow = engine.admit(request)
+        onward = {x: costs[x] for x in costs if not doubles_back(routers, request.source, x)}
+        flow, costs = engine.admit(request), onward or costs
         assert (flow.status == "active") == bool(costs)
         if costs:
             best = [x for x in costs if costs[x] <= min(costs.values()) * (1 + 1e-9)]
@@ -180,6 +186,14 @@ def test_a_prescribed_path_gets_an_exact_list(how):
     request = checked(FlowRequest("A", "D", 5, **how), SQUARE)
     assert list_of(engine_on(routed(SQUARE)).admit(request)) == "C D"
     assert list_of(engine_on(routed(SQUARE, without=["C"])).admit(request)) == "A-C D"
+
+
+def test_a_list_doubles_back_only_where_no_other_has_room():
+    wide = [replace(x, capacity_mbps=10 if x.id == "A-B" else 50) for x in SQUARE.links]
+    engine = engine_on(routed(replace(SQUARE, links=wide)))
+    engine.admit(FlowRequest("A", "C", 40, can_divert=False))
+    assert len(engine.decide(FlowRequest("A", "B", 9)).routes) == 1
+    assert paths_of(engine.decide(FlowRequest("A", "B", 12)))["ABDB"] == 0.5
 
 
 def test_a_disjoint_pair_takes_one_of_the_equal_paths_each():

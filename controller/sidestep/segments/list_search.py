@@ -2,7 +2,11 @@
 
 The cost must be convex in the share and zero without one, so two segments that meet on a link cost
 at least as much together as apart. The sum of the segments' own costs is then a lower bound. Mostly
-the list with the least sum has no such link, which settles it. Otherwise it is branch and bound.
+the list with the least sum has segments that never meet, which settles it. Otherwise it is branch
+and bound.
+
+A list can also double back: some of its packets pass a node twice, to spread over unequal paths.
+That spends two links to spare one a little, so it is taken only where no other list is allowed.
 """
 
 from math import inf
@@ -10,11 +14,13 @@ from math import inf
 import numpy as np
 
 from sidestep.segments.search import DelayBound, layers_to, single_segments
-from sidestep.segments.share_costs import SegmentCosts, ShareCost, segment_costs
+from sidestep.segments.share_costs import ShareCost, segment_costs
 from sidestep.segments.shortest_paths import Floats
 from sidestep.segments.table import SegmentTable
 
 _MOST_STEPS = 500
+_MOST_STEPS_TO_IMPROVE = 40
+"""Once a list is known. The most promising come first, so the later ones gain little."""
 _TIE = 1e-9
 
 
@@ -28,23 +34,31 @@ def cheapest_list(
     adjacency: bool = True,
 ) -> list[int]:
     """Its rows, or none. Ties go to fewer segments, and the `bound` holds on all its paths."""
-    costs = segment_costs(table)
-    by_row = costs.by_row(cost) + table.unusable
-    if not adjacency:
-        by_row[table.pairs :] = inf
-    rows = table.cheapest(*ends, by_row, max_segments)
-    in_time = bound is None or table.longest(bound.per_link)[rows].sum() <= bound.limit
-    if not rows or (in_time and _keep_apart(costs, rows)):
-        return rows
-    return _BranchAndBound(table, ends, cost, by_row, max_segments, bound).best()
+    paths, costs = table.paths, segment_costs(table)
+    # Most lists that double back pass one of their ends. Ruling that out mostly spares the search.
+    onward = np.zeros(len(paths.tail))
+    onward[paths.outgoing[ends[1]]] = onward[paths.head == ends[0]] = inf
+    for doubles_back, priced in ((False, lambda x, y: cost(x, y) + onward[x]), (True, cost)):
+        by_row = costs.by_row(priced) + table.unusable
+        if not adjacency:
+            by_row[table.pairs :] = inf
+        if not (rows := table.cheapest(*ends, by_row, max_segments)):
+            continue
+        in_time = bound is None or table.longest(bound.per_link)[rows].sum() <= bound.limit
+        if in_time and _keep_apart(table, ends[0], rows):
+            return rows
+        search = _BranchAndBound(table, ends, cost, by_row, max_segments, bound, doubles_back)
+        if rows := search.best():
+            return rows
+    return []
 
 
-def _keep_apart(costs: SegmentCosts, rows: list[int]) -> bool:
-    """Whether no two of the segments share a link."""
+def _keep_apart(table: SegmentTable, source: int, rows: list[int]) -> bool:
+    """Whether no segment enters a node that an earlier one may have passed."""
     if len(rows) == 1:
         return True
-    links = [link for row in rows for link in costs.spread(row)[0].tolist()]
-    return len(set(links)) == len(links)
+    entered = [table.entered(row) for row in rows]
+    return len({source}.union(*entered)) == 1 + sum(map(len, entered))
 
 
 class _BranchAndBound:
@@ -58,44 +72,57 @@ class _BranchAndBound:
         by_row: Floats,
         limit: int,
         bound: DelayBound | None,
+        doubles_back: bool,
     ) -> None:
         self._table, (self._source, self._target) = table, ends
-        self._cost, self._by_row, self._limit = cost, by_row, limit
+        self._toll = _TIE * by_row[table.cheapest(*ends, by_row, limit)].sum()
+        """What a segment costs by itself, so that ties go to fewer."""
+        self._cost, self._by_row, self._limit = cost, by_row + self._toll, limit
         self._spread = segment_costs(table).spread
         self._most_delay = bound.limit if bound else inf
         self._delay = table.longest(bound.per_link) if bound else np.zeros(len(by_row))
-        self._cost_left = self._layers(by_row)
+        self._cost_left = self._layers(self._by_row)
         self._delay_left = self._layers(np.where(by_row < inf, self._delay, inf))
-        self._best, self._to_beat, self._steps = list[int](), inf, 0
+        self._best, self._to_beat, self._steps_left = list[int](), inf, _MOST_STEPS
+        self._doubles_back = doubles_back
+        self._reached: dict[tuple[int, bytes], int] = {}
 
     def best(self) -> list[int]:
-        """Longer lists are tried later, and have to be cheaper."""
-        for length in range(1, self._limit + 1):
-            self._extend([], self._source, length, np.zeros(len(self._table.paths.tail)), 0.0)
+        self._extend([], self._source, np.zeros(len(self._table.paths.tail)), 0.0, {self._source})
         return self._best
 
-    def _extend(self, rows: list[int], here: int, spare: int, shares: Floats, spent: float) -> None:
-        """Go on from `rows`, which end `here` and put `shares` on the links, by `spare` more."""
-        table, paths = self._table, self._table.paths
+    def _extend(
+        self, rows: list[int], here: int, shares: Floats, spent: float, passed: set[int]
+    ) -> None:
+        """Go on from `rows`, which end `here`, put `shares` on the links and enter `passed`."""
+        table, paths, spare = self._table, self._table.paths, self._limit - len(rows)
         nodes, links = np.arange(paths.size), np.array(paths.outgoing[here], np.intp)
         options = np.concatenate([here * paths.size + nodes, table.pairs + links])
         stops = np.concatenate([nodes, paths.head[links]])
         least = spent + self._by_row[options] + self._cost_left[spare - 1][stops]
-        delay = self._delay[rows].sum() + self._delay[options] + self._delay_left[spare - 1][stops]
-        least[(delay > self._most_delay) | (stops == here)] = inf
+        least[stops == here] = inf
+        if self._most_delay < inf:
+            delay = self._delay[options] + self._delay_left[spare - 1][stops]
+            least[self._delay[rows].sum() + delay > self._most_delay] = inf
         for at in np.argsort(least, kind="stable").tolist():
-            if least[at] >= self._to_beat or self._steps >= _MOST_STEPS:
+            if least.item(at) >= self._to_beat or not self._steps_left:
                 return
-            self._steps += 1
-            (links, added), more = self._spread(options.item(at)), shares.copy()
-            more[links] += added
-            crossed, longer = np.flatnonzero(more), [*rows, options.item(at)]
-            if (total := float(self._cost(crossed, more[crossed]).sum())) >= self._to_beat:
+            row, stop = options.item(at), stops.item(at)
+            if not (self._doubles_back or passed.isdisjoint(table.entered(row))):
                 continue
-            if stops[at] == self._target:
-                self._best, self._to_beat = longer, total * (1 - _TIE)
-            else:
-                self._extend(longer, stops.item(at), spare - 1, more, total)
+            (links, added), more = self._spread(row), shares.copy()
+            more[links] += added
+            # Many lists spread alike, and only the shortest of them need go on.
+            if self._reached.get(state := (stop, more.tobytes()), 0) >= spare:
+                continue
+            self._reached[state], self._steps_left = spare, self._steps_left - 1
+            crossed, longer = np.flatnonzero(more), [*rows, row]
+            total = float(self._cost(crossed, more[crossed]).sum()) + self._toll * len(longer)
+            if total < self._to_beat and stop == self._target:
+                self._best, self._to_beat = longer, total - self._toll / 2
+                self._steps_left = min(self._steps_left, _MOST_STEPS_TO_IMPROVE)
+            elif total < self._to_beat:
+                self._extend(longer, stop, more, total, passed | table.entered(row))
 
     def _layers(self, by_row: Floats) -> list[Floats]:
         """`[k][node]`: the least sum from there to the target in k segments."""

@@ -22,6 +22,7 @@ from sidestep.segments.encoding import fits_in
 from sidestep.segments.shortest_paths import NO_LINK, Floats, ShortestPaths
 
 _TIE = 1e-9
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,16 +85,17 @@ def cheapest_stops(
     Each entry is a segment's two ends and, for an adjacency segment, its link.
     """
     step = single_segments(paths, by_node, by_link)
-    layers = layers_to(target, step, limit - 1, combine)
-    onward = [combine(step[source], layer) for layer in layers]
-    firsts = [int(costs.argmin()) for costs in onward]
-    least = [costs.item(first) for costs, first in zip(onward, firsts, strict=True)]
+    layers = layers_to(target, step, limit - 1, combine, source)
+    least = [layer.item(source) for layer in layers[1:]]
+    onward = combine(step[source], layers[-1])
+    least.append(onward.item(onward.argmin()))
     if least[-1] == inf:
         return []
     needed = next(k for k, cost in enumerate(least) if cost <= least[-1] * (1 + _TIE))
-    stops = [source, firsts[needed]]
-    for layer in reversed(layers[:needed]):
+    stops = [source]
+    for layer in layers[needed:0:-1]:
         stops.append(int(combine(step[stops[-1]], layer).argmin()))
+    stops.append(target)
     segments: list[tuple[int, int, int | None]] = []
     for here, there in pairwise(stops):
         if by_node.item(here, there) > step.item(here, there):
@@ -170,12 +172,20 @@ def single_segments(paths: ShortestPaths, by_node: Floats, cost: Floats) -> Floa
     return step
 
 
-def layers_to(target: int, step: Floats, limit: int, combine: np.ufunc) -> list[Floats]:
-    """`layers[k][node]`: the least cost to `target` in k segments, until more bring nothing."""
+def layers_to(
+    target: int, step: Floats, limit: int, combine: np.ufunc, source: int | None = None
+) -> list[Floats]:
+    """`layers[k][node]`: the least cost to `target` in k segments, until more bring nothing.
+
+    With a `source`, they end once more would bring that node nothing.
+    """
     nodes, arrived = np.arange(len(step)), np.full(len(step), inf)
     arrived[target] = 0.0
     layers = [arrived, step[:, target].copy()][: limit + 1]
-    while len(layers) <= limit and (layers[-1] < layers[-2]).any():
+    while len(layers) <= limit:
+        worst = layers[-2] if source is None else np.minimum(layers[-2], layers[-1].item(source))
+        if not np.count_nonzero(layers[-1] < worst * (1 - _ROUNDING)):
+            break
         through = combine(step, layers[-1])
         layers.append(through[nodes, through.argmin(axis=1)])  # Faster than min, on short rows.
     return layers

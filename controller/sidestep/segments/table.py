@@ -14,6 +14,7 @@ from sidestep.segments.spread import even_split
 
 MOST_PLANNED_NODES = 2000
 """The table grows with the square of the nodes, and a search over it with their cube."""
+_ROWS_REMEMBERED = 20_000
 
 
 class SegmentTable:
@@ -32,6 +33,7 @@ class SegmentTable:
         self.pairs = paths.size**2
         self.row_count = self.pairs + len(paths.tail)
         self._longest: tuple[Floats, Floats] | None = None
+        self._entered: dict[int, frozenset[int]] = {}
 
     @cached_property
     def unusable(self) -> Floats:
@@ -94,6 +96,14 @@ class SegmentTable:
         """`[row, link]`: `spread` for all rows at once."""
         adjacencies = eye_array(len(self.paths.tail), format="csr")
         return vstack([self.forwarding.shares(), adjacencies], format="csr")
+
+    def entered(self, row: int) -> frozenset[int]:
+        """The nodes that a segment's packets may come to."""
+        if (nodes := self._entered.get(row)) is None:
+            if len(self._entered) >= _ROWS_REMEMBERED:
+                self._entered.clear()
+            nodes = self._entered[row] = frozenset([self.paths.heads[x] for x in self.spread(row)])
+        return nodes
 
     def load(self, by_row: Floats) -> Floats:
         """The Mb/s on each link, given those on each segment."""
