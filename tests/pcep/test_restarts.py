@@ -139,9 +139,11 @@ def test_a_standby_that_routers_prefer_refuses_them_until_it_leads(pair, monkeyp
         assert standby.client.flow("video").status == "active" and not router.commands
 
 
-def test_a_policy_outlasts_the_wait_for_its_router_to_turn_to_this_controller(net, monkeypatch):
+def test_a_policy_outlasts_the_wait_for_its_router_to_turn_to_this_controller(pair, monkeypatch):
     """FRR tells its second PCE nothing of a path that it has asked the first one for."""
     monkeypatch.setattr(configured, "AFTER_SYNCHRONISATION_SECONDS", 0)
+    net, _ = pair
+    net.client.remove_flow("video")
     router = net.connect("A")
     router.configure("CP", D, [], pcep.bandwidth(1))
     eventually(lambda: router.commands)

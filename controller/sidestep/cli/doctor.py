@@ -61,6 +61,7 @@ def _check_controller(url: str) -> Iterator["Finding"]:
 
     with Client(url) as client:
         health = client.health()
-    yield Finding("controller", f"sees {health.switches} switches and {health.links} links")
+    nodes = "routers" if health.protocol == "pcep" else "switches"
+    yield Finding("controller", f"sees {health.switches} {nodes} and {health.links} links")
     for warning in health.warnings:
         yield Finding("controller", _WARNS, warning)

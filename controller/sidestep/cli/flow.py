@@ -161,10 +161,11 @@ def list_(
     """List the flows, oldest first."""
     with connect(api) as client:
         flows = client.flows(status=status, search=search)
+        are_counted = client.health().protocol == "openflow"
     if as_json:
         print_json({"flows": [flow.model_dump() for flow in flows], "total": len(flows)})
     elif flows:
-        print_flows(flows, measured=True)
+        print_flows(flows, measured=are_counted)
     else:
         remark("No flows")
 
@@ -178,17 +179,21 @@ def show(flow_id: FlowId, api: Api = None, as_json: options.Json = False) -> Non
 
 @command.command("trace")
 def trace(flow_id: FlowId, api: Api = None, as_json: options.Json = False) -> None:
-    """Show the labels with which a flow enters and leaves each switch."""
+    """Show the labels with which a flow enters and leaves each switch or router."""
     with connect(api) as client:
         hops = client.trace(flow_id)
         if as_json:
             print_json({"id": flow_id, "hops": [hop.model_dump() for hop in hops]})
         elif hops:
+            on_routers = client.health().protocol == "pcep"
             rows = [
                 (x.route + 1, x.switch, _stack(x.labels_in), _stack(x.labels), x.link or "delivers")
                 for x in hops
             ]
-            print_table(["Route>", "Switch", "Labels in", "Labels out", "Link"], rows)
+            print_table(
+                ["Route>", "Node" if on_routers else "Switch", "Labels in", "Labels out", "Link"],
+                rows,
+            )
         else:
             remark(f"{flow_id} has no route: {client.flow(flow_id).reason}")
 

@@ -32,6 +32,7 @@ class ActivePce:
         listener: Listener,
         save: Save,
         ted_command: str | None,
+        has_standbys: bool,
         tasks: asyncio.TaskGroup,
     ) -> None:
         self.programmer = PolicyProgrammer(policies, database)
@@ -39,7 +40,7 @@ class ActivePce:
         self._database, self._policies = database, policies
         self._listener, self._save = listener, save
         self._reconcilers = self.programmer.reconcilers
-        self._configured = ConfiguredPolicies(database, self._reconcilers, listener)
+        self._configured = ConfiguredPolicies(database, self._reconcilers, listener, has_standbys)
         self._requests = PathRequests(database, policies, listener)
         self._ted_problem: str | None = None
         self._converging = False

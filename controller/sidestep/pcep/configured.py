@@ -27,8 +27,13 @@ class ConfiguredPolicies:
     """Tells the controller of each one that comes, changes or goes."""
 
     def __init__(
-        self, database: LinkStateDatabase, reconcilers: Mapping[str, Reconciler], listener: Listener
+        self,
+        database: LinkStateDatabase,
+        reconcilers: Mapping[str, Reconciler],
+        listener: Listener,
+        has_standbys: bool,
     ) -> None:
+        self._has_standbys = has_standbys
         self._database, self._reconcilers, self._listener = database, reconcilers, listener
         self._news: dict[str, dict[str, None]] = defaultdict(dict)
         self._has_news = asyncio.Event()
@@ -44,7 +49,7 @@ class ConfiguredPolicies:
     def greet(self, head: HeadEnd) -> None:
         """The router has reported what it has, or what it tells a PCE that it does not prefer."""
         self.note(head.name, head.reports)
-        if any(report.delegated for report in head.reports.values()):
+        if not self._has_standbys or any(report.delegated for report in head.reports.values()):
             self.expect(head.name, AFTER_SYNCHRONISATION_SECONDS)
         else:
             self.expect(head.name, WITHOUT_DELEGATION_SECONDS)

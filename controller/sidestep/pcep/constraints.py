@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sidestep.model import Flow, FlowRequest, Network
 from sidestep.model.flow import MOST_SEGMENTS
 from sidestep.model.units import LARGEST
-from sidestep.pcep.policy import BYTES_PER_MEGABIT
+from sidestep.pcep.policy import mbps_of
 from sidestep.pcep.topology.database import tags_of
 from sidestep.pcep.wire.values import Constraints, MetricType
 
@@ -24,11 +24,10 @@ def request_of(
     if clash := set(avoided).intersection(required):  # No link can serve.
         required = tuple(tag for tag in required if tag not in clash)
         excluded = list(network.link_index)
-    mbps = (constraints.bytes_per_second or 0.0) / BYTES_PER_MEGABIT
     return FlowRequest(
         source,
         destination,
-        min(float(f"{mbps:.7g}"), LARGEST),  # PCEP's numbers have about seven digits.
+        mbps_of(constraints),
         flow_id,
         max_segments=None if depth is None else max(1, min(int(depth), MOST_SEGMENTS)),
         max_delay_ms=None if delay is None else min(max(delay / 1000, _LEAST_DELAY_MS), LARGEST),

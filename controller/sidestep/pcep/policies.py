@@ -1,10 +1,9 @@
 """Turns flows into the policies that their first routers should hold."""
 
 from collections import defaultdict
-from ipaddress import ip_address
 
 from sidestep.dataplane import Encoding, Labels
-from sidestep.model import Flow, Network, Node, Route, SidestepError
+from sidestep.model import Flow, Network, Node, Route, Segment, SidestepError
 from sidestep.pcep.policy import Policy, initiated_name, is_configured
 from sidestep.pcep.topology.database import LinkStateDatabase
 
@@ -21,7 +20,7 @@ class Policies:
         self.network = Network((), ())
         self._database = database
         self._encodings: dict[str, Encoding] = {}
-        self._shared: dict[tuple[Route, ...], Encoding] = {}
+        self._shared: dict[tuple[str, tuple[Segment, ...]], Encoding] = {}
 
     def use(self, network: Network) -> None:
         self.network, self._shared = network, {}
@@ -56,26 +55,24 @@ class Policies:
 
     def _encoding(self, routes: tuple[Route, ...]) -> Encoding:
         """A flow's routes are the paths over which its one segment list spreads."""
-        if not (encoding := self._shared.get(routes)):
-            head, segments, database = routes[0].path[0], routes[0].segments, self._database
+        head, segments, database = routes[0].path[0], routes[0].segments, self._database
+        if not (encoding := self._shared.get((head, segments))):
             labels = database.labels(head, segments)
             stacks = [database.stacks(head, segments, route.path) for route in routes]
             if len(self._shared) >= _ENCODINGS_REMEMBERED:
                 self._shared.clear()
-            encoding = self._shared[routes] = Encoding(stacks, segment_list=labels)
+            encoding = self._shared[head, segments] = Encoding(stacks, segment_list=labels)
         return encoding
 
 
 def _require_router_ids(head: Node, tail: Node) -> None:
     """PCEP names a policy's ends by two addresses of one family."""
-    versions = set()
     for node in (head, tail):
         if not node.router_id:
             raise SidestepError(
                 f'router {node.name} has no router id; set "mpls-te router-address" in its IGP'
             )
-        versions.add(ip_address(node.router_id).version)
-    if len(versions) > 1:
+    if (":" in str(head.router_id)) != (":" in str(tail.router_id)):
         raise SidestepError(
             f"the router ids of {head.name} and {tail.name} must both be IPv4, or both IPv6"
         )

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from sidestep.dataplane import Labels
 from sidestep.model import FlowRequest
+from sidestep.model.units import LARGEST
 from sidestep.pcep.wire.values import Constraints, Report
 
-BYTES_PER_MEGABIT = 125_000
-
+_BYTES_PER_MEGABIT = 125_000
 _INITIATED = re.compile(r"sidestep-([0-9]{1,10})-[0-9a-f.:]+_?")
 
 
@@ -31,16 +31,20 @@ class Policy(NamedTuple):
     @property
     def bytes_per_second(self) -> float | None:
         """What to tell the router. It would take that for a change of a configured policy."""
-        return self.request.rate_mbps * BYTES_PER_MEGABIT if self.is_initiated else None
+        return self.request.rate_mbps * _BYTES_PER_MEGABIT if self.is_initiated else None
 
     def has_rate(self, constraints: Constraints) -> bool:
-        theirs = (constraints.bytes_per_second or 0.0) / BYTES_PER_MEGABIT
-        return math.isclose(self.request.rate_mbps, theirs, rel_tol=1e-6)
+        return math.isclose(self.request.rate_mbps, mbps_of(constraints), rel_tol=1e-6)
 
     def is_as(self, report: Report) -> bool:
         """A router need not report the bandwidth that it was told."""
         untold = report.constraints.bytes_per_second is None
         return report.labels == self.labels and (untold or self.has_rate(report.constraints))
+
+
+def mbps_of(constraints: Constraints) -> float:
+    mbps = (constraints.bytes_per_second or 0.0) / _BYTES_PER_MEGABIT
+    return min(float(f"{mbps:.7g}"), LARGEST)  # PCEP's numbers have about seven digits.
 
 
 def initiated_name(color: int, endpoint: str) -> str:

@@ -55,7 +55,6 @@ class PcepSession:
         self._poller = options.snmp and Poller(options.snmp, lambda: self._policies.network)
         self._pce: ActivePce | None = None
         self._deaf: str | None = None
-        self._has_hung_up = False
 
     def follow(self, records: Mapping[str, Document]) -> None:
         if TED_KEY in records:
@@ -112,8 +111,10 @@ class PcepSession:
 
     def lead(self, generation: int | None, listener: Listener, save: Save) -> PolicyProgrammer:
         """PCEP has no generations: a router obeys the PCE to which it delegates."""
-        command = self._options.ted_command
-        self._pce = ActivePce(self._database, self._policies, listener, save, command, self._tasks)
+        command, shared = self._options.ted_command, generation is not None
+        self._pce = ActivePce(
+            self._database, self._policies, listener, save, command, shared, self._tasks
+        )
         self.routers.start_afresh(self._pce)
         self._tasks.create_task(self._listen_again())
         return self._pce.programmer
@@ -124,7 +125,6 @@ class PcepSession:
         while await asyncio.sleep(ELECTION_SECONDS, True) and not self._pce:
             if preferred and self._is_preferred():
                 log.info("Routers prefer this standby, so it takes no sessions until it leads")
-                self._has_hung_up = True
                 self._server.close()
                 return
             preferred = self._is_preferred()
@@ -136,10 +136,10 @@ class PcepSession:
         )
 
     async def _listen_again(self) -> None:
-        while self._has_hung_up:
+        while self._server.has_hung_up:
             try:
                 await self._server.listen()
-                self._has_hung_up, self._deaf = False, None
+                self._deaf = None
             except OSError as error:
                 self._deaf = f"The port of --pcep cannot be opened again: {error.strerror}."
                 await asyncio.sleep(1)

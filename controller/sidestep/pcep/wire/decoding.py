@@ -61,6 +61,7 @@ _HEEDED_TYPES: dict[int, tuple[int, ...]] = {
     Class.ASSOCIATION: (1, 2),
 }
 """The objects that a request may make mandatory."""
+_REPORT_HEADERS = Class.SRP, Class.LSP
 _STATES = {state.value: state for state in State}
 
 Item = TypeVar("Item")
@@ -99,12 +100,7 @@ def read_requests(objects: Sequence[Object]) -> list[Request | ProtocolError]:
 
 
 def read_reports(objects: Sequence[Object]) -> list[Report | ProtocolError]:
-    def begins(last: int | None, this: Object) -> bool:
-        return this.object_class == Class.SRP or (
-            this.object_class == Class.LSP and last != Class.SRP
-        )
-
-    before, *reports = _split(objects, begins)
+    before, *reports = _split(objects, _begins_report)
     return _each(_report, [before, *reports] if before or not reports else reports)
 
 
@@ -181,9 +177,13 @@ def _end_points(ends: Object) -> tuple[str, str]:
     return _address(source), _address(destination)
 
 
+def _begins_report(last: int | None, this: Object) -> bool:
+    return this.object_class in _REPORT_HEADERS and (last, this.object_class) != _REPORT_HEADERS
+
+
 def _report(objects: Sequence[Object]) -> Report:
     first = {x.object_class: x for x in reversed(objects)}
-    if any(x.mandatory and x.object_class not in _KNOWN_CLASSES for x in objects):
+    if any(first[unknown].mandatory for unknown in first.keys() - _KNOWN_CLASSES):
         raise ProtocolError(Error.UNKNOWN_OBJECT_CLASS)
     if not (lsp := first.get(Class.LSP)):
         raise ProtocolError(Error.LSP_MISSING)
@@ -196,10 +196,11 @@ def _report(objects: Sequence[Object]) -> Report:
     color, associated = _policy_of(objects, tlvs)
     labels = _labels(ero.body) if ero else ()
     # Any other LSP is an RSVP-TE tunnel (RFC 8408), which no segment list may be sent for.
-    is_policy = bool(labels) or _setup_type(first.get(Class.SRP)) == SEGMENT_ROUTING
+    setup_type = _setup_type(srp := first.get(Class.SRP))
+    is_policy = labels is not None if setup_type is None else setup_type == SEGMENT_ROUTING
     return Report(
         plsp_id,
-        next(_ids(Class.SRP, objects), 0),
+        _unpack("!4xI", srp.body)[0] if srp else 0,
         name.decode(errors="replace") or None,
         sender,
         associated or endpoint,

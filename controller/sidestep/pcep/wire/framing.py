@@ -1,6 +1,5 @@
 """The headers and numbers of messages, of their objects, and of those objects' TLVs (RFC 5440)."""
 
-from collections.abc import Iterator
 from enum import IntEnum, IntFlag
 from struct import Struct
 from typing import NamedTuple
@@ -142,12 +141,9 @@ def objects_in(body: bytes) -> list[Object]:
     return objects
 
 
-def tlvs_in(body: bytes, start: int) -> dict[int, bytes]:
-    """By type. Of a TLV that is repeated, the first counts."""
-    return dict(reversed(list(_tlvs(body, start))))
-
-
-def _tlvs(body: bytes, at: int) -> Iterator[tuple[int, bytes]]:
+def tlvs_in(body: bytes, at: int) -> dict[int, bytes]:
+    """Those from `at` on, by type. Of a TLV that is repeated, the first counts."""
+    tlvs: dict[int, bytes] = {}
     while at < len(body):
         if len(body) - at < _TLV_HEADER.size:
             raise MalformedError("an object ends inside a TLV's header")
@@ -155,8 +151,9 @@ def _tlvs(body: bytes, at: int) -> Iterator[tuple[int, bytes]]:
         at += _TLV_HEADER.size
         if at + length > len(body):
             raise MalformedError(f"a TLV of type {kind} is longer than its object")
-        yield kind, body[at : at + length]
+        tlvs.setdefault(kind, body[at : at + length])
         at += length + -length % 4
+    return tlvs
 
 
 def message(kind: int, *objects: bytes) -> bytes:

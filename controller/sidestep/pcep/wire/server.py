@@ -51,14 +51,18 @@ class Server:
         self._warnings: dict[str, tuple[float, str]] = {}
         """By address: when each was last earned, and its text."""
 
+    @property
+    def has_hung_up(self) -> bool:
+        return not (self._server or self._socket)
+
     async def listen(self) -> None:
         """Raises OSError if the port has been taken since `close`."""
         if not self._server:
             listener = self._socket or socket.create_server(self._address, family=self._family)
-            self._socket = None
             self._server = await asyncio.get_running_loop().create_server(
                 lambda: Peer(self, next(self._session_ids)), sock=listener, backlog=MOST_SESSIONS
             )
+            self._socket = None
 
     def close(self) -> None:
         """Refuse connections, and end the sessions. The routers keep their policies."""
