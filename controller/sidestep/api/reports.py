@@ -1,9 +1,10 @@
 """Describes the controller's state in the REST interface's terms."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from functools import cache
 from importlib.metadata import version
+from itertools import repeat
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from sidestep.control.errors import NotFoundError
 from sidestep.control.flow_database import FlowDatabase
 from sidestep.control.replica import Replica
 from sidestep.control.te_database import TeDatabase
+from sidestep.dataplane import Encoding, Labels
 from sidestep.engine.engine import Engine
 from sidestep.model import Flow, FlowRequest
 from sidestep.model.documents import Document, flow_document, link_document, sparse_document
@@ -136,8 +138,8 @@ def installed(replica: Replica, flow_id: str) -> resources.Flow:
     intent, flow = flows.intent(flow_id), flows.flow(flow_id)
     report = _as_asked(intent.asked, flow)
     if encoding := flows.encodings.get(flow_id):
-        for route, stacks in zip(report["routes"], encoding.stacks, strict=True):
-            route["labels"] = encoding.segment_list or next(filter(None, stacks), ())
+        for route, labels in zip(report["routes"], _first_stacks(encoding), strict=False):
+            route["labels"] = labels
         report["labelled"] = encoding.labelled
         report["measured_mbps"] = engine.measured_mbps.get(flow_id, 0.0)
     report["delay_ms"] = delay_ms(engine, engine.flows[flow_id])
@@ -166,6 +168,13 @@ def trace(flows: FlowDatabase, flow_id: str) -> resources.Trace:
             for at, switch in enumerate(route.path)
         ]
     return resources.Trace(id=flow_id, hops=hops)
+
+
+def _first_stacks(encoding: Encoding) -> Iterator[Labels]:
+    """For each route, the labels that its first node is given."""
+    if encoding.segment_list:
+        return repeat(encoding.segment_list)
+    return (next(filter(None, stacks), ()) for stacks in encoding.stacks)
 
 
 def _as_asked(asked: FlowRequest, flow: Flow) -> Document:

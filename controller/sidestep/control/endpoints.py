@@ -1,6 +1,6 @@
 """From the ends that a user names to the nodes and packets that they mean."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -36,12 +36,18 @@ class Endpoints:
     def __init__(self, ted: TeDatabase, session: Session, capabilities: Capabilities) -> None:
         self._ted, self._session, self._can = ted, session, capabilities
 
-    def resolve(self, asked: FlowRequest) -> tuple[FlowRequest, Selector]:
-        """The request between nodes, and the packets that it claims."""
+    def resolve(
+        self, asked: FlowRequest, free_color: Callable[[str, str], int] | None = None
+    ) -> tuple[FlowRequest, Selector]:
+        """The request between nodes, and the packets that it claims. A policy may get a colour."""
         source, destination = self.locate_ends(asked)
         require_possible(self._can, asked)
+        color = asked.color
+        if free_color and self._can.policies and not color:
+            color = free_color(source.node, destination.node)
         request = with_checked(
             asked,
+            color=color,
             source=source.node,
             destination=destination.node,
             can_divert=asked.can_divert and source.can_divert,
@@ -50,7 +56,7 @@ class Endpoints:
             request = self.constrained(request)
         ports = asked.source_port, asked.destination_port
         return request, Selector(
-            source.prefix, destination.prefix, asked.protocol, *ports, None, asked.color
+            source.prefix, destination.prefix, asked.protocol, *ports, None, color
         )
 
     def locate_ends(self, asked: FlowRequest) -> tuple[_End, _End]:

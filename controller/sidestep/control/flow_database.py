@@ -75,9 +75,9 @@ class FlowDatabase:
                 return owner
         return None
 
-    def free_color(self, request: FlowRequest) -> int:
-        """One that no policy between the request's routers is known to have."""
-        taken = self.claims.between(request.source, request.destination)
+    def free_color(self, source: str, destination: str) -> int:
+        """One that no policy between two routers is known to have."""
+        taken = self.claims.between(source, destination)
         return next(x for x in count(_FIRST_COLOR + len(taken)) if Selector(color=x) not in taken)
 
     def enter(self, intent: Intent, request: FlowRequest) -> None:

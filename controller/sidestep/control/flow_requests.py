@@ -233,12 +233,9 @@ class FlowRequests:
         if len(self._flows.intents) >= MOST_FLOWS:
             return _refused(asked, f"the controller holds its limit of {MOST_FLOWS:,} flows")
         try:
-            request, selector = self._endpoints.resolve(asked)
+            request, selector = self._endpoints.resolve(asked, self._flows.free_color)
         except (ConflictError, InputError) as error:  # Its host may have left while we waited.
             return _refused(asked, str(error))
-        if self._flows.capabilities.policies and not request.color:
-            request = with_checked(request, color=self._flows.free_color(request))
-            selector = selector._replace(color=request.color)
         return self._place(Intent(asked, selector, time.time()), request, admit)
 
     def _place(self, intent: Intent, request: FlowRequest, admit: Admit) -> Verdict:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from sidestep.dataplane import Encoding, Selector
 from sidestep.dataplane.selector import prefix_of
 from sidestep.model import Flow, FlowRequest, Route, Segment
-from sidestep.model.documents import Document, sparse_document
+from sidestep.model.documents import Document, segment_document, sparse_document
 
 FLOW_PREFIX = "flow/"
 
@@ -47,7 +47,7 @@ def to_record(intent: Intent, flow: Flow, encoding: Encoding | None) -> Document
         "granted_mbps": flow.granted_mbps,
         **({"displaced_by": flow.displaced_by} if flow.displaced_by else {}),
         **({"configured": True} if intent.configured else {}),
-        **({"segments": list(map(sparse_document, listed))} if listed else {}),
+        **({"segments": list(map(segment_document, listed))} if listed else {}),
         "numbers": dict(encoding.numbers) if encoding else {},
     }
 

@@ -1,7 +1,7 @@
 """What a data plane reports. Nodes go by name, and links and flows by id."""
 
 import asyncio
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -46,7 +46,7 @@ class Topology:
 class Encoding:
     """How a flow is carried."""
 
-    stacks: Sequence[Sequence[Labels]]
+    stacks: Iterable[Sequence[Labels]]
     """For each route, the stack on each of its links. It is empty where packets are plain IP."""
     labelled: bool = True
     """False if the routes are kept without labels, because those do not fit."""

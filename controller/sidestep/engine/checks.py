@@ -63,7 +63,9 @@ def is_fault(flow: Flow) -> bool:
 def lack_of_room(flow: Flow, view: NetworkView) -> str | None:
     """Name a link of the flow's routes that cannot take its part, if there is one."""
     rate, load, room = flow.reserved_mbps, view.load.item, view.paths.capacities
-    if len(flow.routes) == 1 and not (flow.request.symmetric or view.paths.routed):
+    links = flow.routes[0].links if len(flow.routes) == 1 else ()
+    crosses_twice = view.paths.routed and len(set(links)) < len(links)
+    if links and not (flow.request.symmetric or crosses_twice):
         needed = dict.fromkeys(view.positions(flow.routes[0]), rate * flow.routes[0].share)
     else:
         needed = {link: rate * share for link, share in shares_by_link(view.paths, flow).items()}

@@ -48,7 +48,7 @@ def flow_document(flow: Flow) -> Document:
 
 
 def route_document(route: Route) -> Document:
-    segments = [sparse_document(segment) for segment in route.segments]
+    segments = list(map(segment_document, route.segments))
     if not route.path:
         return {"share": route.share, "segments": segments}
     return {
@@ -59,7 +59,11 @@ def route_document(route: Route) -> Document:
     }
 
 
-def sparse_document(value: Node | Link | Host | FlowRequest | Segment) -> Document:
+def segment_document(segment: Segment) -> Document:
+    return {"node": segment.node} if segment.link is None else {"link": segment.link}
+
+
+def sparse_document(value: Node | Link | Host | FlowRequest) -> Document:
     """The fields of `value` that differ from their defaults."""
     read, names, defaults = _fields_of(cast(type, type(value)))
     document = {
@@ -70,7 +74,7 @@ def sparse_document(value: Node | Link | Host | FlowRequest | Segment) -> Docume
     if "routes" in document:
         document["routes"] = list(map(explicit_route_document, document["routes"]))
     if "segments" in document:
-        document["segments"] = list(map(sparse_document, document["segments"]))
+        document["segments"] = list(map(segment_document, document["segments"]))
     return document
 
 

@@ -1,13 +1,27 @@
 """Turns flows into the policies that their first routers should hold."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 from sidestep.dataplane import Encoding, Labels
 from sidestep.model import Flow, Network, Node, Route, Segment, SidestepError
 from sidestep.pcep.policy import Policy, initiated_name, is_configured
 from sidestep.pcep.topology.database import LinkStateDatabase
+from sidestep.pcep.topology.labels import LabelSpace
 
 _ENCODINGS_REMEMBERED = 20_000
+
+
+@dataclass(frozen=True)
+class _Stacks:
+    """The labels on each link of each route. Only a trace needs them, so they are made for that."""
+
+    routes: tuple[Route, ...]
+    label_space: LabelSpace = field(compare=False)
+
+    def __iter__(self) -> Iterator[list[Labels]]:
+        return (self.label_space.stacks(x.path[0], x.segments, x.path) for x in self.routes)
 
 
 class Policies:
@@ -58,7 +72,7 @@ class Policies:
         head, segments, database = routes[0].path[0], routes[0].segments, self._database
         if not (encoding := self._shared.get((head, segments))):
             labels = database.labels(head, segments)
-            stacks = [database.stacks(head, segments, route.path) for route in routes]
+            stacks = _Stacks(routes, database.label_space)
             if len(self._shared) >= _ENCODINGS_REMEMBERED:
                 self._shared.clear()
             encoding = self._shared[head, segments] = Encoding(stacks, segment_list=labels)

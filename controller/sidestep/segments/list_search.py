@@ -9,6 +9,7 @@ A list can also double back: some of its packets pass a node twice, to spread ov
 That spends two links to spare one a little, so it is taken only where no other list is allowed.
 """
 
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -34,23 +35,28 @@ def cheapest_list(
     adjacency: bool = True,
 ) -> list[int]:
     """Its rows, or none. Ties go to fewer segments, and the `bound` holds on all its paths."""
-    paths, costs = table.paths, segment_costs(table)
-    # Most lists that double back pass one of their ends. Ruling that out mostly spares the search.
-    onward = np.zeros(len(paths.tail))
-    onward[paths.outgoing[ends[1]]] = onward[paths.head == ends[0]] = inf
-    for doubles_back, priced in ((False, lambda x, y: cost(x, y) + onward[x]), (True, cost)):
+    costs, paths = segment_costs(table), table.paths
+
+    def by_row_of(priced: ShareCost) -> Floats:
         by_row = costs.by_row(priced) + table.unusable
         if not adjacency:
             by_row[table.pairs :] = inf
-        if not (rows := table.cheapest(*ends, by_row, max_segments)):
-            continue
+        return by_row
+
+    def is_settled(rows: list[int]) -> bool:
         in_time = bound is None or table.longest(bound.per_link)[rows].sum() <= bound.limit
-        if in_time and _keep_apart(table, ends[0], rows):
-            return rows
-        search = _BranchAndBound(table, ends, cost, by_row, max_segments, bound, doubles_back)
-        if rows := search.best():
-            return rows
-    return []
+        return in_time and _keep_apart(table, ends[0], rows)
+
+    rows = table.cheapest(*ends, by_row := by_row_of(cost), max_segments)
+    if not rows or is_settled(rows):
+        return rows
+    # Most lists that double back pass one of their ends. Ruling that out tightens the bound.
+    barred = np.where((paths.head == ends[0]) | (paths.tail == ends[1]), inf, 0.0)
+    onward = by_row_of(lambda links, shares: cost(links, shares) + barred[links])
+    search = partial(_BranchAndBound, table, ends, cost, max_segments, bound)
+    if (rows := table.cheapest(*ends, onward, max_segments)) and not is_settled(rows):
+        rows = search(onward, doubles_back=False).best()
+    return rows or search(by_row, doubles_back=True).best()
 
 
 def _keep_apart(table: SegmentTable, source: int, rows: list[int]) -> bool:
@@ -69,9 +75,10 @@ class _BranchAndBound:
         table: SegmentTable,
         ends: tuple[int, int],
         cost: ShareCost,
-        by_row: Floats,
         limit: int,
         bound: DelayBound | None,
+        by_row: Floats,
+        *,
         doubles_back: bool,
     ) -> None:
         self._table, (self._source, self._target) = table, ends

@@ -45,7 +45,7 @@ def test_labels_are_swapped_and_leave_as_the_flags_say(learnt, origin, flags, in
     ted = line(origin)
     for n in (3, 6):
         ted.loopbacks[n]["segment-routing"]["flags"] = flags
-    assert learnt(ted).stacks("r1", LIST, PATH) == [
+    assert learnt(ted).label_space.stacks("r1", LIST, PATH) == [
         (200_003, 15002, 400_006),
         (*into_r3, 15002, 400_006),
         (400_006,),
@@ -58,7 +58,7 @@ def test_an_absolute_sid_is_the_same_label_everywhere(learnt):
     ted = line()
     ted.loopbacks[3]["segment-routing"] |= {"pref-sid": 777, "flags": "0x4c"}
     database = learnt(ted)
-    assert database.stacks("r1", LIST[:1], PATH[:3]) == [(777,), ()]
+    assert database.label_space.stacks("r1", LIST[:1], PATH[:3]) == [(777,), ()]
     assert database.segments("r5", [777]) == LIST[:1]
 
 

@@ -14,6 +14,7 @@ from sidestep.pcep.topology.frr import read_snapshot
 from sidestep.pcep.topology.frr_json import fault
 from sidestep.pcep.topology.history import merged, named
 from sidestep.pcep.topology.joining import map_routers
+from sidestep.pcep.topology.labels import LabelSpace
 from sidestep.pcep.topology.link_state import LinkState, Snapshot, tags_of
 from sidestep.pcep.topology.router_map import map_file
 
@@ -67,9 +68,10 @@ class LinkStateDatabase:
         """The inverse of `labels`. None if a label means nothing to the router that reads it."""
         return self._map.labels.segments(head, labels)
 
-    def stacks(self, head: str, segments: Sequence[Segment], path: Sequence[str]) -> list[Labels]:
-        """The stack on each link of `path`, which is the nodes of one way that the list leads."""
-        return self._map.labels.stacks(head, segments, path)
+    @property
+    def label_space(self) -> LabelSpace:
+        """What labels mean now. It does not change with the database."""
+        return self._map.labels
 
     def router_with(self, address: str) -> str | None:
         """The node that has this router id, loopback address or interface address."""

@@ -49,6 +49,7 @@ class LabelSpace:
         return tuple(segments)
 
     def stacks(self, head: str, segments: Sequence[Segment], path: Sequence[str]) -> list[Labels]:
+        """The stack on each link of `path`, which is the nodes of one way that the list leads."""
         labels, stacks, done = self.labels(head, segments), list[Labels](), 0
         for here, there in pairwise(path):
             while done < len(segments) and segments[done].node == here:

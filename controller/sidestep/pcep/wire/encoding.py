@@ -111,6 +111,7 @@ def _lsp(plsp_id: int, tlvs: bytes = b"") -> bytes:
     return an_object(Class.LSP, word + tlvs, mandatory=True)
 
 
+@lru_cache(maxsize=4096)
 def _ero(labels: Labels) -> bytes:
     flags = SrFlag.NO_NAI | SrFlag.MPLS
     hops = (pack("!BBHI", SR_SUBOBJECT, 8, flags, label << 12) for label in labels)
