@@ -16,6 +16,8 @@ ENDS = ["A", "B", "h1", "h3", "10.0.0.4"]
 def schema(tmp_path_factory):
     # The schema cannot know which names a network has, so a valid request may still get a 422.
     checks = {"positive_data_acceptance": {"expected-statuses": ["2xx", "404", "409", "422"]}}
+    refusals = ["400", "401", "404", "405", "409", "413", "422"]
+    checks["negative_data_rejection"] = {"expected-statuses": refusals}
     # Every call carries the token, which would undo a case that leaves it out.
     generation = {"with-security-parameters": False}
     config = schemathesis.Config.from_dict({"checks": checks, "generation": generation})

@@ -12,7 +12,7 @@ import typer
 from sidestep.cli import options
 from sidestep.cli.output import print_json, print_table, progress, remark
 from sidestep.cli.results import is_detour
-from sidestep.cli.router_lab import router_lab, was_given
+from sidestep.cli.router_lab import router_lab
 from sidestep.model.flow import DEFAULT_MAX_SEGMENTS
 from sidestep.model.units import parse_rate
 
@@ -51,7 +51,7 @@ def command(
     from sidestep.lab.switches.lab import Lab
 
     name = options.algorithm(algorithm, settings).name
-    if routers and not was_given(context, "topology"):
+    if routers and not options.was_given(context, "topology"):
         topology = _ROUTERS_TOPOLOGY
     network = options.network(topology, capacity)
     flags = algorithm_flags(algorithm, options.parameters(settings), max_segments, seed)

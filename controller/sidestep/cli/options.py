@@ -1,5 +1,6 @@
 """Arguments and flags that several commands share, and what they stand for."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -117,3 +118,15 @@ def algorithm(name: str, settings: list[str] | None) -> "Algorithm":
     from sidestep.algorithms.registry import create_algorithm
 
     return create_algorithm(name, parameters(settings))
+
+
+def was_given(context: typer.Context, parameter: str) -> bool:
+    """Whether the command line has it, even with its default value."""
+    source = context.get_parameter_source(parameter)
+    return source is not None and source.name != "DEFAULT"
+
+
+def refuse_any(context: typer.Context, parameters: Iterable[str], why: str) -> None:
+    for parameter in parameters:
+        if was_given(context, parameter):
+            raise InputError(f"--{parameter.replace('_', '-')} {why}")

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from sidestep.cli.options import refuse_any, was_given
 from sidestep.cli.output import remark
-from sidestep.model import InputError, Network
+from sidestep.model import Network
 from sidestep.model.units import parse_rate
 
 if TYPE_CHECKING:
@@ -15,11 +16,6 @@ if TYPE_CHECKING:
 
 _FOR_SWITCHES = "reactive", "controller", "delay", "datapath"
 _GUEST_WIDEST_MBPS = 2.0  # One slow core forwards for all of its routers.
-
-
-def was_given(context: typer.Context, parameter: str) -> bool:
-    source = context.get_parameter_source(parameter)
-    return source is not None and source.name != "DEFAULT"
 
 
 def router_lab(
@@ -33,9 +29,7 @@ def router_lab(
     from sidestep.lab.routers.lab import RouterLab
     from sidestep.lab.routers.machine import needs_guest
 
-    for name in _FOR_SWITCHES:
-        if was_given(context, name):
-            raise InputError(f"--{name} is for switches; leave it out, or leave out --routers")
+    refuse_any(context, _FOR_SWITCHES, "is for switches; leave it out, or leave out --routers")
     guest = needs_guest()
     widest_mbps = parse_rate(widest)
     if guest and not was_given(context, "widest"):

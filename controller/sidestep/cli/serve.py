@@ -3,7 +3,6 @@
 import logging
 import os
 import resource
-from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -146,15 +145,17 @@ def command(
     # Listen before the slow imports: a switch that is refused backs off for up to 8 s.
     old_openflow = None
     if pcep is None:
-        _refuse_any(context, _FOR_ROUTERS, "needs --pcep")
+        shared.refuse_any(context, _FOR_ROUTERS, "needs --pcep")
         sockets = listen("--openflow", openflow), listen("--api", api)
-        if not _is_given(context, "openflow"):
+        if not shared.was_given(context, "openflow"):
             with suppress(SidestepError):
                 old_openflow = listen("--openflow", _OLD_OPENFLOW)
     else:
-        _refuse_any(context, _FOR_SWITCHES + _FOR_SWITCHES_TLS, "is for switches, not for --pcep")
+        shared.refuse_any(
+            context, _FOR_SWITCHES + _FOR_SWITCHES_TLS, "is for switches, not for --pcep"
+        )
         sockets = listen("--pcep", pcep), listen("--api", api)
-        if not _is_given(context, "max_segments"):
+        if not shared.was_given(context, "max_segments"):
             max_segments = _MAX_SEGMENTS_ON_ROUTERS
 
     from sidestep.algorithms.registry import create_algorithm
@@ -198,17 +199,6 @@ def command(
     shaped_to = None if topology else capacity_mbps
     with closing(LocalBridges(prepare=prepare, capacity_mbps=shaped_to)) as bridges:
         run_until_signalled(serve(options, listeners, location, app or (), bridges.survey))
-
-
-def _is_given(context: typer.Context, parameter: str) -> bool:
-    source = context.get_parameter_source(parameter)
-    return source is not None and source.name != "DEFAULT"
-
-
-def _refuse_any(context: typer.Context, parameters: Sequence[str], why: str) -> None:
-    for parameter in parameters:
-        if _is_given(context, parameter):
-            raise InputError(f"--{parameter.replace('_', '-')} {why}")
 
 
 def _start_logging(verbose: bool) -> None:

@@ -69,7 +69,8 @@ def _print_links(network: Network) -> None:
 def _summary(network: Network) -> str:
     import networkx as nx
 
-    from sidestep.formats.source import counted, listed
+    from sidestep.formats.source import listed
+    from sidestep.model.wording import counted
 
     parts = [counted(len(network.nodes), "node"), counted(len(network.links), "directed link")]
     if network.hosts:

@@ -112,10 +112,6 @@ def read_source(path: Path) -> Source:
     return source
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
 def listed(names: list[str]) -> str:
     """The first few names, for a note."""
     rest = f" and {len(names) - 4} more" if len(names) > 4 else ""

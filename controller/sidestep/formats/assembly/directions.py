@@ -3,8 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from sidestep.formats.source import Entry, Source, counted
+from sidestep.formats.source import Entry, Source
 from sidestep.model.network import LinkIds
+from sidestep.model.wording import counted
 
 
 def directed_links(entries: list[Entry], directed: bool | None, source: Source) -> Iterator[Entry]:

@@ -7,9 +7,10 @@ from pathlib import Path
 from sidestep.formats.assembly.directions import directed_links, pair_alike
 from sidestep.formats.assembly.draft import Draft
 from sidestep.formats.assembly.nodes import Nodes
-from sidestep.formats.source import Entry, Source, counted, listed
+from sidestep.formats.source import Entry, Source, listed
 from sidestep.model import Host, InputError, Link, Network, Node
 from sidestep.model.network import DEFAULT_CAPACITY_MBPS, require_addressable
+from sidestep.model.wording import counted
 
 FIBRE_KM_PER_MS = 200.0
 _EARTH_RADIUS_KM = 6371.0

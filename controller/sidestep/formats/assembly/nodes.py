@@ -3,9 +3,10 @@
 from collections import Counter
 
 from sidestep.formats.assembly.draft import Draft
-from sidestep.formats.source import Entry, Source, counted, listed
+from sidestep.formats.source import Entry, Source, listed
 from sidestep.model import Node
 from sidestep.model.errors import no_such
+from sidestep.model.wording import counted
 
 _MOST_DEGREES = {"latitude": 90, "longitude": 180}
 

@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from itertools import islice
 
 from sidestep.formats.entries.fields import DEMAND
-from sidestep.formats.source import Entry, Source, counted, listed
+from sidestep.formats.source import Entry, Source, listed
 from sidestep.formats.spreadsheet import unguarded
 from sidestep.formats.syntax.delimited import LINES_ABOVE_HEADINGS, SEPARATORS
 from sidestep.model import Network
 from sidestep.model.units import RATE
+from sidestep.model.wording import counted
 
 _TOTAL = re.compile(r"(grand |row |column )?(totals?|sums?|all)|\u03c3", re.IGNORECASE)
 _NO_TRAFFIC = re.compile(r"[-\u2013\u2014x]?|0*[.,]?0*", re.IGNORECASE)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 from sidestep.formats.assembly.draft import Draft, drop_drawing_positions
 from sidestep.formats.entries.fields import DEMAND, LINK, NODE
-from sidestep.formats.source import Entry, Source, counted
+from sidestep.formats.source import Entry, Source
 from sidestep.formats.syntax.xml_tree import parse_xml
+from sidestep.model.wording import counted
 
 _ENDS = r"(?P<id>[^\s(]++)\s*+\(\s*+(?P<source>[^\s)]++)\s++(?P<destination>[^\s)]++)\s*+\)\s*+"
 _ROWS = {

@@ -8,9 +8,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from sidestep.formats.entries.schema import Schema
-from sidestep.formats.source import Entry, Source, counted
+from sidestep.formats.source import Entry, Source
 from sidestep.formats.spreadsheet import unguarded
 from sidestep.model.errors import no_such
+from sidestep.model.wording import counted
 
 SEPARATORS = ",;\t| "
 LINES_ABOVE_HEADINGS = 100
