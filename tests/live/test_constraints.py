@@ -73,13 +73,14 @@ def test_a_plan_with_splits_loads_the_links_as_planned(lab, capsys, tmp_path):
 
 
 def test_a_priority_request_on_a_full_network_loses_nothing_and_its_victim_returns():
-    with Lab("diamond") as lab:
+    # All three flows enter by one port, whose buffer has to outlast a pause of the switch.
+    with Lab("diamond", widest_mbps=2) as lab:
         client, terms = lab.client, {"protocol": "udp", "police": True}
         # Two of these overfill a path, and one leaves room for a busy machine's bursts.
-        low = [client.add_flow("A", "D", 6, destination_port=x, **terms) for x in (5201, 5202)]
+        low = [client.add_flow("A", "D", 1.2, destination_port=x, **terms) for x in (5201, 5202)]
         traffic = lab.start_iperf(low, seconds=60)
-        eventually(lambda: all(flow.measured_mbps > 5 for flow in client.flows()))
-        high = client.add_flow("A", "D", 6, protocol="udp", destination_port=5203, priority=0)
+        eventually(lambda: all(flow.measured_mbps > 1 for flow in client.flows()))
+        high = client.add_flow("A", "D", 1.2, protocol="udp", destination_port=5203, priority=0)
         assert lab.iperf([high], seconds=2)[0].lost == 0
         (victim,) = client.flows(status="down")
         assert victim.displaced_by == high.id

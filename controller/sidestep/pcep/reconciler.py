@@ -20,6 +20,13 @@ RETRY_SECONDS = 10.0
 _MOST_UNANSWERED = 100
 """More could fill FRR's read buffer, at whose end it loses a message."""
 
+# Each of these follows "router A".
+_NO_INITIATIONS = "takes no policies from a PCE; add `pce-initiated` to its `pce` section"
+_NOT_DELEGATED = "has not delegated the policy to this controller"
+_NO_UPDATES = "takes no updates from a PCE"
+_OBSTACLES = _NO_INITIATIONS, _NOT_DELEGATED, _NO_UPDATES
+_COLOR_IN_USE = "; FRR is silent if a policy of its own has that color and endpoint"
+
 Command = Callable[[int], bytes]
 
 
@@ -64,6 +71,7 @@ class Reconciler:
         return not (self._due or self._sent or self.unheard or self.refusals)
 
     def compare(self, keys: Iterable[str]) -> None:
+        """One with a command under way is compared once that is answered."""
         self._due.update(dict.fromkeys(keys))
         while self._due and len(self._sent) < _MOST_UNANSWERED:
             del self._due[key := next(iter(self._due))]
@@ -126,6 +134,7 @@ class Reconciler:
             self._sent[key] = _Sent(srp_id, wanted, not held, time.monotonic())
 
     def _command(self, key: str, wanted: Policy | None, held: Report | None) -> Command | None:
+        """What turns the policy that is `held` into the one that is `wanted`, if they differ."""
         if is_configured(key):
             if not (held and held.delegated):
                 return None
@@ -133,16 +142,13 @@ class Reconciler:
                 return None
             labels = wanted.labels if wanted else held.labels and self._fallback(held)
             return _update(held, labels, None) if labels and labels != held.labels else None
-        if not wanted:  # One that is not delegated may be another controller's.
-            return (
-                partial(encoding.remove, plsp_id=held.plsp_id) if held and held.delegated else None
-            )
+        if not wanted:
+            is_ours = held and held.delegated  # Otherwise it may be another controller's.
+            return partial(encoding.remove, plsp_id=held.plsp_id) if held and is_ours else None
+        if held and wanted.is_as(held):
+            return None
         if held:
-            return (
-                None
-                if wanted.is_as(held)
-                else _update(held, wanted.labels, wanted.bytes_per_second)
-            )
+            return _update(held, wanted.labels, wanted.bytes_per_second)
         return partial(
             encoding.initiate,
             name=key,
@@ -169,13 +175,6 @@ class Reconciler:
 
     def _refuse(self, key: str, wanted: Policy | None, cause: str) -> None:
         self.refusals[key] = _Refusal(wanted, cause, time.monotonic())
-
-
-_NO_INITIATIONS = "takes no policies from a PCE; add `pce-initiated` to its `pce` section"
-_NOT_DELEGATED = "has not delegated the policy to this controller"
-_NO_UPDATES = "takes no updates from a PCE"
-_COLOR_IN_USE = ", as FRR does not if a policy of its own has that color and endpoint"
-_OBSTACLES = _NO_INITIATIONS, _NOT_DELEGATED, _NO_UPDATES
 
 
 def _update(held: Report, labels: Labels, bytes_per_second: float | None) -> Command:
