@@ -33,6 +33,7 @@ KITE = network_of(
     capacity_mbps=1,
 )
 SMALL_FRAME_BYTES = 100
+UNMOVED_BY_LOAD = {"algorithm": "shortest"}  # The last test's traffic still shows in the counters.
 colors = count(10)  # The demo takes the first few.
 
 
@@ -140,7 +141,7 @@ def test_a_node_segment_is_split_as_reported_at_the_head_end_and_on_the_way(lab)
 
 
 def test_after_a_cut_a_policy_has_a_new_list_that_works(lab):
-    (flow,) = steered(lab, ("D", 0.01, {"exclude": ["A-C"]}))
+    (flow,) = steered(lab, ("D", 0.01, {"exclude": ["A-C"], **UNMOVED_BY_LOAD}))
     assert links_of(flow) == {"A-B", "B-D"}
     lab.cut("B-D")
     try:
@@ -170,7 +171,7 @@ def test_a_links_measured_rate_is_within_a_tenth_of_what_was_sent(lab):
 
 
 def test_unrequested_traffic_that_fills_a_link_moves_a_policy_off_it(lab):
-    (flow,) = steered(lab, ("B", 0.3, {}))
+    (flow,) = steered(lab, ("B", 0.3, UNMOVED_BY_LOAD))
     assert links_of(flow) == {"A-B"}
     own = FlowRequest("A", prefix_of(lab, flow), 0.3)
     with lab.send([own, FlowRequest("A", lab.router("B").prefix(0), 0.7)], 500):

@@ -25,7 +25,7 @@ def test_it_follows_a_limit_up_and_down_to_the_byte(seed):
     search, draw = LimitSearch(1500, 256, (1500, 9000)), random.Random(seed)
     for turn in range(5):
         limit = draw.choice([1500, 1504, 9000, 20_000, draw.randrange(256, MOST)])
-        settle(search, limit.__ge__, 5, now=turn * 10)
+        settle(search, limit.__ge__, 8, now=turn * 10)
         assert (search.value, search.known) == (min(limit, MOST), True)
 
 
@@ -39,6 +39,11 @@ def test_a_queue_that_loses_whole_rounds_lowers_nothing():
         return fate["kept"]
 
     assert settle(search, passes, 2000) == {MOST}
+
+
+def test_a_queue_that_takes_only_small_frames_until_its_load_shows_lowers_nothing():
+    search = LimitSearch(MOST, 256, (1500, 9000), known=True)
+    assert settle(search, lambda amount: amount <= 300, 2.5) == {MOST}
 
 
 def test_an_answer_to_an_earlier_round_or_to_no_trial_counts_for_nothing():

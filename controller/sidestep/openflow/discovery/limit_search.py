@@ -11,6 +11,8 @@ _MISSES = 4
 _ROUND_SECONDS = 2.0  # A Mininet queue can hold a frame for over a second.
 _REORDERING_SECONDS = 0.03
 _STEPS = 4
+_UNTIL_LOAD_SHOWS_SECONDS = 3.0
+"""In the counters. From then on the control is large enough for a full queue to lose it too."""
 
 
 @dataclass(slots=True)
@@ -70,6 +72,9 @@ class LimitSearch:
             self._misses += sent[-1] in self._heard
             self._best, self.due = max(self._best, best), now
             if self._misses < _MISSES:
+                # Losing all but small frames is what a queue does that has only just filled.
+                if self.known and best == self.least > 0:
+                    self.due = now + _UNTIL_LOAD_SHOWS_SECONDS / (_MISSES - 1)
                 return
             self.value = self._best
         self._misses, self._best, self.known = 0, 0, True
