@@ -72,7 +72,9 @@ def taken(lab, flow_id):
 
 def test_policies_from_both_sides_through_restarts_as_tshark_reads_them(lab, tmp_path):
     client, own = lab.client, f"A:gold-CP@{C}"
-    dump = "tcpdump", "-i", "any", "--immediate-mode", "-U", "-Z", "root", "-w", "-"
+    # In immediate mode each packet takes a whole snapshot's room, and the usual buffer holds eight.
+    buffer = "--immediate-mode", "--snapshot-length=8192", "--buffer-size=16384"
+    dump = "tcpdump", "-i", "any", *buffer, "-U", "-Z", "root", "-w", "-"
     with (tmp_path / "pcap").open("wb") as file:
         tcpdump = lab.popen(*dump, "tcp port 4189", stdout=file, stderr=subprocess.PIPE)
     while "listening" not in tcpdump.stderr.readline():
@@ -100,7 +102,7 @@ def test_policies_from_both_sides_through_restarts_as_tshark_reads_them(lab, tmp
     eventually(lambda: not client.flows(), PATIENCE)
 
     tcpdump.send_signal(signal.SIGINT)
-    tcpdump.communicate()
+    assert "\n0 packets dropped by kernel" in tcpdump.communicate()[1]
     capture = (tmp_path / "pcap").read_bytes()
     assert not warnings_in(capture)
     ours = f"pcep && ip.dst == {lab.router('A').router_id}"
