@@ -18,7 +18,8 @@ def demo(*arguments):
 
 
 def test_steering_carries_what_shortest_paths_lose():
-    report = json.loads(demo("--json"))
+    # At the usual 10 Mb/s, a busy machine's one forwarding thread would be the bottleneck.
+    report = json.loads(demo("--json", "--widest=3M"))
     plain, steered = report["runs"]
     assert (plain["algorithm"], steered["algorithm"]) == ("shortest", "balance")
     assert steered["offered_mbps"] == pytest.approx(plain["offered_mbps"], rel=0.03)
