@@ -26,8 +26,7 @@ from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.model import FlowRequest, InputError, Link, Network, SidestepError
 from sidestep.model.errors import no_such
 from sidestep.model.units import require_positive
-
-PCEP_PORT = 4189
+from sidestep.pcep.wire.framing import PCEP_PORT
 
 
 class RouterLab(BaseLab):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sidestep.pcep.wire.errors import MalformedError
 
+PCEP_PORT = 4189
 VERSION = 1
 SEGMENT_ROUTING = 1
 """The path setup type (RFC 8664)."""

@@ -10,12 +10,11 @@ from typing import Protocol, cast
 
 from sidestep.pcep.wire import decoding, encoding
 from sidestep.pcep.wire.errors import CloseReason, Error, MalformedError, ProtocolError, described
-from sidestep.pcep.wire.framing import Kind, Object, objects_in, take_message
+from sidestep.pcep.wire.framing import PCEP_PORT, Kind, Object, objects_in, take_message
 from sidestep.pcep.wire.values import Complaint, Open, Report, Request
 
 log = logging.getLogger(__name__)
 
-PCEP_PORT = 4189
 KEEPALIVE_SECONDS, DEAD_SECONDS = 10, 40
 OPENING_SECONDS = 60.0
 """RFC 5440's OpenWait and KeepWait."""
