@@ -25,13 +25,13 @@ class Counters:
 def read_counters(interfaces: Mapping[str, str], received: bool = False) -> Counters:
     """Read what each link's interface has sent, or else received, all at the same instant."""
     # The sandbox's /proc has no entry for this thread, so ask its first process.
-    table = Path("/proc/1/net/dev")
-    rows = (line.replace(":", " ").split() for line in table.read_text().splitlines()[2:])
+    table, now = Path("/proc/1/net/dev").read_text(), time.monotonic()
+    rows = (line.replace(":", " ").split() for line in table.splitlines()[2:])
     column = 1 if received else 9
     counted = {row[0]: (int(row[column]), int(row[column + 1])) for row in rows}
     ports = {link: counted[interface] for link, interface in interfaces.items()}
     return Counters(
-        time.monotonic(),
+        now,
         {link: octets for link, (octets, _) in ports.items()},
         {link: packets for link, (_, packets) in ports.items()},
     )

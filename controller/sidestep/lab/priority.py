@@ -9,7 +9,7 @@ _FIRST, _LAST = -10, 19
 
 
 def favour(process: int) -> None:
-    """Put first a process that forwards packets, and drops them whenever it waits for a core."""
+    """Put first a process that sends or forwards packets, which are lost if it waits for a core."""
     with suppress(OSError):
         _set_niceness(process, min(os.getpriority(os.PRIO_PROCESS, process), _FIRST))
 

@@ -6,6 +6,7 @@ payload, so its figures are converted both ways.
 
 import json
 import math
+import os
 import re
 import socket
 import subprocess
@@ -17,7 +18,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from sidestep.lab.measurement import UDP_HEADER_BYTES, Transfer
-from sidestep.lab.priority import disfavour
+from sidestep.lab.priority import disfavour, favour
 from sidestep.lab.sandbox import Sandbox, Word
 from sidestep.model import FlowRequest, InputError, SidestepError
 
@@ -26,6 +27,8 @@ _IPV6_EXTRA_BYTES = 20
 _SOCKET_BUFFER_BYTES = 2**21
 _GRACE_SECONDS = 25
 _IN_FLIGHT_SECONDS = 0.25
+_AT_END_OF_INPUT = "sh", "-c", 'read _; exec "$@"', "sh"
+"""Put before a command, this holds it back until its input is closed."""
 
 
 class Sendable(Protocol):
@@ -64,7 +67,7 @@ class Stream:
 
 
 class Traffic:
-    """iperf3 flows that are running. They have all been started when the constructor returns."""
+    """iperf3 flows that are running. They start together, as the constructor returns."""
 
     def __init__(
         self,
@@ -81,18 +84,17 @@ class Traffic:
         for stream, server in zip(streams, self._servers, strict=True):
             self._await_server(stream, server)
         spins = spins_when_paced(sandbox.run("iperf3", "--version"))
-        self.started = time.monotonic()
-        for number, stream in enumerate(streams):
-            options = _client_options(stream, seconds, frame_bytes)
-            with (self._folder / str(number)).open("w") as report:
-                self._clients.append(
-                    sandbox.popen("iperf3", *options, host=stream.sender, stdout=report)
-                )
-            if spins and stream.request.rate_mbps:
-                disfavour(self._clients[number].pid)
-                if stream.request.symmetric:
-                    disfavour(self._servers[number].pid)
-        self._deadline = time.monotonic() + seconds + _GRACE_SECONDS
+        # On a busy machine, starting one after another could take longer than the first one sends.
+        gate, latch = os.pipe()
+        try:
+            for number, stream in enumerate(streams):
+                self._clients.append(self._start_client(number, seconds, gate))
+                self._set_priorities(number, spins and bool(stream.request.rate_mbps))
+        finally:
+            self.started = time.monotonic()
+            os.close(latch)
+            os.close(gate)
+        self._deadline = self.started + seconds + _GRACE_SECONDS
 
     @property
     def running(self) -> bool:
@@ -120,6 +122,19 @@ class Traffic:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
         )
+
+    def _start_client(self, number: int, seconds: float, gate: int) -> subprocess.Popen[str]:
+        stream = self._streams[number]
+        command = *_AT_END_OF_INPUT, "iperf3", *_client_options(stream, seconds, self._frame_bytes)
+        with (self._folder / str(number)).open("w") as report:
+            return self._sandbox.popen(*command, host=stream.sender, stdin=gate, stdout=report)
+
+    def _set_priorities(self, number: int, spins: bool) -> None:
+        """A sender that has waited for a core catches up in one burst, which overflows a queue."""
+        both_send = self._streams[number].request.symmetric
+        senders = [self._clients[number], self._servers[number]][: 1 + both_send]
+        for sender in senders:
+            (disfavour if spins else favour)(sender.pid)
 
     def _await_server(self, stream: Stream, server: subprocess.Popen[str]) -> None:
         assert server.stdout

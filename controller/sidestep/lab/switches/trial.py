@@ -10,12 +10,14 @@ from dataclasses import replace
 
 from sidestep.api.replay import replay
 from sidestep.api.resources import Flow
+from sidestep.lab.counters import Counters
 from sidestep.lab.measurement import Measurement, Transfer, doubts, queue_drops, withdraw
 from sidestep.lab.switches.lab import Lab
 from sidestep.model import FlowRequest, InputError, SidestepError
 
 LEAST_SECONDS = 2
 _RAMP_SECONDS = 0.5
+_READING_SECONDS = 0.1
 _STARTS_PER_SECOND = 50
 _HANDSHAKE_SECONDS = 0.1  # iperf3 opens a flow's connections one after another.
 _SETUP_SECONDS = 0.2  # Traffic starts this much after its flow, and must not outlast it.
@@ -52,18 +54,17 @@ def measure(
     dropped_before = queue_drops(lab.run)
     sent = [demand for demand in demands if demand.rate_mbps]
     counts = [n for n, demand in zip(connections, demands, strict=False) if demand.rate_mbps]
-    opening = (max(counts, default=1) - 1) * _HANDSHAKE_SECONDS
-    duration = seconds + len(sent) // _STARTS_PER_SECOND + math.ceil(opening)
+    opening = len(sent) // _STARTS_PER_SECOND + (max(counts, default=1) - 1) * _HANDSHAKE_SECONDS
+    duration = seconds + math.ceil(opening)
     traffic = lab.start_iperf(sent, duration, connections=counts or 1)
     # Count only while all flows run: after the last has started, and before the first ends.
     time.sleep(_RAMP_SECONDS + opening)
-    before = lab.counters()
-    together = traffic.started + duration - before.time
-    time.sleep(max(together, _RAMP_SECONDS))
-    rates = lab.counters().mbps_since(before)
+    before, first_ends = lab.counters(), traffic.started + duration
+    after = _last_reading(lab, max(first_ends, before.time + _RAMP_SECONDS))
+    rates = after.mbps_since(before)
     transfers = traffic.results()
     warnings = list(doubts(sent, transfers, queue_drops(lab.run) - dropped_before))
-    if together < _RAMP_SECONDS:
+    if before.time + _RAMP_SECONDS > first_ends or after.time > first_ends:
         warnings.append("The first flows ended as the last began, so utilization reads too low.")
     results = iter(transfers)
     return Measurement(
@@ -114,6 +115,17 @@ def measure_replay(
         for x, share in zip(transfers, shares, strict=True)
     ]
     return Measurement(means, busiest.result(), warnings)
+
+
+def _last_reading(lab: Lab, deadline: float) -> Counters:
+    """The counters shortly before the deadline. One sleep could end long after it."""
+    timely = None
+    while True:
+        time.sleep(_READING_SECONDS)
+        reading = lab.counters()
+        if reading.time > deadline:
+            return timely or reading
+        timely = reading
 
 
 def _busiest_seconds(lab: Lab, over: threading.Event) -> dict[str, float]:
