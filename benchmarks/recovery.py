@@ -1,5 +1,6 @@
 """How soon a testbed forwards, what a cut link loses, and how soon a standby takes over."""
 
+import math
 import signal
 import tempfile
 import time
@@ -47,7 +48,7 @@ def _pingall(shape: str) -> list[str]:
 def _cuts() -> Iterator[int]:
     with Lab(WHEEL) as lab:
         for _ in range(TRIALS):
-            flow, traffic = running_flow(lab, **RIM)
+            flow, traffic = running_flow(lab, window=math.inf, **RIM)
             lab.stop_controller(signal.SIGKILL)
             lab.cut("C-D")
             yield traffic.lost()

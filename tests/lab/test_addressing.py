@@ -1,4 +1,5 @@
 import re
+from itertools import pairwise
 
 import pytest
 
@@ -9,7 +10,7 @@ from tests.networks import network_of
 
 
 def chain(*names, **fields):
-    return network_of([(*ends, fields) for ends in zip(names, names[1:], strict=False)])  # noqa: RUF007
+    return network_of([(*ends, fields) for ends in pairwise(names)])
 
 
 def test_any_names_become_distinct_hostnames_that_are_safe_in_a_shell():

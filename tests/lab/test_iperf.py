@@ -1,6 +1,6 @@
 import pytest
 
-from sidestep.lab.switches.iperf import spins_when_paced, udp_transfer
+from sidestep.lab.switches.iperf import spins_when_paced, tcp_transfer, udp_transfer
 
 
 def summary(sent, arrived, gaps):
@@ -14,6 +14,13 @@ def test_rates_count_whole_frames():
     transfer = udp_transfer(summary(1000, 900, 100), frame_bytes=1250)
     assert (transfer.offered_mbps, transfer.delivered_mbps) == pytest.approx((5, 4.5))
     assert transfer.loss == 0.1
+
+
+def test_tcp_rates_count_whole_frames_and_retransmissions_are_its_losses():
+    sent = {"bytes": 1448 * 1000, "bits_per_second": 1448 * 8000, "retransmits": 7}
+    transfer = tcp_transfer({"sum_sent": sent, "sum_received": {"bits_per_second": 1448 * 4000}})
+    assert (transfer.offered_mbps, transfer.delivered_mbps) == pytest.approx((12.112, 6.056))
+    assert (transfer.packets, transfer.lost) == (1007, 7)
 
 
 def test_packets_still_on_their_way_at_the_end_are_not_lost():

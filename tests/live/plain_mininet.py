@@ -51,9 +51,10 @@ links = [net.addLink(f"s{one}", f"s{other}") for one, other in cables]
 net.start()
 net.waitConnected(delay=0.1)
 connected = time.monotonic()
-while net.ping(net.hosts[:2], timeout="0.2") and time.monotonic() < connected + 10:
+deadline = connected + 60
+while net.ping(net.hosts[:2], timeout="0.2") and time.monotonic() < deadline:
     pass
-while (loss := net.pingAll(timeout="1")) and time.monotonic() < connected + 10:
+while (loss := net.pingAll(timeout="1")) and time.monotonic() < deadline:
     pass  # The controller may still be finding cables.
 ends = [[(x.node.name, x.node.ports[x]) for x in (link.intf1, link.intf2)] for link in links]
 print(

@@ -8,6 +8,7 @@ from sidestep import Client, Lab, SidestepError
 from sidestep.formats.topology import save_topology
 from sidestep.store.location import open_store
 from tests.etcd import Cluster
+from tests.live.packets import reaches
 from tests.live.witness import MBPS, Witness
 from tests.networks import network_of
 from tests.ports import free_ports
@@ -74,5 +75,5 @@ def redundant_testbed(folder):
         bed = Redundant(stack.enter_context(lab), cluster, members)
         bed.roles()
         bed.client.add_flow("A", "D", MBPS, id="video", destination_port=5001, exclude=["B"])
-        assert lab.ping("A", "D")
+        assert reaches(lab, "A", "D")
         yield bed

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from sidestep import Lab
+from tests.live.packets import reaches
 from tests.waiting import eventually
 
 APPS = Path(__file__).parents[2] / "apps"
@@ -30,7 +31,7 @@ def lab():
     algorithm, app = str(APPS / "spare_capacity.py"), str(APPS / "firewall.py")
     with Lab("diamond", algorithm=algorithm, serve_arguments=["--app", app]) as lab:
         # Until a host that has just been heard has its rules, the controller carries its packets.
-        assert lab.ping("A", "D")
+        assert reaches(lab, "A", "D")
         lab.wait_until_ready()
         yield lab
 
@@ -64,9 +65,10 @@ def test_the_agents_packets_take_the_route_that_the_own_algorithm_chose(lab, upp
     address = lab.host("D").address
     receiver = lab.popen(sys.executable, "-c", RECEIVER, host="D", stdout=subprocess.PIPE)
     assert receiver.stdout.readline() == "listening\n"
+    # So few packets that a queue holds them all, should the agent have to catch up.
     with lab.capture("A-C") as frames:
         agent = run_app(
-            *("host_agent.py", address, 1, "--seconds", 1),
+            *("host_agent.py", address, 1, "--seconds", 0.5),
             *("--netns", namespace_of(lab, "A"), "--api", lab.url),
         )
     lab.run("bash", "-c", "printf end >/dev/udp/127.0.0.1/9000", host="D")
@@ -74,7 +76,7 @@ def test_the_agents_packets_take_the_route_that_the_own_algorithm_chose(lab, upp
     assert agent.returncode == 0, agent.stderr
     assert lab.client.settings().algorithm == "spare-capacity"
     top_label = int(re.search(r"goes A > C > D with labels \[(\d+)", agent.stdout)[1])
-    packets = round(1e6 / (1442 * 8))
+    packets = round(0.5e6 / (1442 * 8))
     assert f"Sent {packets} packets" in agent.stdout
     assert int(receiver.communicate(timeout=10)[0]) == packets
     assert sum(top_label in frame.labels for frame in frames) == packets

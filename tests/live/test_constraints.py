@@ -11,6 +11,7 @@ from sidestep.experiments.generators import uniform
 from sidestep.lab.measurement import distinguishable
 from sidestep.lab.switches.trial import measure
 from tests.cli.invoke import sidestep
+from tests.live.witness import MBPS, Witness
 from tests.waiting import eventually
 
 
@@ -30,7 +31,7 @@ def lab(abilene):
 def cables_by_port(lab, flows):
     with ExitStack() as stack:
         frames = {x.id: stack.enter_context(lab.capture(x.id)) for x in lab.network.links}
-        assert all(sent.delivered_mbps for sent in lab.iperf(flows, 0.5))
+        assert Witness(lab, *flows).lost() == 0
     return [
         {
             min(link, lab.network.opposite[link])
@@ -73,20 +74,19 @@ def test_a_plan_with_splits_loads_the_links_as_planned(lab, capsys, tmp_path):
 
 
 def test_a_priority_request_on_a_full_network_loses_nothing_and_its_victim_returns():
-    # All three flows enter by one port, whose buffer has to outlast a pause of the switch.
-    with Lab("diamond", widest_mbps=2) as lab:
+    with Lab("diamond", widest_mbps=1.5 * MBPS) as lab:
         client, terms = lab.client, {"protocol": "udp", "police": True}
-        # Two of these overfill a path, and one leaves room for a busy machine's bursts.
-        low = [client.add_flow("A", "D", 1.2, destination_port=x, **terms) for x in (5201, 5202)]
-        traffic = lab.start_iperf(low, seconds=60)
-        eventually(lambda: all(flow.measured_mbps > 1 for flow in client.flows()))
-        high = client.add_flow("A", "D", 1.2, protocol="udp", destination_port=5203, priority=0)
-        assert lab.iperf([high], seconds=2)[0].lost == 0
+        low = [client.add_flow("A", "D", MBPS, destination_port=x, **terms) for x in (5201, 5202)]
+        traffic = {flow.id: Witness(lab, flow) for flow in low}
+        eventually(lambda: all(flow.measured_mbps > 0.6 * MBPS for flow in client.flows()))
+        high = client.add_flow("A", "D", MBPS, protocol="udp", destination_port=5203, priority=0)
+        witness = Witness(lab, high)
+        with lab.capture("A-B") as upper, lab.capture("A-C") as lower:
+            assert witness.lost() == 0
         (victim,) = client.flows(status="down")
         assert victim.displaced_by == high.id
+        ports = {frame.destination_port for frame in upper + lower if frame.protocol == "udp"}
+        assert ports == {5201, 5202, 5203} - {victim.destination_port}
         client.remove_flow(high.id)
         eventually(lambda: client.flow(victim.id).status == "active")
-        with lab.capture(client.flow(victim.id).routes[0].links[-1]) as frames:
-            lab.ping("B", "C")
-        assert any(frame.destination_port == victim.destination_port for frame in frames)
-        traffic.stop()
+        traffic[victim.id].wait_for(100)

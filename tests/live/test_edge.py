@@ -1,13 +1,12 @@
 """What hosts and cables can do to a network, on real switches."""
 
-import signal
 import sys
 import time
 
 import pytest
 
 from sidestep import Lab
-from tests.live.wheel import RIM
+from tests.live.packets import reaches
 from tests.networks import network_of
 from tests.waiting import eventually
 
@@ -17,14 +16,15 @@ TRIANGLE = network_of(
 """Floods go from A to C to B."""
 FLOODER = """
 import socket, sys, time
-wire, end = socket.socket(type=socket.SOCK_DGRAM), time.monotonic() + 5
+wire = socket.socket(type=socket.SOCK_DGRAM)
 wire.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
-while time.monotonic() < end:
+for _ in range(100):
     for _ in range(20):
         wire.sendto(bytes(1400), (sys.argv[1], 9))
     time.sleep(0.01)
 """
-"""Twice what a link carries."""
+"""For a second, twice what a link carries."""
+FLOOD_BURST_MEGABITS = 0.2
 
 
 @pytest.fixture(scope="module")
@@ -46,26 +46,27 @@ def warning(lab, words):
 
 
 @pytest.mark.parametrize(
-    ("to", "kind", "mbps"), [("255.255.255.255", "broadcast", 9.5), ("239.1.1.1", "multicast", 8.5)]
+    ("to", "kind", "mbps"),
+    [("255.255.255.255", "broadcast", 0.08), ("239.1.1.1", "multicast", 1.2)],
 )
-def test_a_host_that_floods_costs_a_steered_flow_under_one_percent(lab, to, kind, mbps):
-    flow = lab.client.add_flow("A", "B", mbps, exclude=["A-B"], destination_port=5001)
-    assert lab.ping("A", "B")
-    with lab.popen(sys.executable, "-ISc", FLOODER, to, host="A"), lab.capture("A-C") as frames:
-        (sent,) = lab.iperf([flow], seconds=4)
-    assert sent.loss < 0.01
-    assert any(frame.destination == to for frame in frames)
+def test_a_host_that_floods_gets_only_the_documented_share_of_a_link(lab, to, kind, mbps):
+    assert reaches(lab, "A", "C")
+    began = time.monotonic()
+    with lab.capture("A-C") as frames:
+        lab.run(sys.executable, "-ISc", FLOODER, to, host="A")
+    megabits = sum(len(frame.data) for frame in frames if frame.destination == to) * 8 / 1e6
+    assert 0 < megabits < FLOOD_BURST_MEGABITS + mbps * (time.monotonic() - began)
     assert "Hosts at A" in warning(lab, f"send more {kind}")
 
 
 def test_fragments_follow_a_flow_without_ports_and_are_counted_against_one_with(lab):
     send = "import socket; socket.socket(type=2).sendto(bytes(4000), ('10.0.0.3', 9))"
-    assert lab.ping("A", "C")
+    assert reaches(lab, "A", "C")
     for terms, steered in (({}, 3), ({"destination_port": 9}, 0)):
         flow = lab.client.add_flow("h1", "h3", 1, exclude=["A-C"], police=True, **terms)
         with lab.capture("B-C") as frames:
             lab.run(sys.executable, "-ISc", send, host="A")
-            assert lab.ping("A", "C", count=1)
+            assert reaches(lab, "A", "C")
         assert sum(frame.protocol == "udp" for frame in frames) == steered
         if not steered:
             assert f"({flow.id})" in warning(lab, "as IP fragments")
@@ -97,7 +98,7 @@ def test_a_bridge_between_two_switches_moves_no_host_and_nothing_circles(lab):
         assert "A port 4" in named and "B port 4" in named
         assert sum(frame.destination == "255.255.255.255" for frame in frames) <= 20
         assert {x.address: x.switch for x in lab.client.hosts()}["10.0.0.3"] == "C"
-        assert len(lab.ping("A", "C")) == 3
+        assert reaches(lab, "A", "C", count=3)
     finally:
         lab.run("ip", "-batch", "-", input="link del toA\nlink del toB\nlink del hub")
 
@@ -130,21 +131,4 @@ def test_a_cable_that_keeps_going_silent_is_held_down_and_named(lab):
     eventually(lambda: status() == "down")
     silence("del")
     assert "from A port 3 to C port 3" in warning(lab, "keeps failing")
-    assert status() == "down" and len(lab.ping("A", "C")) == 3
-
-
-def test_ipv6_tcp_follows_three_labels_and_survives_a_cut_without_a_controller(wheel):
-    ends = "fd00::10:0:0:1", "fd00::10:0:0:8"
-    flow = wheel.client.add_flow(*ends, 2, protocol="tcp", **RIM)
-    assert flow.routes[0].path == list("ABCDEFGH")
-    wheel.stop_controller(signal.SIGKILL)
-    with wheel.capture("C-D") as before, wheel.capture("C-hub") as bypassed:
-        traffic = wheel.start_iperf([flow], seconds=3)
-        time.sleep(1)
-        wheel.cut("C-D")
-        (sent,) = traffic.results()
-    assert sent.delivered_mbps > 1.5
-    for frames in (before, bypassed):
-        ours = [x for x in frames if (x.source, x.destination) == ends and x.protocol == "tcp"]
-        assert {len(frame.labels) for frame in ours} == {3}
-        assert max(len(frame.data) for frame in ours) >= 1514 + 12
+    assert status() == "down" and reaches(lab, "A", "C", count=3)

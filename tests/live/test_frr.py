@@ -83,7 +83,7 @@ def test_policies_from_both_sides_through_restarts_as_tshark_reads_them(lab, tmp
     lab.vtysh("A", *DYNAMIC, "bandwidth 500000")
     assert client.add_flow("A", C, 1, color=7, id="video", exclude=["B"]).routes[0].labels == DIRECT
     assert taken(lab, own) == BY_B and client.flow(own).rate_mbps == 4
-    assert policies_on_a(lab) == [2, 7]
+    eventually(lambda: policies_on_a(lab) == [2, 7], PATIENCE)
     client.update_flow("video", rate_mbps=3, exclude=[])
     assert taken(lab, "video") == BY_B
 
@@ -97,7 +97,7 @@ def test_policies_from_both_sides_through_restarts_as_tshark_reads_them(lab, tmp
     eventually(lambda: [x.rate_mbps for x in client.flows() if x.id == own] == [1], PATIENCE)
     assert taken(lab, own) == DIRECT
     client.remove_flow("video")
-    assert policies_on_a(lab) == [2]
+    eventually(lambda: policies_on_a(lab) == [2], PATIENCE)
     lab.vtysh("A", *POLICY[:-1], f"no {POLICY[-1]}")
     eventually(lambda: not client.flows(), PATIENCE)
 
@@ -109,9 +109,10 @@ def test_policies_from_both_sides_through_restarts_as_tshark_reads_them(lab, tmp
     fields = "-e", "pcep.msg", "-e", "pcep.subobj.sr.sid.label"
     lines = tshark(capture, "-Y", ours, "-T", "fields", *fields).splitlines()
     kinds = [int(kind) for line in lines for kind in line.split("\t")[0].split(",")]
-    # After the controller's restart, up to pathd's: an Open and nothing but Keepalives.
-    first, second = (at for at, kind in enumerate(kinds) if kind == 1)
-    assert set(kinds[first + 1 : second]) == {2}
+    # After the controller's restart, up to pathd's: nothing but Opens and Keepalives.
+    # pathd gives up on a session that a slow start has left waiting, so there may be several.
+    first, *_, last = (at for at, kind in enumerate(kinds) if kind == 1)
+    assert set(kinds[first:last]) == {1, 2}
     assert set(kinds) == {1, 2, 4, 11, 12} and any("16002,16003" in line for line in lines)
 
 

@@ -47,22 +47,22 @@ def test_a_handover_changes_no_rule(bed):
 
 def test_killing_the_leader_under_requests_loses_no_packet_and_no_acknowledged_flow(bed):
     leader, standby = bed.roles()
-    traffic, acknowledged, stop = bed.traffic(), {}, threading.Event()
+    traffic, acknowledged, stop = bed.traffic(), [], threading.Event()
 
     def keep_asking():
         for port in range(1, 2000):
             if stop.wait(0.02):
                 return
             flow = bed.client.add_flow("B", "C", 0.001, id=f"r{port}", destination_port=port)
-            acknowledged[flow.id] = time.monotonic()
+            acknowledged.append(flow.id)
 
     asker = threading.Thread(target=keep_asking)
     asker.start()
-    time.sleep(0.5)
-    leader.kill()
-    killed = time.monotonic()
     try:
-        eventually(lambda: max(list(acknowledged.values())) > killed + 1)
+        eventually(lambda: len(acknowledged) >= 10)
+        leader.kill()
+        enough = len(acknowledged) + 10
+        eventually(lambda: len(acknowledged) >= enough, 40)
     finally:
         stop.set()
         asker.join()

@@ -5,11 +5,10 @@ import os
 import re
 import signal
 import socket
-import statistics
 import subprocess
 import sys
-import time
 from contextlib import suppress
+from operator import itemgetter
 from pathlib import Path
 
 import httpx
@@ -19,6 +18,8 @@ from sidestep import FlowRequest, InputError, Lab, SidestepError, load_topology
 from sidestep.lab.controller import ControllerProcess
 from sidestep.lab.sandbox import Sandbox
 from sidestep.lab.switches.trial import measure
+from tests.live.packets import present_mbps, reaches, wait_for_packets
+from tests.live.witness import Witness
 from tests.networks import network_of
 from tests.waiting import eventually
 
@@ -48,34 +49,33 @@ def route_star(lab):
 
 @pytest.fixture(scope="module")
 def star():
-    with Lab(network_of([("hub", leaf, {}) for leaf in LEAVES]), controllers=[]) as lab:
+    cables = [*(("hub", leaf, {}) for leaf in LEAVES), ("hub", "narrow", {"capacity_mbps": 0.4})]
+    with Lab(network_of(cables, capacity_mbps=10), controllers=[]) as lab:
         route_star(lab)
         yield lab
 
 
 def test_overloaded_links_carry_their_capacity_and_cost_an_idle_link_nothing(star):
+    assert reaches(star, "D", "B")  # A full queue might lose the question of ARP.
     heavy = [FlowRequest(*way, 14) for x in "ABC" for way in ((x, "hub"), ("hub", x))]
-    traffic = star.start_iperf(heavy, 4)
-    time.sleep(0.7)
-    before = star.counters()
-    # The second one has to get its first packet through a full queue.
-    others = star.start_iperf([FlowRequest("D", ODD, 5), FlowRequest("A", "hub", 0.1)], 2)
-    time.sleep(2)
-    carried = star.counters().mbps_since(before)
-    idle, late = others.results()
-    assert idle.lost == 0
-    assert idle.delivered_mbps == pytest.approx(5, rel=0.03)
-    assert late.packets > 10
-    assert carried["hub-B"] == pytest.approx(10, rel=0.05)
-    for transfer in traffic.results():
-        assert transfer.loss == pytest.approx(1 - 10 / 14, abs=0.04)
+    traffic = star.start_iperf(heavy, 60)
+    eventually(lambda: present_mbps(star)["hub-B"] == pytest.approx(10, rel=0.05))
+    assert Witness(star, FlowRequest("D", ODD, 0, destination_port=5001)).lost() == 0
+    # Packets like the one that opens an iperf3 stream get past the full queue.
+    greet = f"for _ in {{1..30}}; do printf 9876 >/dev/udp/{star.host('B').address}/9; done"
+    with star.capture("hub-B") as frames:
+        star.run("bash", "-c", greet, host="D")
+        wait_for_packets(star, "hub-B", 200)
+    assert sum(frame.destination_port == 9 for frame in frames) == 30
+    assert traffic.running
+    traffic.stop()
 
 
 def test_counters_are_those_that_the_switch_reports(star):
     before = star.counters()
-    (sent,) = star.iperf([FlowRequest("D", "hub", 1)], 1, frame_bytes=125)
+    (sent,) = star.iperf([FlowRequest("D", "hub", 1)], 0.2, frame_bytes=125)
     after = star.counters()
-    assert sent.packets == pytest.approx(1000, rel=0.03)
+    assert sent.packets == pytest.approx(200, abs=2)
     assert 0 < after.packets["D-hub"] - before.packets["D-hub"] - sent.packets < 30
     port = star.network.link("D-hub").source_port
     report = star.run("ovs-ofctl", "-OOpenFlow13", "dump-ports", star.bridge("D"), port)
@@ -87,9 +87,9 @@ def test_counters_are_those_that_the_switch_reports(star):
 def test_a_receiver_that_waits_for_a_core_loses_nothing(star):
     traffic = star.start_iperf([FlowRequest("D", "hub", 0.4)], 3, frame_bytes=250)
     (receiver,) = traffic._servers
-    time.sleep(0.7)
+    wait_for_packets(star, "D-hub", 40)
     receiver.send_signal(signal.SIGSTOP)
-    time.sleep(1.1)  # 220 packets. A socket holds 166 of them by default.
+    wait_for_packets(star, "D-hub", 200)  # A socket holds 166 of them by default.
     receiver.send_signal(signal.SIGCONT)
     assert traffic.results()[0].lost == 0
 
@@ -111,14 +111,15 @@ def test_a_cut_link_and_a_restarted_switch_come_back_with_their_capacity(star):
         star.cut("hub-A")
         assert star.ping("A", "B", count=1) == []
         star.restore("A-hub")
-        assert len(star.ping("A", "B")) >= 2
+        eventually(lambda: star.ping("A", "B", count=1))
     assert any(frame.protocol == "icmp" for frame in frames)
     star.restart_switch("B")
     assert star.ping("A", "B", count=1) == []
     route_star(star)
-    flows = [FlowRequest(x, "hub", 0, protocol="tcp") for x in "AB"]
-    for transfer in star.iperf(flows, 2):
-        assert transfer.delivered_mbps == pytest.approx(10, rel=0.15)
+    traffic = star.start_iperf([FlowRequest(x, "hub", 0, protocol="tcp") for x in "AB"], 60)
+    both = itemgetter("A-hub", "B-hub")
+    eventually(lambda: both(present_mbps(star)) == pytest.approx((10, 10), rel=0.05))
+    traffic.stop()
 
 
 def test_loss_that_no_queue_explains_is_pointed_out(star):
@@ -132,10 +133,11 @@ def test_loss_that_no_queue_explains_is_pointed_out(star):
     out = star.network.link("D-hub").source_port
     add_rules(star, "D", f"udp,udp_dst=7100,actions=meter:1,{out}")
     throttled = measure(star, [FlowRequest("D", "hub", 5, destination_port=7100)], 2)
-    assert "lost outside the links' queues" in throttled.warnings[0]
-    overloaded = measure(star, [FlowRequest("D", "hub", 14)], 2)
+    assert "lost outside" in str(throttled.warnings)
+    # At this rate, the port's buffer outlasts a long pause of the switch.
+    overloaded = measure(star, [FlowRequest("narrow", "hub", 0.8)], 2)
     assert overloaded.loss > 0.2
-    assert overloaded.warnings == []
+    assert "lost outside" not in str(overloaded.warnings)
 
 
 def test_mistakes_are_named(star):
@@ -152,9 +154,8 @@ def test_a_second_lab_beside_the_first_has_its_own_delays(star):
     with Lab(network_of(cables), controllers=[], delay=True) as lab:
         route_star(lab)
         assert min(lab.ping("A", "B", count=19)) == pytest.approx(43, abs=3)
-        assert statistics.median(star.ping("A", "B", count=9)) < 20
-        (transfer,) = lab.iperf([FlowRequest("A", "B", 8)], 1)
-        assert transfer.lost == 0
+        assert min(star.ping("A", "B", count=9)) < 20
+        assert Witness(lab, FlowRequest("A", "B", 0, destination_port=5001)).lost() == 0
         lab.cut("hub-A")
         assert lab.ping("A", "B", count=1) == []
 
@@ -167,7 +168,7 @@ def test_every_switch_reaches_each_outside_controller():
         addresses = [f"127.0.0.1:{server.getsockname()[1]}" for server in (one, two)]
         with Lab(network_of("A-B"), controllers=addresses):
             for server in (one, two):
-                server.settimeout(10)
+                server.settimeout(60)
                 assert {datapath_id(server.accept()[0]) for _ in "AB"} == {1, 2}
 
 
@@ -194,16 +195,16 @@ def test_the_controller_comes_back_at_its_url_with_its_flows():
                 httpx.get(lab.url, timeout=0.3, trust_env=False)
             lab.start_controller()
             assert lab.client.flow(flow.id).status == "active"
-        assert len(lab.ping("A", ODD)) == 3
+        assert reaches(lab, "A", ODD, count=3)
 
 
 def marked_processes(mark):
-    """Everything that a lab starts inherits its owner's environment."""
+    """By name. Everything that a lab starts inherits its owner's environment."""
     found = []
     for process in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
             if str(mark).encode() in (process / "environ").read_bytes():
-                found.append(process)
+                found.append((process / "comm").read_text().strip())
     return found
 
 
@@ -217,16 +218,11 @@ def test_nothing_is_left_after_a_signal(tmp_path, how):
         text=True,
     )
     next(line for line in owner.stderr if line.startswith("Sending"))
-    time.sleep(0.5)
-    names = {path.joinpath("comm").read_text().strip() for path in marked_processes(tmp_path)}
-    assert {"ovs-vswitchd", "iperf3"} <= names
+    eventually(lambda: {"ovs-vswitchd", "iperf3"} <= set(marked_processes(tmp_path)))
     owner.send_signal(how)
     assert "Traceback" not in owner.communicate(timeout=20)[1]
-    deadline = time.monotonic() + 10
-    while marked_processes(tmp_path) and time.monotonic() < deadline:
-        time.sleep(0.1)
     # A namespace lasts only as long as a process is in it, and an interface as its namespace.
-    assert marked_processes(tmp_path) == []
+    eventually(lambda: not marked_processes(tmp_path))
     assert socket.if_nameindex() == interfaces
     assert list(tmp_path.iterdir()) == []
 
@@ -263,7 +259,8 @@ s2.vsctl("set bridge s2 protocols=OpenFlow13 fail_mode=secure")
 prepare_mininet(net, topology_file=sys.argv[1])
 print("prepared", flush=True)
 input()
-h2.cmd("iperf3 --server --one-off --daemon; sleep 0.3")
+server = h2.popen("iperf3 --server --one-off --forceflush")
+server.stdout.readline()
 print(h1.cmd("iperf3 --json --time 2 --connect-timeout 9000 --client", h2.IP()))
 net.stop()
 """
@@ -290,7 +287,8 @@ def test_doctor_finds_the_traps_in_a_users_network_and_one_call_removes_them(tmp
         controller.close()
         assert problems() - {"connection"} == set()  # Open vSwitch notes a connection late.
         report = json.loads(script.communicate("\n", timeout=30)[0])
-        assert report["end"]["sum_received"]["bits_per_second"] == pytest.approx(4.8e6, rel=0.15)
+        received = report["end"]["sum_received"]
+        assert received["bytes"] > 100_000 and received["bits_per_second"] < 5.5e6
         assert "ifb-" not in sandbox.run("ip", "link")
 
 

@@ -14,7 +14,9 @@ from itertools import permutations
 import pytest
 
 from sidestep import Lab
+from sidestep.lab.priority import favour
 from sidestep.model import Host, Network, Node
+from tests.live.packets import patient_pings
 from tests.networks import network_of
 from tests.waiting import eventually
 
@@ -62,8 +64,8 @@ def running(lab, host, ready, *command):
 
 
 def replies(lab, host, arguments):
-    """The sender and TTL of each reply to two pings, which wait for a slow machine."""
-    output = sh(lab, host, f"ping -n -c2 -i0.2 -W5 {arguments}")
+    """The sender and TTL of each reply to two pings."""
+    output = sh(lab, host, patient_pings(2, arguments))
     return re.findall(r"from ([\w.:]+?)(?:%[\w-]+)?: icmp_seq=\d+ ttl=(\d+)", output)
 
 
@@ -171,17 +173,19 @@ def dhcp_gives_an_address_that_works(lab):
     return leased, reaches(lab, "h2", "10.9.0.1")
 
 
-@sees([("0", False)] * 3)
+@sees([(0, True)] * 3)
 def multicast_iperf_at_its_default_rate_loses_and_repeats_nothing(lab):
     def report(output):
         line = next(line for line in output if "%)" in line)
         lost, received = re.findall(r"(-?\d+)/ *(\d+) \(", line)[0]
-        return lost, not 80 < int(received) < 100
+        return int(lost), 80 < int(received) < 100
 
     listen = "stdbuf", "-oL", "iperf", "-s", "-u", "-B", "239.1.1.1"
     with ExitStack() as stack:
         outputs = [stack.enter_context(running(lab, x, "buffer", *listen)) for x in HOSTS[1:]]
-        sh(lab, "h1", "iperf -c 239.1.1.1 -u -T 1 -n 130k")
+        send = "iperf", "-c", "239.1.1.1", "-u", "-T", 1, "-n", "130k"
+        with lab.popen(*send, host="h1", stdout=subprocess.DEVNULL) as sender:
+            favour(sender.pid)  # Catching up would take it over the limit on multicast.
         return list(map(report, outputs))
 
 

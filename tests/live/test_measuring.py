@@ -67,13 +67,17 @@ def test_the_matrix_has_what_was_sent_and_a_plan_of_it_has_the_measured_peak(lab
         matrix = {(x.source, x.destination): x.rate_mbps for x in lab.client.traffic()}
         return matrix == pytest.approx(sent, rel=0.05)
 
-    traffic = lab.start_iperf([FlowRequest(*ends, mbps) for ends, mbps in sent.items()], 90)
-    eventually(agrees)
-    for file in (tmp_path / "matrix.csv", tmp_path / "matrix.json"):
+    def planned_peak(file):
         assert sidestep(capsys, "traffic", "--api", lab.url, "--output", file).status == 0
         planned = sidestep(capsys, "plan", "diamond", file, "--algorithm", "shortest", "--json")
-        peak = pytest.approx(json.loads(planned.out)["max_utilization"], abs=0.05)
-        eventually(lambda x=peak: lab.client.utilization().max_utilization == x)
+        return json.loads(planned.out)["max_utilization"]
+
+    traffic = lab.start_iperf([FlowRequest(*ends, mbps) for ends, mbps in sent.items()], 90)
+    eventually(agrees)
+    peak = pytest.approx((4 + 3) / 10, abs=0.05)  # On A-B.
+    eventually(lambda: lab.client.utilization().max_utilization == peak)
+    for file in (tmp_path / "matrix.csv", tmp_path / "matrix.json"):
+        eventually(lambda x=file: planned_peak(x) == peak)
 
     flow = lab.client.add_flow("A", "D", 4, symmetric=True, exclude=["B"])
     eventually(lambda: lab.client.flow(flow.id).measured_mbps > 3.5)

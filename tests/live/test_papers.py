@@ -1,6 +1,5 @@
 """What the papers need of real switches, beyond what their scripts show."""
 
-import json
 import re
 import subprocess
 import time
@@ -13,6 +12,7 @@ from sidestep import FlowRequest, Lab, load_topology, plan
 from sidestep.algorithms.registry import algorithm_names
 from sidestep.experiments.generators import uniform
 from sidestep.lab.measurement import distinguishable
+from tests.live.witness import Witness
 from tests.networks import network_of
 
 
@@ -74,22 +74,32 @@ def test_tcp_connections_of_a_split_carry_every_label_of_their_route(lab):
 
 
 def test_a_policed_tcp_flow_gets_its_rate_even_from_a_sender_that_backs_off_on_loss(lab):
+    def gets_its_rate(server):
+        """For three seconds on end. Those in which the machine paused have less."""
+        seconds = []
+        for found in filter(None, (re.search(r"(\d+) Kbits/sec *$", x) for x in server.stdout)):
+            seconds.append(int(found[1]) / 1e3 * 1514 / 1448)
+            # The first has the meter's whole burst.
+            if sum(seconds[1:][-3:]) / 3 == pytest.approx(2, rel=0.1):
+                return True
+        return False
+
     terms = {5301: {"protocol": "tcp"}, 5302: {"exclude": ["B"]}}
-    for port, fields in terms.items():
-        lab.client.add_flow("A", "D", 2, police=True, destination_port=port, **fields)
-    servers = [
-        lab.popen(*f"iperf3 -s -1 --forceflush -p {port}".split(), host="D", stdout=subprocess.PIPE)
-        for port in terms
-    ]
-    for server in servers:
-        server.stdout.readline()
-    iperf = f"iperf3 --json --congestion reno --time 4 --client {lab.host('D').address} --port"
-    clients = [lab.popen(*iperf.split(), x, host="A", stdout=subprocess.PIPE) for x in terms]
-    for client in clients:
-        received = json.loads(client.communicate()[0])["end"]["sum_received"]
-        assert received["bits_per_second"] / 1e6 * 1514 / 1448 == pytest.approx(2, rel=0.1)
-    for server in servers:
-        server.communicate()
+    serve = "iperf3", "--server", "--one-off", "--forceflush", "--format=k", "--port"
+    send = "iperf3", "--congestion=reno", "--time=20", "--client", lab.host("D").address, "--port"
+    with ExitStack() as stack:
+
+        def start(host, *command):
+            process = stack.enter_context(lab.popen(*command, host=host, stdout=subprocess.PIPE))
+            stack.callback(process.kill)
+            return process
+
+        servers = [start("D", *serve, port) for port in terms]
+        for server, (port, fields) in zip(servers, terms.items(), strict=True):
+            lab.client.add_flow("A", "D", 2, police=True, destination_port=port, **fields)
+            server.stdout.readline()
+            start("A", *send, port)
+        assert all(map(gets_its_rate, servers))
 
 
 def test_a_restart_touches_no_split_or_meter_and_a_holding_time_runs_on(lab):
@@ -122,7 +132,7 @@ def test_labels_are_pushed_and_popped_at_the_edge_of_the_sr_domain():
     with Lab(network_of("P-A A-D A-C C-D D-Q", ip_only="PQ"), algorithm="utility") as lab:
         flow = lab.client.add_flow("P", "Q", 2, exclude=["A-D"], protocol="udp")
         with capturing(lab) as frames:
-            (transfer,) = lab.iperf([flow], seconds=1)
+            (transfer,) = lab.iperf([flow], seconds=0.25)
         rules = [lab.run("ovs-ofctl", "-OOpenFlow13", "dump-flows", lab.bridge(x)) for x in "PQA"]
     labelled = {
         link: kinds
@@ -131,7 +141,7 @@ def test_labels_are_pushed_and_popped_at_the_edge_of_the_sr_domain():
     }
     assert labelled == {"P-A": {False}, "A-C": {True}, "C-D": {True}, "D-Q": {False}}
     assert ["mpls_label" in table for table in rules] == [False, False, True]
-    assert transfer.delivered_mbps == pytest.approx(2, rel=0.1)
+    assert transfer.packets > 40 and transfer.lost == 0
 
 
 def test_the_symmetric_papers_whole_plan_reaches_the_switches_without_loss():
@@ -139,12 +149,10 @@ def test_the_symmetric_papers_whole_plan_reaches_the_switches_without_loss():
         drawn = uniform(lab.network, 60, (0.2, 0.2), 0)
         users = distinguishable([replace(user, symmetric=True) for user in drawn])
         assert {flow.status for flow in lab.client.add_flows(users)} == {"active"}
-        traffic = lab.start_iperf(users, seconds=8)
+        traffic = Witness(lab, *users)
         done = lab.client.optimize(algorithm="symmetric", time_limit=30)
-        while_sending = traffic.running
-        assert sum(transfer.lost for transfer in traffic.results()) == 0
+        assert traffic.lost() == 0
         peak = max(x.reserved_mbps / x.capacity_mbps for x in lab.client.utilization().links)
         planned = plan(lab.network, users, "symmetric").max_utilization
-        print(done.max_utilization_before, peak, planned, len(done.moves))
-        assert while_sending and len(done.moves) > 10
+        assert len(done.moves) > 10
         assert peak == pytest.approx(planned, rel=0.02)

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from sidestep import Lab
+from tests.live.packets import reaches
 from tests.networks import network_of
 from tests.ryu_apps import FIREWALL, HEAD, LEARNING_SWITCH, write
 from tests.waiting import eventually
@@ -60,8 +61,8 @@ def lab(tmp_path_factory):
 
 def test_a_drop_rule_at_priority_10_holds(lab):
     assert lab.ping("A", "B") == []
-    assert len(lab.ping("A", "C")) == 3
-    assert re.search(r"n_packets=[1-9].*nw_dst=10.0.0.2 actions=drop", rules(lab, "A"))
+    assert reaches(lab, "A", "C", count=3)
+    eventually(lambda: re.search(r"n_packets=[1-9].*nw_dst=10.0.0.2 actions=drop", rules(lab, "A")))
 
 
 def test_a_learning_switch_on_a_loop_causes_no_storm(lab):
@@ -86,5 +87,5 @@ def test_an_app_that_wipes_the_tables_and_takes_lldp_costs_us_no_rule_and_no_lin
         lab.wait_until_ready()
         lab.restore("A-B")
         lab.wait_until_ready()
-        assert lab.ping("A", "B")
+        assert reaches(lab, "A", "B")
         assert not re.search("lost rules|refused|Traceback", lab.controller_log())

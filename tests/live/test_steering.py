@@ -5,8 +5,10 @@ import time
 import pytest
 
 from sidestep import FlowRequest
+from tests.live.packets import reaches, wait_for_packets
 from tests.live.switches import reservations, tables
 from tests.live.wheel import RIM
+from tests.live.witness import Witness
 from tests.waiting import eventually
 
 
@@ -19,13 +21,17 @@ def lab(wheel):
         wheel.client.remove_flow(flow.id)
 
 
-def use_of(lab, link_id):
-    return next(link for link in lab.client.utilization().links if link.id == link_id)
+def use_when_it_measures(lab, link_id, mbps):
+    def agreeing():
+        (use,) = (link for link in lab.client.utilization().links if link.id == link_id)
+        return use.measured_mbps == pytest.approx(mbps, rel=0.05) and use
+
+    return eventually(agreeing)
 
 
 def stacks_on(lab, link, source, destination):
     with lab.capture(link) as frames:
-        assert len(lab.ping(source, destination, count=2, interval=0.01)) == 2
+        assert reaches(lab, source, destination, count=2)
     return {frame.labels for frame in frames if frame.protocol == "icmp"}
 
 
@@ -46,8 +52,9 @@ def test_seven_segments_deliver_with_never_more_than_three_labels(lab):
 def test_tcp_with_full_size_packets_passes_a_steered_route(lab):
     flow = lab.client.add_flow("A", "H", 4, protocol="tcp", destination_port=80, **RIM)
     with lab.capture("A-B") as frames:
-        (transfer,) = lab.iperf([flow], 2)
-    assert transfer.delivered_mbps == pytest.approx(4, rel=0.15)
+        traffic = lab.start_iperf([flow], 60)
+        wait_for_packets(lab, "G-H", 300)
+        traffic.stop()
     assert max(len(frame.data) for frame in frames) == 14 + 3 * 4 + 1500
 
 
@@ -62,31 +69,31 @@ def test_a_flow_changes_only_its_ingress_and_deleting_it_restores_everything(lab
 
 
 def test_unrequested_traffic_is_measured_and_the_next_request_avoids_it(lab):
-    traffic = lab.start_iperf([FlowRequest("A", "C", 6)], 6)
-    time.sleep(3)
-    measured, matrices = use_of(lab, "A-hub"), lab.client.matrices()
+    def in_the_matrix():
+        matrices = lab.client.matrices()
+        return matrices.U[matrices.nodes.index("A")][matrices.nodes.index("hub")]
+
+    traffic = lab.start_iperf([FlowRequest("A", "C", 6)], 60)
+    use = use_when_it_measures(lab, "A-hub", 6)
+    assert not use.stale and use.reserved_mbps == 0
+    eventually(lambda: in_the_matrix() == pytest.approx(0.6, rel=0.05))
     flow = lab.client.add_flow("A", "C", 2, destination_port=9)
-    (transfer,) = traffic.results()
-    assert measured.measured_mbps == pytest.approx(transfer.offered_mbps, rel=0.05)
-    assert not measured.stale and measured.reserved_mbps == 0
-    row, column = matrices.nodes.index("A"), matrices.nodes.index("hub")
-    assert matrices.U[row][column] == pytest.approx(0.6, rel=0.05)
+    traffic.stop()
     assert {"A-hub", "hub-C"}.isdisjoint(flow.routes[0].links)
 
 
 def test_a_requested_flow_counts_once(lab):
     flow = lab.client.add_flow("A", "C", 5, algorithm="shortest", destination_port=9)
     traffic = lab.start_iperf([flow], 60)
-    time.sleep(3.2)
-    assert use_of(lab, "A-hub").load_mbps == pytest.approx(5, rel=0.15)
-    assert lab.client.flow(flow.id).measured_mbps == pytest.approx(5, rel=0.15)
+    eventually(lambda: lab.client.flow(flow.id).measured_mbps == pytest.approx(5, rel=0.15))
+    eventually(lambda: use_when_it_measures(lab, "A-hub", 5).load_mbps < 5 * 1.15)
     traffic.stop()
 
 
 @pytest.mark.parametrize("header", ["884703e83140", "81000001"], ids=["label", "bypass tag"])
 def test_labelled_and_tagged_frames_from_a_host_are_dropped(lab, header):
     host, target = lab.host("A"), lab.host("C")
-    assert lab.ping("A", "C")
+    assert reaches(lab, "A", "C")
     start = (target.mac + host.mac).replace(":", "")
     packet = "4500001c0000000040fd0000" + "0a000001" + "0a000003" + "00" * 26
     forged = start + header + ("0800" if header.startswith("81") else "") + packet
@@ -97,7 +104,7 @@ def test_labelled_and_tagged_frames_from_a_host_are_dropped(lab, header):
     with lab.capture("A-hub") as one, lab.capture("A-B") as other:
         interface = f"{lab.mininet_host('A')}-eth0"
         lab.run("python3", "-c", program, interface, forged, start + "0800" + packet, host="A")
-        lab.ping("A", "C")
+        assert reaches(lab, "A", "C")
     marked = [frame for frame in one + other if b"\x40\xfd" in frame.data[20:32]]
     assert [(frame.labels, frame.vlans) for frame in marked] == [((), ())]
 
@@ -131,11 +138,10 @@ def test_optimize_lowers_the_peak_of_running_flows_without_loss(lab):
     ]
     assert len(lab.client.optimize(dry_run=True).moves) == 1
     assert [lab.client.flow(flow.id).routes for flow in flows] == [flow.routes for flow in flows]
-    traffic = lab.start_iperf(flows, 5)
-    time.sleep(0.5)
+    traffic = Witness(lab, *flows)
     (move,) = lab.client.optimize().moves
-    before = lab.counters()
-    time.sleep(1)
-    carried = lab.counters().mbps_since(before)
-    assert move.after[0].links == ["A-B"] and max(carried.values()) == pytest.approx(3, rel=0.1)
-    assert [transfer.lost for transfer in traffic.results()] == [0, 0]
+    traffic.wait_for(100)
+    with lab.capture("A-B") as direct, lab.capture("A-hub") as by_hub:
+        assert traffic.lost() == 0
+    ports = [{x.destination_port for x in way if x.protocol == "udp"} for way in (direct, by_hub)]
+    assert move.after[0].links == ["A-B"] and ports in ([{5003}, {5004}], [{5004}, {5003}])

@@ -1,7 +1,6 @@
 """`serve` against an untouched Mininet script on the userspace datapath."""
 
 import json
-import re
 import subprocess
 import sys
 from contextlib import closing, contextmanager
@@ -13,6 +12,7 @@ import pytest
 from sidestep.lab.capture import open_capture, read_capture
 from sidestep.lab.controller import ControllerProcess
 from sidestep.lab.sandbox import Sandbox
+from tests.live.packets import patient_pings
 from tests.waiting import eventually
 
 SCRIPT = Path(__file__).with_name("stock_diamond.py")
@@ -30,8 +30,7 @@ class Stock:
         return json.loads(self._script.stdout.readline())
 
     def pings(self, flags, count=5):
-        output = self.on("h1", f"ping -c{count} -i0.05 -W3 -Mdo {flags} 10.0.0.3")
-        return int(re.search(r"(\d+) received", output)[1])
+        return self.on("h1", patient_pings(count, f"-Mdo {flags} 10.0.0.3")).count(" time=")
 
     def start_two(self, flags):
         """From h1 to h3 and from h2 to h4, at 7 Mb/s each."""
@@ -46,8 +45,8 @@ class Stock:
 
     def labels_on_the_wire(self):
         with self.sandbox.call(partial(open_capture, "s2-eth1")) as tap:
-            self.on("h1", "sleep 0.3")
-            return any(frame.labels for frame in read_capture(tap) if frame.protocol == "tcp")
+            frames = eventually(lambda: [x for x in read_capture(tap) if x.protocol == "tcp"])
+        return any(frame.labels for frame in frames)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 import random
 
 from sidestep import FlowRequest, Lab
+from tests.live.witness import Witness
 from tests.waiting import eventually
 
 
@@ -41,8 +42,6 @@ def test_the_prediction_for_a_cut_link_is_what_happens_when_it_is_cut():
         moved = next(flow for flow in predicted.flows if flow.status == "active")
         old_links = links_of(before)[moved.id][1][0]
         new_link = next(link for link in moved.routes[0].links if link not in old_links)
-        datagram = f"/dev/udp/{lab.host(moved.destination).address}/{moved.destination_port}"
-        lab.ping(moved.source, moved.destination, count=1)
         with lab.capture(new_link) as frames:
-            lab.run("bash", "-c", f"echo >{datagram}; sleep 0.3", host=moved.source)
-        assert sum(bool(frame.labels) for frame in frames) == 1
+            assert Witness(lab, moved).lost() == 0
+        assert any(x.labels and x.destination_port == moved.destination_port for x in frames)

@@ -1,75 +1,85 @@
-"""1,000 packets a second, counted at both ends, for exactly as long as a test needs them.
+"""1,000 numbered packets a second, for exactly as long as a test needs them.
 
-iperf3 has to be told its duration, and on a busy machine would end before what it was to witness.
-The two ends are this file, run on the hosts.
+iperf3 has to be told its duration, and after a pause of the machine it sends a burst that
+overflows a queue. This sender holds back while packets are overdue, so only the network loses any.
 """
 
-import select
+import json
+import os
 import socket
-import subprocess
 import sys
-import time
+from contextlib import ExitStack
+from functools import partial
+from itertools import pairwise
+from struct import iter_unpack
+from tempfile import TemporaryFile
 
-PER_SECOND = 1000
-FRAME_BYTES = 250
+from sidestep.lab.priority import favour
+from tests.live import numbered_packets
+from tests.live.numbered_packets import FRAME_BYTES, NUMBER_BYTES, PER_SECOND
+from tests.live.packets import reaches
+from tests.waiting import eventually
+
 MBPS = FRAME_BYTES * 8 * PER_SECOND / 1e6
-_LONGEST_SECONDS = 180
-_MOST_IN_A_BURST = 100
-_SO_RCVBUFFORCE = 33
+WINDOW = 50
+"""A port's buffer holds over 200 of these frames, and the queue of a link of 3 Mb/s holds 85."""
+_SETTLING_PACKETS = 250
 
 
 class Witness:
-    """Sends the packets of a flow that has a destination port."""
+    """Sends the packets of flows that have a destination port, both ways for a symmetric one.
 
-    def __init__(self, lab, flow):
-        def start(role, host):
-            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-            end = lab.popen(sys.executable, "-I", __file__, role, *target, host=host, **pipes)
-            assert end.stdout.readline() == "started\n"
+    With `window` packets overdue it sends only ten a second, so a long outage is undercounted.
+    """
+
+    def __init__(self, lab, *flows, window=WINDOW):
+        def bound(host, port):
+            create = partial(socket.socket, type=socket.SOCK_DGRAM)
+            end = sockets.enter_context(lab._sandbox.call(create, lab._shell(host)))
+            end.bind((lab.host(host).address, port))
             return end
 
-        target = lab.host(flow.destination).address, flow.destination_port
-        assert lab.ping(flow.source, flow.destination, count=1)
-        self._receiver = start("receive", flow.destination)
-        self._sender = start("send", flow.source)
-        time.sleep(0.2)
+        ways, self._arrivals = [], TemporaryFile()  # noqa: SIM115
+        with ExitStack() as sockets:
+            for flow in flows:
+                assert reaches(lab, flow.source, flow.destination)
+                ends = bound(flow.source, 0), bound(flow.destination, flow.destination_port)
+                for sender, receiver in (ends, ends[::-1])[: 1 + flow.symmetric]:
+                    ways.append([sender.fileno(), receiver.fileno(), *receiver.getsockname()])
+            self._process = lab.popen(
+                *(sys.executable, "-IS", numbered_packets.__file__, window, json.dumps(ways)),
+                pass_fds=[end for way in ways for end in way[:2]],
+                stdout=self._arrivals,
+            )
+        favour(self._process.pid)
+        self.wait_for(200)
+
+    def wait_for(self, packets):
+        """Until so many more have arrived."""
+
+        def arrived():
+            return os.fstat(self._arrivals.fileno()).st_size // NUMBER_BYTES
+
+        enough = arrived() + packets
+        eventually(lambda: arrived() >= enough, 60)
+
+    def stop(self):
+        self._process.kill()
+        self._process.wait()
+        self._arrivals.close()
+
+    def outages(self):
+        """Go on for a little, and stop. Returns the length of each run of lost packets."""
+        self.wait_for(2 * _SETTLING_PACKETS)
+        self._process.kill()
+        self._process.wait()
+        with self._arrivals as file:
+            file.seek(0)
+            numbers = sorted(number for (number,) in iter_unpack("!I", file.read()))
+        assert len(set(numbers)) == len(numbers), "packets were repeated"
+        # Among the last, one that is missing may only have been overtaken.
+        settled = pairwise([0, *numbers[:-_SETTLING_PACKETS]])
+        return [later - earlier - 1 for earlier, later in settled if later > earlier + 1]
 
     def lost(self):
-        """Go on for half a second more, then stop and count."""
-        time.sleep(0.5)
-        assert self._sender.poll() is None, "the traffic ended before what it was to witness"
-        sent, seconds = map(float, self._sender.communicate()[0].split())
-        received = int(self._receiver.communicate()[0])
-        assert received <= sent
-        assert sent > 0.9 * PER_SECOND * seconds
-        return round(sent) - received
-
-
-def _send(wire, target):
-    payload, began, turn, sent = bytes(FRAME_BYTES - 42), time.monotonic(), 0, 0
-    print("started", flush=True)
-    while (seconds := time.monotonic() - began) < _LONGEST_SECONDS:
-        turn = max(turn + 1, seconds * PER_SECOND - _MOST_IN_A_BURST)
-        if select.select([sys.stdin], [], [], max(turn / PER_SECOND - seconds, 0))[0]:
-            break
-        wire.sendto(payload, target)
-        sent += 1
-    print(sent, seconds)
-
-
-def _receive(wire, target):
-    wire.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 2**23)
-    wire.bind(target)
-    print("started", flush=True)
-    received = 0
-    while True:
-        if select.select([wire], [], [], 0.3)[0]:
-            received += bool(wire.recv(1))
-        elif select.select([sys.stdin], [], [], 0)[0]:
-            return print(received)
-
-
-if __name__ == "__main__":
-    role, address, port = sys.argv[1:]
-    with socket.socket(type=socket.SOCK_DGRAM) as wire:
-        {"send": _send, "receive": _receive}[role](wire, (address, int(port)))
+        return sum(self.outages())
