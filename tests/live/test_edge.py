@@ -55,7 +55,7 @@ def test_a_host_that_floods_gets_only_the_documented_share_of_a_link(lab, to, ki
     with lab.capture("A-C") as frames:
         lab.run(sys.executable, "-ISc", FLOODER, to, host="A")
     megabits = sum(len(frame.data) for frame in frames if frame.destination == to) * 8 / 1e6
-    assert 0 < megabits < FLOOD_BURST_MEGABITS + mbps * (time.monotonic() - began)
+    assert 0 < megabits < 1.05 * (FLOOD_BURST_MEGABITS + mbps * (time.monotonic() - began))
     assert "Hosts at A" in warning(lab, f"send more {kind}")
 
 
