@@ -85,7 +85,8 @@ def test_counters_are_those_that_the_switch_reports(star):
 
 
 def test_a_receiver_that_waits_for_a_core_loses_nothing(star):
-    traffic = star.start_iperf([FlowRequest("D", "hub", 0.4)], 3, frame_bytes=250)
+    # The switch's port holds no more than the receiver would, so a second's packets must be fewer.
+    traffic = star.start_iperf([FlowRequest("D", "hub", 0.25)], 3, frame_bytes=250)
     (receiver,) = traffic._servers
     wait_for_packets(star, "D-hub", 40)
     receiver.send_signal(signal.SIGSTOP)
