@@ -8,11 +8,13 @@ import shutil
 import signal
 from contextlib import ExitStack
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 
 from tests.live.guest_mininet import PATIENCE_SECONDS, Guest
+from tests.live.packets import patient_pings
 from tests.waiting import eventually
 
 pytestmark = pytest.mark.timeout(900)
@@ -95,7 +97,7 @@ class TestDiamond:
 
     @staticmethod
     def full_size_traffic_passes(guest):
-        assert " 0% packet loss" in guest.run("ping -c3 -i0.2 -W9 -s1472 -Mdo 10.0.0.3", "h1")
+        assert guest.run(patient_pings(3, "-s1472 -Mdo 10.0.0.3"), "h1").count(" time=") == 3
         assert echoes(guest, "10.0.0.3", "tcp", 3, 20_000, 80) == [3]
         # The receiver reports on iperf 2's default datagrams of 1,470 bytes.
         report = guest.run("iperf -c 10.0.0.3 -u -b 200k -t 2", "h1")
@@ -225,7 +227,7 @@ def test_without_a_controller_no_cut_loses_a_packet_once_its_bypass_is_in_use(gu
         for link in links:
             client.update_link(link.id, weight=1 if "s6" in link.id else 9)
         for port, path in ROUTES.items():
-            steps = set(zip(path, path[1:], strict=False))  # noqa: RUF007
+            steps = set(pairwise(path))
             others = [x.id for x in links if (x.source, x.destination) not in steps]
             terms = {"exclude": others, "max_segments": 4, "destination_port": port}
             client.add_flow("10.0.0.1", "10.0.0.2", 0, id=f"f{port}", **terms)
@@ -258,8 +260,9 @@ def label_depths(client):
 
 def set_cable(guest, ends, state):
     """Returns once both switches have noticed, and the kernel has forgotten the old way."""
-    guest.run("ip link set {}-eth{} {}".format(*ends[0], state))
+    steps = ["ip link set {}-eth{} {}".format(*ends[0], state)]
     for switch, port in ends:
         describe = f"ovs-ofctl -OOpenFlow13 dump-ports-desc {switch} | grep -A2 '^ {port}('"
-        soon(lambda x=describe: ("LIVE" in guest.run(x)) == (state == "up"))
-    guest.run("ovs-appctl revalidator/purge")
+        loop = "until" if state == "up" else "while"
+        steps.append(f"{loop} [[ $({describe}) == *LIVE* ]]; do sleep 0.02; done")
+    assert not guest.run("; ".join([*steps, "ovs-appctl revalidator/purge"])).strip()
