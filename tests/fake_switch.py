@@ -30,6 +30,16 @@ class FakeSwitch(Datapath):
     def modifications(self):
         return sum(self.received[kind] for kind in MODIFICATIONS)
 
+    @property
+    def unread(self):
+        """The types of the messages that wait while it is stalled."""
+        kinds = []
+        for data in [connection.buffer for connection in self.connections]:
+            while len(data) >= HEADER.size:
+                _, kind, length, _ = HEADER.unpack_from(data)
+                kinds, data = [*kinds, kind], data[length:]
+        return kinds
+
     def announce(self, kind, body):
         for connection in self.connections:
             if connection.role != SLAVE:

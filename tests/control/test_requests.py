@@ -94,3 +94,18 @@ async def test_a_flow_that_sent_more_than_it_reserved_leaves_no_load_behind(tmp_
         assert controller.replica.engine.peak() == 0.6
         await controller.lead(lambda leader: leader.requests.remove([flow.id]))
         assert controller.replica.engine.peak() == 0
+
+
+@in_a_loop
+async def test_a_change_whose_flow_goes_down_while_it_waits_may_be_asked_for_again(tmp_path):
+    async with running(plane := PlainPlane(DIAMOND), tmp_path) as controller:
+        flow = await add(controller, "A", "D", 7)
+
+        async def lose_the_flow(flow_ids):
+            plane.refused = {"A-C"}
+            await plane.cut("B-D")
+
+        plane.wait_for = lose_the_flow
+        with pytest.raises(UnavailableError, match="a node refused it"):
+            await controller.lead(lambda x: x.requests.change(flow.id, {"police": True}))
+        assert not controller.replica.flows.intent(flow.id).asked.police

@@ -5,6 +5,7 @@ import pytest
 from sidestep import ApiError
 from tests.fake_network import FakeNetwork
 from tests.networks import network_of
+from tests.openflow_numbers import Message
 from tests.waiting import eventually
 
 RING = network_of("A-B B-C C-D D-A", capacity_mbps=10)
@@ -211,17 +212,17 @@ def test_a_flow_that_waits_for_a_stalled_switch_holds_up_no_other_flows_end(ring
 
 def test_a_change_that_is_rolled_back_leaves_the_flow_where_its_host_has_moved(ring):
     flow = ring.client.add_flow("h1", "h2", 1)
-    ring.switches["A"].stalled = True
+    (ingress := ring.switches["A"]).stalled = True
     with ThreadPoolExecutor() as threads:
         stuck = threads.submit(refusal, ring.client.update_flow, flow.id, police=True)
-        eventually(lambda: ring.client.flow(flow.id).police)
+        eventually(lambda: Message.METER_MOD in ingress.unread)
         ring.move_host("h2", "D", 9)
         ring.ask_arp("h2", "10.0.0.2")
         eventually(lambda: ring.client.flow(flow.id).routes[0].path == ["A", "D"])
         ring.reconnect("A")
-        ring.switches["A"].stalled = False
+        ingress.stalled = False
         assert stuck.result()[0] == 503
-    eventually(lambda: [x.path for x in ring.client.flow(flow.id).routes] == [["A", "D"]], 3)
+    eventually(lambda: [x.path for x in ring.client.flow(flow.id).routes] == [["A", "D"]])
 
 
 def test_a_dry_run_foresees_that_grants_grow_into_the_room_it_frees(tmp_path):

@@ -51,6 +51,8 @@ class Installer:
         """
         flow_ids = list(dict.fromkeys([*encoded, *self._flows.encode(self._flows.take_changes())]))
         saved = self._journal.note(self._flows.records(flow_ids))
+        # Asking again would not help these. It may help one that goes down while this waits.
+        uncarriable = {x for x in earlier if x not in self._flows.encodings and self._has_ends(x)}
 
         async def finish() -> dict[str, SidestepError]:
             errors: dict[str, SidestepError] = {}
@@ -64,7 +66,8 @@ class Installer:
                 errors.update({name: UnavailableError(why) for name, why in failures.items()})
                 for name, was in earlier.items():
                     if name not in self._flows.encodings and not (was and was[1].status == "down"):
-                        errors.setdefault(name, self._why_not_encoded(self._engine.flows[name]))
+                        kind = ConflictError if name in uncarriable else UnavailableError
+                        errors.setdefault(name, kind(self._engine.flows[name].reason))
             if errors or error:
                 await self._undo(earlier, errors, flow_ids)
             return errors
@@ -139,10 +142,9 @@ class Installer:
         installed.add_done_callback(settle)
         return installed
 
-    def _why_not_encoded(self, flow: Flow) -> SidestepError:
-        """With its ends present, asking again would not help."""
-        present = {flow.request.source, flow.request.destination} <= self._ted.topology.nodes_up
-        return (ConflictError if present else UnavailableError)(flow.reason)
+    def _has_ends(self, flow_id: str) -> bool:
+        request = self._engine.flows[flow_id].request
+        return {request.source, request.destination} <= self._ted.topology.nodes_up
 
     async def _undo(
         self, earlier: Earlier, errors: Mapping[str, SidestepError], flow_ids: list[str]
