@@ -9,7 +9,7 @@ from sidestep.control.events import Event, Events
 from sidestep.control.flow_database import FlowDatabase
 from sidestep.control.installer import Installer
 from sidestep.control.te_database import TeDatabase
-from sidestep.dataplane import Programmer, Session
+from sidestep.dataplane import Outcome, Programmer, Session
 from sidestep.dataplane.turns import Turn
 from sidestep.engine.engine import Engine
 
@@ -33,8 +33,11 @@ class Convergence:
         self._programmer, self._installer, self._events = programmer, installer, events
         self._one_at_a_time = asyncio.Lock()
 
-    async def follow_topology(self) -> None:
-        """Route on what the data plane and the links' settings now say."""
+    async def follow_topology(self, *, waits: bool = True) -> None:
+        """Route on what the data plane and the links' settings now say.
+
+        If it `waits`, the next change is not taken in until the flows' new routes are confirmed.
+        """
         engine, ted = self._engine, self._ted
         async with self._one_at_a_time:
             started, earlier, had = time.monotonic(), ted.topology, ted.status
@@ -51,8 +54,10 @@ class Convergence:
             self._events.publish(Event("topology"))
             log.debug("Took in the topology in %.0f ms", 1000 * (time.monotonic() - started))
             async with self._programmer.changing_network():
-                await self._installer.catch_up(engine.down_flows(), suspects)
-                await self._relieve()
+                await self._installer.catch_up(engine.down_flows(), suspects, waits=waits)
+                relieved = await self._relieve()
+                if waits:
+                    await asyncio.gather(*relieved)
 
     def follow_hosts(self, addresses: Collection[str], outdated: Collection[str]) -> None:
         if (moved := self._flows.follow_hosts(addresses)) or outdated:
@@ -68,7 +73,7 @@ class Convergence:
         self._installer.publish()
         self._installer.catch_up(down)
 
-    async def _relieve(self) -> None:
+    async def _relieve(self) -> list[asyncio.Future[Outcome]]:
         """Share out the room anew, and move flows off links that have lost capacity."""
         self._engine.regrant()
         published, turn = [], Turn()
@@ -76,4 +81,4 @@ class Convergence:
             if turn.is_over:
                 published.append(self._installer.publish())
                 await turn.pause()
-        await asyncio.gather(*published, self._installer.publish())
+        return [*published, self._installer.publish()]

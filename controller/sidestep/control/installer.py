@@ -94,11 +94,12 @@ class Installer:
         return asyncio.shield(self._tasks.create_task(take_down_failed()))
 
     def catch_up(
-        self, unrouted: Iterable[str], suspects: Iterable[str] = ()
+        self, unrouted: Iterable[str], suspects: Iterable[str] = (), *, waits: bool = True
     ) -> asyncio.Future[None]:
         """`publish` any number of changes in parts, routing the `unrouted` flows on the way.
 
-        `suspects` are published only if their encoding turns out to differ.
+        `suspects` are published only if their encoding turns out to differ. It is done once all
+        is confirmed if it `waits`, and otherwise once all is handed to the data plane.
         """
         changed = dict.fromkeys(self._flows.take_changes())
         self._flows.outdated.update(changed)
@@ -109,7 +110,8 @@ class Installer:
             for start in range(0, len(waiting), FLOWS_AT_ONCE):
                 part = waiting[start : start + FLOWS_AT_ONCE]
                 self._reroute(part)
-                published.append(self.publish([x for x in part if x in changed], part))
+                outcome = self.publish([x for x in part if x in changed], part)
+                published += [outcome] if waits else []
                 await turn.pause()
                 if len(published) > _PARTS_UNDER_WAY:  # Or all would be sent in one go.
                     await asyncio.wait([published[-_PARTS_UNDER_WAY]], timeout=_PATIENCE_SECONDS)

@@ -65,7 +65,9 @@ class Leader:
             tasks.create_task(duty)
 
     async def topology_changed(self) -> None:
-        await self._convergence.follow_topology()
+        # Switches keep their old forwarding until the flows have left it. Routers' IGP waits for
+        # nobody, and one that has just died would hold up the other routers' policies.
+        await self._convergence.follow_topology(waits=not self._flows.capabilities.policies)
 
     def hosts_changed(self, addresses: Collection[str], outdated: Collection[str]) -> None:
         self._convergence.follow_hosts(addresses, outdated)

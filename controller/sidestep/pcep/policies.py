@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import cast
 
 from sidestep.dataplane import Encoding, Labels
 from sidestep.model import Flow, Network, Node, Route, Segment, SidestepError
@@ -13,7 +14,7 @@ from sidestep.pcep.topology.labels import LabelSpace
 _ENCODINGS_REMEMBERED = 20_000
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Stacks:
     """The labels on each link of each route. Only a trace needs them, so they are made for that."""
 
@@ -54,8 +55,11 @@ class Policies:
         self.withdraw(flow.id)
         policy = Policy(head.name, key, ends, encoding.segment_list, request)
         self.by_flow[flow.id] = self.by_head[head.name][key] = policy
-        self._encodings[flow.id] = earlier if earlier and earlier == encoding else encoding
-        return self._encodings[flow.id]
+        if earlier and earlier == encoding:  # The routers on its way may have other label blocks.
+            cast(_Stacks, earlier.stacks).label_space = self._database.label_space
+            encoding = earlier
+        self._encodings[flow.id] = encoding
+        return encoding
 
     def withdraw(self, flow_id: str) -> None:
         if policy := self.by_flow.pop(flow_id, None):
@@ -65,7 +69,7 @@ class Policies:
 
     def labels(self, flow: Flow) -> Labels:
         """Raises SidestepError if the topology lacks one of its SIDs."""
-        return self._encoding(flow.routes).segment_list
+        return self._database.labels(flow.request.source, flow.routes[0].segments)
 
     def _encoding(self, routes: tuple[Route, ...]) -> Encoding:
         """A flow's routes are the paths over which its one segment list spreads."""
