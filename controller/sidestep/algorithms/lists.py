@@ -126,9 +126,8 @@ class ListView:
             return np.where(shares * request.rate_mbps <= room[links], cost(links, shares), np.inf)
 
         limits = segment_limit(request), delay_bound(request, view)
-        rows = cheapest_list(
-            self.table, view.ends(request), if_it_fits, *limits, adjacency=adjacency
-        )
+        priced = cost if request.rate_mbps <= room.item(room.argmin()) else if_it_fits
+        rows = cheapest_list(self.table, view.ends(request), priced, *limits, adjacency=adjacency)
         return self.route(rows) if rows else None
 
     def kept(self, request: FlowRequest, route: Route) -> list[int] | None:

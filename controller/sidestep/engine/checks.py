@@ -27,13 +27,13 @@ def judge(request: FlowRequest, answer: Answer, view: NetworkView, spreads: bool
     if isinstance(answer, Refusal):
         return rejected(request, answer.reason)
     routes = [answer] if isinstance(answer, Route) else answer
+    if view.paths.routed and (flow := _of_segment_list(request, routes, view)):
+        return flow
     # A NumPy array, which is a faulty answer, raises when asked for its truth.
     if routes is None or (isinstance(routes, Sequence) and not routes):
         if view.paths.routed:
             return rejected(request, RoutedRefusal(request, view, spreads).reason())
         return rejected(request, explain_refusal(request, view))
-    if view.paths.routed and (flow := _of_segment_list(request, routes, view)):
-        return flow
     if fault := _malformed(request, routes, view):
         return faulty(request, fault)
     if view.paths.routed:
@@ -87,10 +87,10 @@ def _is_sound(request: FlowRequest, route: Route, view: NetworkView) -> bool:
 
 def _of_segment_list(request: FlowRequest, routes: object, view: NetworkView) -> Flow | None:
     """The flow, if the answer is segment lists without links, or the routes of one as they are."""
-    if not isinstance(routes, Sequence) or not all(_has_list(route) for route in routes):
+    if not (isinstance(routes, (list, tuple)) and routes and all(map(_has_list, routes))):
         return None
     segments, bare = routes[0].segments, not any(route.links for route in routes)
-    if any(route.segments != segments for route in routes):
+    if len(routes) > 1 and any(route.segments != segments for route in routes):
         return rejected(request, CANNOT_SPLIT) if bare else None
     if flaw := flaw_in(view.paths, request.source, request.destination, segments):
         return faulty(request, f"its segment list {flaw}") if bare else None

@@ -14,6 +14,8 @@ from math import inf
 
 import numpy as np
 
+from sidestep.segments.graph import COST_TIE
+from sidestep.segments.legs import legs_of
 from sidestep.segments.search import DelayBound, layers_to, single_segments
 from sidestep.segments.share_costs import ShareCost, segment_costs
 from sidestep.segments.shortest_paths import Floats
@@ -22,7 +24,6 @@ from sidestep.segments.table import SegmentTable
 _MOST_STEPS = 500
 _MOST_STEPS_TO_IMPROVE = 40
 """Once a list is known. The most promising come first, so the later ones gain little."""
-_TIE = 1e-9
 
 
 def cheapest_list(
@@ -47,7 +48,9 @@ def cheapest_list(
         in_time = bound is None or table.longest(bound.per_link)[rows].sum() <= bound.limit
         return in_time and _keep_apart(table, ends[0], rows)
 
-    rows = table.cheapest(*ends, by_row := by_row_of(cost), max_segments)
+    rows = legs.cheapest(*ends, cost) if (legs := legs_of(table)) else None
+    if rows is None or len(rows) > max_segments or not _are_usable(table, rows, adjacency):
+        rows = table.cheapest(*ends, by_row_of(cost), max_segments)
     if not rows or is_settled(rows):
         return rows
     # Most lists that double back pass one of their ends. Ruling that out tightens the bound.
@@ -56,7 +59,11 @@ def cheapest_list(
     search = partial(_BranchAndBound, table, ends, cost, max_segments, bound)
     if (rows := table.cheapest(*ends, onward, max_segments)) and not is_settled(rows):
         rows = search(onward, doubles_back=False).best()
-    return rows or search(by_row, doubles_back=True).best()
+    return rows or search(by_row_of(cost), doubles_back=True).best()
+
+
+def _are_usable(table: SegmentTable, rows: list[int], adjacency: bool) -> bool:
+    return not any(table.unusable.item(x) or not (adjacency or x < table.pairs) for x in rows)
 
 
 def _keep_apart(table: SegmentTable, source: int, rows: list[int]) -> bool:
@@ -82,7 +89,7 @@ class _BranchAndBound:
         doubles_back: bool,
     ) -> None:
         self._table, (self._source, self._target) = table, ends
-        self._toll = _TIE * by_row[table.cheapest(*ends, by_row, limit)].sum()
+        self._toll = COST_TIE * by_row[table.cheapest(*ends, by_row, limit)].sum()
         """What a segment costs by itself, so that ties go to fewer."""
         self._cost, self._by_row, self._limit = cost, by_row + self._toll, limit
         self._spread = segment_costs(table).spread

@@ -19,9 +19,9 @@ from math import inf
 import numpy as np
 
 from sidestep.segments.encoding import fits_in
-from sidestep.segments.shortest_paths import NO_LINK, Floats, ShortestPaths
+from sidestep.segments.graph import COST_TIE, unrivalled
+from sidestep.segments.shortest_paths import Floats, ShortestPaths
 
-_TIE = 1e-9
 _ROUNDING = 1e-13
 
 
@@ -42,7 +42,8 @@ def cheapest_path(
     bound: DelayBound | None = None,
 ) -> list[int] | None:
     """The links of the path of least total `cost`. Ties go to fewer segments."""
-    links = _unrivalled(paths, source, target, cost.tolist())
+    direct = [] if paths.routed else paths.between(source, target)
+    links = unrivalled(paths.link_graph, source, target, cost.tolist(), direct)
     if links is None or not fits_in(paths, links, max_segments):
         links = _layered(paths, source, target, cost, max_segments, np.add)
     if not links:
@@ -91,7 +92,7 @@ def cheapest_stops(
     least.append(onward.item(onward.argmin()))
     if least[-1] == inf:
         return []
-    needed = next(k for k, cost in enumerate(least) if cost <= least[-1] * (1 + _TIE))
+    needed = next(k for k, cost in enumerate(least) if cost <= least[-1] * (1 + COST_TIE))
     stops = [source]
     for layer in layers[needed:0:-1]:
         stops.append(int(combine(step[stops[-1]], layer).argmin()))
@@ -104,45 +105,6 @@ def cheapest_stops(
         elif here != there:
             segments.append((here, there, None))
     return segments
-
-
-def _unrivalled(
-    paths: ShortestPaths, source: int, target: int, cost: list[float]
-) -> list[int] | None:
-    """The cheapest path of all, by Dijkstra's algorithm; empty if there is none.
-
-    Returns None if another path is as cheap, and might need fewer segments.
-    """
-    onward, push, pop = paths.onward, heapq.heappush, heapq.heappop
-    best, second, entry = [inf] * paths.size, [inf] * paths.size, [NO_LINK] * paths.size
-    best[source], queue, enough = 0.0, [(0.0, source)], inf
-    first_steps = paths.neighbours[source]
-    while queue:
-        spent, here = pop(queue)
-        if spent > enough:
-            break
-        if here == target:
-            enough = best[target] * (1 + _TIE)
-        elif spent == best[here]:
-            for link, there in first_steps if here == source else onward[entry[here]]:
-                total = spent + cost[link]
-                if total < best[there]:
-                    best[there], second[there], entry[there] = total, best[there], link
-                    push(queue, (total, there))
-                elif total < second[there]:
-                    second[there] = total
-    if enough == inf:
-        return []
-    direct = paths.between(source, target)
-    if sum([cost[link] for link in direct]) <= enough and not paths.routed:
-        return direct
-    links, here, margin = [], target, enough - best[target]
-    while here != source:
-        if second[here] - best[here] <= margin:
-            return None
-        links.append(entry[here])
-        here = paths.tails[entry[here]]
-    return links[::-1]
 
 
 def _layered(

@@ -20,14 +20,14 @@ _ROWS_SAMPLED = 101
 class ExactCosts:
     """Prices each pair of a link and a share once. There are far fewer of those than segments."""
 
-    def __init__(self, table: SegmentTable) -> None:
-        shares, links = table.shares(), len(table.paths.tail)
+    def __init__(self, shares: csr_array) -> None:
+        links = self._link_count = shares.shape[1]
         values, value = _numbered(shares.data)
         pairs, pair = _numbered(value * links + shares.indices)
         self._link, self._share = pairs % links, values[pairs // links]
         self._starts: list[int] = shares.indptr.tolist()
         ones = np.ones(len(value)), pair.astype(np.int32), shares.indptr.astype(np.int32)
-        self._of_row = csr_array(ones, shape=(table.row_count, len(pairs)))
+        self._of_row = csr_array(ones, shape=(shares.shape[0], len(pairs)))
 
     def by_row(self, cost: ShareCost) -> Floats:
         """Each segment's cost, summed over its links."""
@@ -38,6 +38,12 @@ class ExactCosts:
         """A segment's links, and its share of each."""
         pairs = self._of_row.indices[self._starts[row] : self._starts[row + 1]]
         return self._link[pairs], self._share[pairs]
+
+    def shares(self, rows: Ints) -> csr_array:
+        """`spread` for some rows at once."""
+        of_row = self._of_row[rows]
+        entries = self._share[of_row.indices], self._link[of_row.indices], of_row.indptr
+        return csr_array(entries, shape=(len(rows), self._link_count))
 
 
 class LinearCosts:
@@ -71,7 +77,7 @@ def segment_costs(table: SegmentTable) -> SegmentCosts:
         rows = np.random.default_rng(0).integers(table.pairs, size=_ROWS_SAMPLED).tolist()
         if table.pairs * np.mean([len(table.spread(row)) for row in rows]) > _MOST_SHARES:
             return LinearCosts(table)
-    return ExactCosts(table)
+    return ExactCosts(table.shares())
 
 
 def _numbered(items: np.ndarray) -> tuple[np.ndarray, Ints]:

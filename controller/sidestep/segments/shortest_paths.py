@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from sidestep.model import InputError, Network, Route, Segment
+from sidestep.segments.graph import Graph
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -188,17 +189,8 @@ class ShortestPaths:
         return outgoing
 
     @cached_property
-    def neighbours(self) -> list[list[tuple[int, int]]]:
-        """The links that leave each node, each with the node that it leads to."""
-        return [[(link, self.heads[link]) for link in links] for links in self.outgoing]
-
-    @cached_property
-    def onward(self) -> list[list[tuple[int, int]]]:
-        """For each link, the `neighbours` of its head, but for the node that it came from."""
-        return [
-            [step for step in self.neighbours[head] if step[1] != tail]
-            for tail, head in zip(self.tails, self.heads, strict=True)
-        ]
+    def link_graph(self) -> Graph:
+        return Graph(self.size, self.tails, self.heads)
 
     @cached_property
     def node_segments(self) -> list[Segment]:

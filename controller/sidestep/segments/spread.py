@@ -60,20 +60,13 @@ def spread(paths: ShortestPaths, source: str, segments: tuple[Segment, ...]) -> 
         else:
             start, here = here, network.node_index[segment.node or ""]
             stretches.append(_decomposed(paths, start, here))
-    names, ids, heads = paths.node_names, paths.link_ids, paths.heads
-    routes = tuple(
-        Route(
-            (source, *[names[heads[link]] for link in links]),
-            tuple([ids[link] for link in links]),
-            segments,
-            share,
-        )
-        for links, share in _joined(stretches)
-    )
+    names, ids, heads, routes = paths.node_names, paths.link_ids, paths.heads, []
+    for links, share in _joined(stretches):
+        path = (source, *[names[heads[link]] for link in links])
+        routes.append(Route(path, tuple([ids[link] for link in links]), segments, share))
     if len(paths.spreads) >= _LISTS_REMEMBERED:
         paths.spreads.clear()
-    paths.spreads[source, segments] = routes
-    return routes
+    return paths.spreads.setdefault((source, segments), tuple(routes))
 
 
 def even_split(paths: ShortestPaths, source: int, target: int) -> tuple[dict[int, int], int]:
@@ -99,7 +92,7 @@ def even_split(paths: ShortestPaths, source: int, target: int) -> tuple[dict[int
 
 def _decomposed(paths: ShortestPaths, source: int, target: int) -> _Parts:
     """Each path takes all that is left on one of its links."""
-    if paths.is_one_path[source, target]:
+    if paths.is_one_path.item(source, target):
         return [(tuple(paths.between(source, target)), 1)]
     (left, unplaced), hops = even_split(paths, source, target), paths.next_hops(target)
     slowest, onward = {target: 0.0}, {}
@@ -122,7 +115,7 @@ def _decomposed(paths: ShortestPaths, source: int, target: int) -> _Parts:
 
 def _joined(stretches: Sequence[_Parts]) -> list[tuple[Path, float]]:
     """Each segment's paths lie side by side from 0 to 1. A route takes one slice through all."""
-    if all(len(stretch) == 1 for stretch in stretches):
+    if sum(map(len, stretches)) == len(stretches):
         return [(tuple([link for stretch in stretches for link in stretch[0][0]]), 1.0)]
     sums = [list(accumulate([parts for _, parts in stretch])) for stretch in stretches]
     whole = lcm(*[each[-1] for each in sums])

@@ -87,7 +87,7 @@ class SegmentTable:
 
     def spread(self, row: int) -> dict[int, float]:
         """The part of one segment's traffic that crosses each of its links, by position."""
-        if row >= self.pairs or not self.ecmp:
+        if row >= self.pairs or not self.ecmp or self._is_one_path(row):
             return dict.fromkeys(self.links([row]), 1.0)
         parts, whole = even_split(self.paths, *divmod(row, self.paths.size))
         return {link: count / whole for link, count in parts.items()}
@@ -119,6 +119,9 @@ class SegmentTable:
         if known is None or not np.array_equal(known[0], per_link):
             known = self._longest = per_link.copy(), self._find_longest(per_link)
         return known[1]
+
+    def _is_one_path(self, row: int) -> bool:
+        return self.paths.routed and self.paths.is_one_path.item(row)
 
     def _find_longest(self, per_link: Floats) -> Floats:
         steps = self.forwarding
