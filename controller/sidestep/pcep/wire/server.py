@@ -40,11 +40,8 @@ class Server:
         self.peers: dict[str, Peer] = {}
         """By address."""
         self._socket: socket.socket | None = listener
-        self._address, self._family, self._allowed = (
-            listener.getsockname(),
-            listener.family,
-            allowed,
-        )
+        self._address, self._family = listener.getsockname(), listener.family
+        self._allowed = allowed
         self._server: asyncio.Server | None = None
         self._handler: Handler | None = None
         self._session_ids = count(1)
