@@ -47,8 +47,9 @@ def get_algorithms(controller: Running) -> resources.Algorithms:
     # No coroutine: the first call imports the solvers, which must not hold up the controller.
     own = type(controller.options.algorithm)
     kinds = {name: find_algorithm(name) for name in algorithm_names()} | {own.name: own}
-    described = [resources.Algorithm(**describe(kind)) for kind in kinds.values()]
-    return resources.Algorithms(algorithms=described)
+    meters = controller.replica.flows.capabilities.meters
+    usable = [kind for kind in kinds.values() if meters or not kind.elastic]
+    return resources.Algorithms(algorithms=[resources.Algorithm(**describe(x)) for x in usable])
 
 
 @router.get("/utilization", responses=documented(422))

@@ -6,8 +6,12 @@ import { keepLoading } from "./polling.js";
 import { chooseNothing, state, update } from "./state.js";
 
 export const PAGE_SIZE = 50;
+export const LOWEST_PRIORITY = 7;
 
 export const flowPath = (id) => `flows/${encodeURIComponent(id)}`;
+
+/** Whether a hop of a trace pushes, pops or swaps a label. */
+export const changesLabels = (hop) => String(hop.labels) !== String(hop.labels_in);
 
 export function followFlows() {
   keepLoading(["flowQuery"], loadPage);

@@ -1,4 +1,4 @@
-// The links and switches as they are shown: live, or as predicted while a failure is tried.
+// The links and nodes as they are shown: live, or as predicted while a failure is tried.
 
 import { percent, rate } from "./format.js";
 import { onRouters, state } from "./state.js";
@@ -15,14 +15,14 @@ export function bandOf(utilization) {
 }
 
 export function shownLinks() {
-  const byId = (links = []) => new Map(links.map((link) => [link.id, link]));
-  const live = byId(state.utilization?.links);
-  const predicted = byId(state.whatIf?.prediction?.links);
+  const indexed = (links = []) => new Map(links.map((link) => [link.id, link]));
+  const live = indexed(state.utilization?.links);
+  const predicted = indexed(state.whatIf?.prediction?.links);
   return state.topology.links.map((link) => {
     const shown = { load_mbps: 0, utilization: 0, ...live.get(link.id), ...link };
     if (predicted.has(link.id)) Object.assign(shown, predicted.get(link.id), { stale: false });
     shown.probed_delay_ms = live.get(link.id)?.delay_ms;
-    // Routers are measured only with --snmp.
+    // Routers are measured only with --snmp, so there a link without any sample is no fault.
     const stale = shown.stale && !(onRouters() && shown.sample_age_s == null);
     shown.condition = shown.status === "up" && stale ? "stale" : shown.status;
     return shown;

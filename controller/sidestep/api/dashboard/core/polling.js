@@ -6,17 +6,19 @@ import { state, watch } from "./state.js";
 const REFRESH_MS = 2000;
 const LEAST_PAUSE_MS = 200;
 
-/** One request at a time, however fast the changes come. */
+export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+/** Calls `load` every so often, and after each change of these keys. One runs at a time. */
 export async function keepLoading(keys, load) {
   let wake = () => {};
-  watch(["connection", "flowNews", ...keys], () => wake());
+  watch(["connection", "lastFlowEvent", ...keys], () => wake());
   for (;;) {
     const due = new Promise((resolve) => {
       wake = resolve;
       setTimeout(resolve, REFRESH_MS);
     });
     if (state.connection === "live" && !document.hidden) await load().catch(leaveToTheStream);
-    await new Promise((resolve) => setTimeout(resolve, LEAST_PAUSE_MS));
+    await sleep(LEAST_PAUSE_MS);
     await due;
   }
 }

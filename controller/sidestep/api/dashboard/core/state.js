@@ -9,8 +9,8 @@ export const state = {
   utilization: null,
   /** The peaks, as {time, max_utilization}, by this browser's clock. */
   history: [],
-  /** The controller's last word on which flows have changed or gone. */
-  flowNews: null,
+  /** {changed, removed}. It wakes whatever loads flows. */
+  lastFlowEvent: null,
   flowQuery: { search: "", status: "", offset: 0 },
   flowPage: null,
   linkSearch: "",

@@ -2,6 +2,7 @@
 // EventSource cannot send a token, so the stream is read with fetch.
 
 import { call, send } from "./api.js";
+import { sleep } from "./polling.js";
 import { state, update } from "./state.js";
 
 // Health comes every second. A frozen controller or a cut cable closes no connection.
@@ -18,7 +19,7 @@ export async function followController(askForToken) {
       await askForToken();
     } else if (!document.hidden) {
       update({ connection: "lost" });
-      await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+      await sleep(RETRY_MS);
     }
   }
 }
@@ -63,7 +64,7 @@ async function* eventsIn(body) {
 function apply(kind, content) {
   if (kind === "flows") {
     const gone = state.chosen?.kind === "flow" && content.removed.includes(state.chosen.id);
-    update({ flowNews: content, ...(gone && { chosen: null, flow: null }) });
+    update({ lastFlowEvent: content, ...(gone && { chosen: null, flow: null }) });
   } else if (kind === "utilization") {
     const time = Date.now() / 1000;
     const recent = state.history.filter((sample) => sample.time > time - HISTORY_SECONDS);

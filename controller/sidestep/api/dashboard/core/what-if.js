@@ -25,7 +25,7 @@ export async function predict(changes = {}, rank = false) {
   if (state.whatIf === waiting) update({ whatIf: { ...question, ...answer, busy: false } });
 }
 
-/** Fails a switch or a link's cable, or mends it. */
+/** Fails a node or a link's cable, or mends it. */
 export function toggleFailure(name) {
   const same = cableOf(name)?.map((link) => link.id) ?? [name];
   const before = state.whatIf?.fail ?? [];

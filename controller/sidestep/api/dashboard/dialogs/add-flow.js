@@ -1,11 +1,13 @@
-// Requests a flow, and chooses it once the switches have confirmed it.
+// Requests a flow, and chooses it once the network has confirmed it.
 
 import { call } from "../core/api.js";
 import { h } from "../core/dom.js";
+import { LOWEST_PRIORITY } from "../core/flows.js";
 import { choose, nodeKind, onRouters, state } from "../core/state.js";
 import { field, openDialog } from "./dialog.js";
 
 const PROTOCOLS = ["tcp", "udp", "icmp"];
+const SEPARATORS = [";", "›", ">", ","];
 
 export function addFlow(source = "") {
   const offered = { hosts: [], algorithms: [] };
@@ -57,6 +59,7 @@ function moreFields(algorithms) {
   const port = { type: "number", min: 1, max: 65535, placeholder: "Any" };
   const list = (placeholder) => ({ placeholder, "data-list": "", title: "Separate them by ;" });
   const limit = { type: "number", min: 1, placeholder: state.settings.max_segments };
+  const priority = { type: "number", min: 0, max: LOWEST_PRIORITY };
   const ofSwitches = (...fields) => !onRouters() && fields;
   return h(
     "div.fields",
@@ -70,12 +73,13 @@ function moreFields(algorithms) {
     field("Most segments", { name: "max_segments", ...limit }),
     field("Most delay, ms", { name: "max_delay_ms", type: "number", min: 0, step: "any" }),
     field("Via", { name: "via", ...list("Nodes or links, in order") }),
-    field("Exact route", { name: "routes", ...list("All its nodes") }),
+    field("Avoid", { name: "exclude", ...list("Nodes or links") }),
     field("Required tags", { name: "require_tags", ...list("None") }),
     field("Avoided tags", { name: "avoid_tags", ...list("None") }),
     field("Disjoint group", { name: "disjoint_group", placeholder: "None" }),
     menu("Disjoint by", "disjoint_by", "link", ["node", "risk"]),
-    field("Priority", { name: "priority", type: "number", min: 0, max: 7, placeholder: "7, lowest" }),
+    field("Exact route", { name: "routes", ...list("All its nodes") }),
+    field("Priority", { name: "priority", ...priority, placeholder: `${LOWEST_PRIORITY}, lowest` }),
     ofSwitches(
       field("Replies take the same path", { name: "symmetric", type: "checkbox" }),
       field("Hold it to its rate", { name: "police", type: "checkbox" }),
@@ -88,9 +92,9 @@ function menu(label, name, blank, values) {
   return h("label", {}, label, h("select", { name }, h("option", { value: "" }, blank), options));
 }
 
-/** A comma separates only where nothing else does, since names may have one. */
+/** Only one kind of separator counts, since names may contain the others. */
 function namesIn(text) {
-  const names = text.split(/[;>›]/.test(text) ? /[;>›]/ : ",");
+  const names = text.split(SEPARATORS.find((separator) => text.includes(separator)) ?? ";");
   return names.map((name) => name.trim()).filter(Boolean);
 }
 

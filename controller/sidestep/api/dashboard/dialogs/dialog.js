@@ -16,7 +16,7 @@ export function openDialog(options) {
 
   async function onsubmit(event) {
     event.preventDefault();
-    if (options.busy) return;
+    if (options.busy || !options.submit) return; // Enter submits a form that has no button, too.
     revise({ busy: true, error: null });
     try {
       await options.submit(event.target);
@@ -37,7 +37,7 @@ export function openDialog(options) {
         "form",
         { onsubmit, "aria-busy": String(Boolean(busy)) },
         h("h2", {}, title),
-        h("div", {}, body),
+        h("div.contents", {}, body),
         error && h("p.error", { role: "alert" }, error),
         h(
           "div.actions",

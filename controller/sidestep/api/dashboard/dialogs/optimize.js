@@ -2,21 +2,22 @@
 
 import { call } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { counted, percent } from "../core/format.js";
+import { counted, percent, routeText } from "../core/format.js";
+import { onRouters, state } from "../core/state.js";
 import { peakChange } from "../panels/parts.js";
 import { field, openDialog } from "./dialog.js";
 
 const MOST_LISTED = 50;
 
 export async function optimize() {
-  let wishes = { survive: null, split: 0 };
+  let goal = { survive: null, split: 0 };
   const dialog = openDialog({ title: "Optimise" });
   await propose();
 
   async function propose() {
-    const asked = wishes;
+    const asked = goal;
     const show = (body, rest) =>
-      asked === wishes && dialog.revise({ body: [options(), body], submit: null, ...rest });
+      asked === goal && dialog.revise({ body: [options(), body], submit: null, ...rest });
     show(h("p.quiet", {}, "Looking for better routes…"), { error: null });
     try {
       const proposal = await call("POST", "optimize", { dry_run: true, ...asked });
@@ -30,21 +31,22 @@ export async function optimize() {
   function options() {
     const onchange = ({ target: { form } }) => {
       const survive = form.elements.survive.checked ? "links" : null;
-      wishes = { survive, split: Number(form.elements.split.value) };
+      goal = { survive, split: Number(form.elements.split?.value ?? 0) };
       propose();
     };
     const count = { type: "number", min: 0, max: 1000, placeholder: "None" };
+    const canSplit = !onRouters() && !state.topology.nodes.some((node) => node.ip_only);
     return h(
       "div.fields",
       {},
       field("Plan for a cable's failure", { name: "survive", type: "checkbox", onchange }),
-      field("Most flows to split", { name: "split", ...count, onchange }),
+      canSplit && field("Most flows to split", { name: "split", ...count, onchange }),
     );
   }
 
   /** The controller searches again, so what it did can differ from what it proposed. */
   async function apply() {
-    const done = await call("POST", "optimize", wishes);
+    const done = await call("POST", "optimize", goal);
     openDialog({ title: `Moved ${counted(done.moves.length, "flow")}`, body: describe(done) });
   }
 }
@@ -52,8 +54,7 @@ export async function optimize() {
 function describe({ max_utilization_before, max_utilization, lower_bound, moves, ...failures }) {
   const { worst_utilization_before: was, worst_utilization: worst } = failures;
   const peak = worst > 0 ? "a worst peak" : "a peak";
-  const share = (route) => (route.share < 1 ? ` (${percent(route.share)})` : "");
-  const paths = (routes) => routes.map((route) => route.path.join(" › ") + share(route)).join("; ");
+  const paths = (routes) => routes.map(routeText).join("; ");
   const move = ({ id, before, after }) =>
     h("li", {}, h("strong", {}, id), h("div", {}, h("del", {}, paths(before)), paths(after)));
   return [

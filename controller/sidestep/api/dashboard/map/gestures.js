@@ -6,7 +6,7 @@ const ZOOM_STEP = 1.5;
 const PAN_STEP = 60;
 const LEAST_DRAG = 4;
 
-export function steer(svg, camera) {
+export function followGestures(svg, camera) {
   const zoomIn = () => camera.zoom(ZOOM_STEP);
   const zoomOut = () => camera.zoom(1 / ZOOM_STEP);
   const keys = {

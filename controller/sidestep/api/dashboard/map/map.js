@@ -7,7 +7,7 @@ import { toggleFailure } from "../core/what-if.js";
 import { drawArrow, drawFigures } from "./arrows.js";
 import { Camera } from "./camera.js";
 import { curvesOf } from "./curves.js";
-import { steer } from "./gestures.js";
+import { followGestures } from "./gestures.js";
 import { positionsOf, spacingOf } from "./positions.js";
 import { drawRoutes, drawSegmentEnds, drawStacks } from "./route.js";
 import { Space } from "./space.js";
@@ -20,11 +20,11 @@ const svg = byId("map");
 const camera = new Camera(drawSoon);
 const redraw = drawToSize(svg, draw);
 const layout = { topology: null, shape: "", positions: new Map(), spacing: Infinity };
-let framed = null;
-let frame;
+let framedChoice = null;
+let pendingDraw;
 
 export function showMap() {
-  steer(svg, camera);
+  followGestures(svg, camera);
   svg.onclick = ({ target }) => {
     const { link, node } = target.closest("[data-link], [data-node]")?.dataset ?? {};
     if ((link ?? node) === undefined) return;
@@ -35,8 +35,8 @@ export function showMap() {
 }
 
 function drawSoon() {
-  cancelAnimationFrame(frame);
-  frame = requestAnimationFrame(redraw);
+  cancelAnimationFrame(pendingDraw);
+  pendingDraw = requestAnimationFrame(redraw);
 }
 
 function draw(width, height) {
@@ -126,8 +126,8 @@ function renewLayout() {
 /** On a large map, goes to what was chosen in a list, and back afterwards. */
 function frameChoice() {
   const { chosen, flow, topology } = state;
-  if (chosen === framed || (chosen?.kind === "flow" && !flow)) return;
-  framed = chosen;
+  if (chosen === framedChoice || (chosen?.kind === "flow" && !flow)) return;
+  framedChoice = chosen;
   if (!chosen) return camera.release();
   if (chosen.onMap || topology.nodes.length <= MOST_SEEN_AT_A_GLANCE) return;
   const points = chosenNodes()

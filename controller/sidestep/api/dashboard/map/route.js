@@ -1,6 +1,7 @@
 // Draws the chosen flow: its paths, the ends of its segments, and the label stack on each hop.
 
 import { h } from "../core/dom.js";
+import { changesLabels } from "../core/flows.js";
 import { percent } from "../core/format.js";
 import { textWidth } from "../core/text-width.js";
 import { xy } from "./curves.js";
@@ -32,10 +33,10 @@ export function drawSegmentEnds(flow, links, { at, radius }) {
 
 /** On a crowded map, only the hops on which the stack changes. */
 export function drawStacks(flow, { curves, space, size }) {
-  const changes = (hop) => String(hop.labels) !== String(hop.labels_in);
+  const roomy = size === 1;
   return flow.hops
-    .filter((hop) => hop.labels.length && curves.has(hop.link) && (size === 1 || changes(hop)))
-    .sort((one, other) => changes(other) - changes(one))
+    .filter((hop) => hop.labels.length && curves.has(hop.link) && (roomy || changesLabels(hop)))
+    .sort((one, other) => changesLabels(other) - changesLabels(one))
     .map((hop) => {
       const showsShare = flow.routes.length > 1 && !hop.labels_in.length;
       const share = showsShare ? [`${percent(flow.routes[hop.route]?.share)} share`] : [];

@@ -1,4 +1,4 @@
-// Draws the switches and their names.
+// Draws the switches or routers, and their names.
 
 import { h } from "../core/dom.js";
 import { shorten } from "../core/format.js";
@@ -12,7 +12,7 @@ const LONGEST_NAME = 30;
 
 export function drawSwitch(node, { at, radius, lit }) {
   const remarks = [
-    node.alias && `also called ${node.alias}`,
+    node.router_id ? `router id ${node.router_id}` : node.alias && `also called ${node.alias}`,
     node.ip_only && "IP only",
     node.status === "down" && "down",
   ].filter(Boolean);

@@ -1,6 +1,7 @@
 // The chosen flow: its terms, and each route switch by switch with the label stack.
 
 import { h } from "../core/dom.js";
+import { LOWEST_PRIORITY, changesLabels } from "../core/flows.js";
 import { delay, percent, rate } from "../core/format.js";
 import { canChange, onRouters, state } from "../core/state.js";
 import { removeFlow } from "../dialogs/remove-flow.js";
@@ -11,12 +12,12 @@ const OPTIONS = ["explicit", "symmetric", "police", "reactive"];
 export function flowDetails(id) {
   const { flow } = state;
   if (!flow) return panelHeading(`Flow ${id}`);
-  const remove = { onclick: () => removeFlow(flow), disabled: !canChange() || flow.configured };
+  const remove = { onclick: () => removeFlow(flow), disabled: !canChange() };
   return [
     panelHeading(
       `Flow ${id}`,
       statusBadge(flow.status),
-      h("button.small.danger", remove, "Remove"),
+      !flow.configured && h("button.small.danger", remove, "Remove"),
     ),
     h(
       "div.scrolling.padded",
@@ -29,7 +30,7 @@ export function flowDetails(id) {
 }
 
 function terms(flow) {
-  const end = (name, port) => (port ? `${name}:${port}` : name);
+  const end = (name, port) => (port ? `${name} port ${port}` : name);
   const from = end(flow.source, flow.source_port);
   const ends = `${from} → ${end(flow.destination, flow.destination_port)}`;
   const bound = flow.max_delay_ms && `, at most ${delay(flow.max_delay_ms)} `;
@@ -37,7 +38,7 @@ function terms(flow) {
   return facts({
     Traffic: flow.protocol ? `${ends}, ${flow.protocol.toUpperCase()}` : ends,
     Colour: flow.color,
-    Policy: flow.configured && `The router's own, ${flow.delegated ? "" : "not "}delegated`,
+    Policy: flow.configured && ownPolicy(flow),
     Rate: `${rate(flow.rate_mbps)} asked${measured}`,
     Granted: flow.granted_mbps != null && rate(flow.granted_mbps),
     Delay: flow.delay_ms != null && [delay(flow.delay_ms), bound, flow.late && statusBadge("late")],
@@ -48,9 +49,14 @@ function terms(flow) {
     "Required tags": flow.require_tags?.join(", "),
     "Avoided tags": flow.avoid_tags?.join(", "),
     Disjoint: flow.disjoint_group && `by ${flow.disjoint_by}, in ${flow.disjoint_group}`,
-    Priority: flow.priority < 7 && String(flow.priority),
+    Priority: flow.priority < LOWEST_PRIORITY && String(flow.priority),
     Options: OPTIONS.filter((option) => flow[option]).join(", "),
   });
+}
+
+function ownPolicy({ delegated }) {
+  const control = delegated ? "delegated to Sidestep" : "not delegated";
+  return `The router's own, ${control}. Remove it on the router.`;
 }
 
 function routeDetails(flow, route, number) {
@@ -70,9 +76,9 @@ function routeDetails(flow, route, number) {
 function hopRow(hop, byRules) {
   return h(
     "li",
-    { "data-changes": String(hop.labels) !== String(hop.labels_in) },
+    { "data-changes": changesLabels(hop) },
     h("span.hop-switch", { title: hop.switch }, hop.switch),
-    h("small", {}, byRules && hop.link !== null ? "forward" : operation(hop)),
+    h("small", {}, byRules && hop.link !== null ? "forward" : labelOperation(hop)),
     h(
       "span.labels",
       {},
@@ -81,7 +87,7 @@ function hopRow(hop, byRules) {
   );
 }
 
-function operation({ labels_in: before, labels: after, link }) {
+function labelOperation({ labels_in: before, labels: after, link }) {
   if (link === null) return before.length ? "pop, deliver" : "deliver";
   if (!before.length) return after.length ? "push" : "plain IP";
   const popped = before.length - after.length;

@@ -2,7 +2,7 @@
 
 import { byId, h, render } from "../core/dom.js";
 import { PAGE_SIZE, searchFlows } from "../core/flows.js";
-import { count, percent, rate } from "../core/format.js";
+import { count, rate, routeText } from "../core/format.js";
 import { choose, isChosen, onRouters, state, watch } from "../core/state.js";
 import { textWidth } from "../core/text-width.js";
 import { statusBadge } from "./parts.js";
@@ -45,9 +45,7 @@ function row(flow) {
   const chosen = isChosen("flow", flow.id);
   const ends = `${flow.source} → ${flow.destination}`;
   const segments = Math.max(0, ...flow.routes.map((route) => route.segments.length));
-  const paths = flow.routes.map(({ share, path }) =>
-    flow.routes.length > 1 ? `${percent(share)} ${path.join(" › ")}` : path.join(" › "),
-  );
+  const paths = flow.routes.map(routeText);
   const fault = flow.status === "active" ? flow.late && "late" : flow.status;
   return h(
     "tr",

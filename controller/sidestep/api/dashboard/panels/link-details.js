@@ -28,7 +28,6 @@ export function linkDetails(id) {
 }
 
 function direction(link) {
-  const age = link.sample_age_s == null ? "never" : `${Math.round(link.sample_age_s)} s ago`;
   const up = link.status === "up";
   return h(
     "div.direction",
@@ -37,12 +36,9 @@ function direction(link) {
     meter(link.utilization),
     facts({
       Load: `${rate(link.load_mbps)} of ${rate(link.capacity_mbps)}`,
-      Measured: [
-        rate(link.measured_mbps ?? 0),
-        up && link.stale && [" ", statusBadge("stale"), age],
-      ],
+      Measured: measurement(link),
       Reserved: rate(link.reserved_mbps ?? 0),
-      Delay: link.probed_delay_ms != null && `${delay(link.probed_delay_ms)} by probe`,
+      Delay: delayOf(link),
       Weight: link.weight,
       "Adjacency SID": link.adjacency_sid,
       Tags: link.tags.join(", "),
@@ -50,4 +46,15 @@ function direction(link) {
       Ports: link.source_port && `${link.source_port} → ${link.destination_port}`,
     }),
   );
+}
+
+function measurement({ measured_mbps, sample_age_s, condition }) {
+  if (sample_age_s == null) return onRouters() ? "nothing; that takes --snmp" : "nothing yet";
+  const age = `${Math.round(sample_age_s)} s ago`;
+  return [rate(measured_mbps), condition === "stale" && [" ", statusBadge("stale"), age]];
+}
+
+function delayOf({ probed_delay_ms, delay_ms }) {
+  if (probed_delay_ms != null) return `${delay(probed_delay_ms)} by probe`;
+  return delay_ms > 0 && `${delay(delay_ms)} as declared`;
 }

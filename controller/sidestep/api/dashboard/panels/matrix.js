@@ -22,8 +22,8 @@ export function showMatrix() {
 function draw(width, height) {
   const names = state.topology.nodes.map((node) => node.name);
   const ofLinks = state.matrix === "links";
-  const notice = ofLinks ? "" : state.traffic ? state.traffic.problem : "Measuring…";
-  Object.assign(byId("matrix-notice"), { textContent: notice ?? "", hidden: !notice });
+  const notice = ofLinks ? "" : trafficNotice(state.traffic);
+  Object.assign(byId("matrix-notice"), { textContent: notice, hidden: !notice });
   byId("matrix-legend").style.visibility = ofLinks ? "" : "hidden";
   if (!names.length || notice) return render(byId("matrix"));
   const index = new Map(names.map((name, at) => [name, at]));
@@ -62,6 +62,12 @@ function draw(width, height) {
       ),
     ),
   );
+}
+
+/** What stands in for a traffic matrix that has nothing to show. */
+function trafficNotice(traffic) {
+  if (!traffic) return "Measuring…";
+  return traffic.problem ?? (traffic.flows.length ? "" : "No traffic passes between switches.");
 }
 
 /** Parallel links are added up. The busiest come last, so that those are drawn on top. */

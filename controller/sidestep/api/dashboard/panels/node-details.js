@@ -1,4 +1,4 @@
-// A switch and the links that leave it.
+// A switch or router, and the links that leave it.
 
 import { h } from "../core/dom.js";
 import { searchFlows } from "../core/flows.js";

@@ -13,7 +13,7 @@ export function showSummary() {
   watch(["connection", "health", "settings", "topology"], () => {
     const { connection, health, settings, topology } = state;
     const empty = !topology.nodes.length;
-    const locked = empty || !canChange();
+    const readOnly = empty || !canChange();
     document.title = topology.name ? `${topology.name} · Sidestep` : "Sidestep";
     document.body.dataset.connection = connection;
     render(
@@ -26,8 +26,8 @@ export function showSummary() {
         { onclick: () => predict(), disabled: empty || connection !== "live" },
         "What if",
       ),
-      h("button", { onclick: optimize, disabled: locked }, "Optimise"),
-      h("button.primary", { onclick: () => addFlow(), disabled: locked }, "Add flow"),
+      h("button", { onclick: optimize, disabled: readOnly }, "Optimise"),
+      h("button.primary", { onclick: () => addFlow(), disabled: readOnly }, "Add flow"),
     );
   });
 }
@@ -41,8 +41,11 @@ function figures(health, settings, { nodes, links }) {
   const figure = (name, value) => h("div", {}, h("dt", {}, name), h("dd", {}, value));
   const outOf = (up, all) =>
     up < all ? h("span.bad", {}, `${count(up)} of ${count(all)}`) : count(up);
+  const nodesUp = onRouters() ? nodes.filter((x) => x.status === "up").length : health.switches;
   return [
-    figure(onRouters() ? "Routers" : "Switches", outOf(health.switches, nodes.length)),
+    figure(onRouters() ? "Routers" : "Switches", outOf(nodesUp, nodes.length)),
+    // A router needs a session only if policies start there, so a missing one is no fault.
+    onRouters() && figure("PCEP sessions", count(health.switches)),
     figure("Links", outOf(health.links, links.length)),
     figure("Flows", count(health.flows)),
     figure("Algorithm", settings.algorithm),

@@ -1,7 +1,7 @@
 // The failures being tried, and what the controller predicts of them.
 
 import { h } from "../core/dom.js";
-import { count, counted, percent } from "../core/format.js";
+import { count, counted, percent, routeText } from "../core/format.js";
 import { choose, onRouters, state } from "../core/state.js";
 import { predict, toggleFailure } from "../core/what-if.js";
 import { choices, loadCells, panelHeading, peakChange, remarkCell, statusBadge } from "./parts.js";
@@ -50,7 +50,7 @@ function outcome({ max_utilization_before, max_utilization, flows }) {
   const lost = h(down ? "strong.bad" : "span", {}, `${count(down)} newly without a route`);
   return [
     peakChange(max_utilization_before, max_utilization),
-    h("p.outcome", {}, `${counted(flows.length - down, "flow")} moved, `, lost),
+    h("p", {}, `${counted(flows.length - down, "flow")} moved, `, lost),
   ];
 }
 
@@ -61,7 +61,7 @@ function changedFlows(flows) {
     downFirst.slice(0, MOST_LISTED).map((flow) => ({
       name: `${flow.id}: ${flow.source} → ${flow.destination}`,
       onclick: () => choose("flow", flow.id),
-      tip: flow.reason ?? flow.routes.map((route) => route.path.join(" › ")).join("\n"),
+      tip: flow.reason ?? flow.routes.map(routeText).join("\n"),
       cells: remarkCell(statusBadge(works(flow) ? "moved" : flow.status)),
     })),
   );
