@@ -169,6 +169,13 @@ def test_without_root_names_are_learnt_and_spoilt_packets_are_noticed(stock):
     assert 'spoilt packets for "h2"' in stock.ask(f"without_root(lambda: {survey})")["warnings"][-1]
 
 
+def test_a_host_is_named_by_the_address_on_its_cable_before_any_other(stock):
+    others = [f"9.0.{number}.1" for number in range(9)]
+    stock.do(*(f"net['h1'].cmd('ip address add {x}/24 dev lo')" for x in others))
+    names = stock.serve(prepare=False)["host_names"]
+    assert [x for x in names if names[x] == "h1"] == ["10.0.0.1", *others]
+
+
 def test_hosts_of_a_mininet_in_another_namespace_are_not_ours(stock):
     other = (
         "from mininet.node import Host, Node; s1, x = Node('s1', inNamespace=False), Host('x9')\n"

@@ -98,6 +98,6 @@ def _network_of(net: Any, ports: list[str]) -> Network:
             end["bw"] = queue.capacity_mbps
         elif node.inNamespace and len(node.intfs) == 1:
             addresses = addresses_of(node.pid)
-            end["ip"] = end["ip"] if end["ip"] in addresses else min(addresses, default=None)
+            end["ip"] = end["ip"] if end["ip"] in addresses else next(iter(addresses), None)
     source = Source("Mininet's network")
     return replace(assemble(mininet_draft(wiring, source), source, None), name="", notes=())

@@ -4,10 +4,13 @@ import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from ipaddress import IPv4Address
 from pathlib import Path
+from socket import ntohl
 
 _COMMAND = re.compile(rb"\0-is\0mininet:([!-~]+)\0\Z")
 _OWN_ADDRESS = re.compile(r"([\d.]+)\n(?: +/.*\n)*? +/32 host LOCAL")
+_CABLE_ROUTE = re.compile(r"-eth\d+\t(\w{8})\t0{8}(?:\t\w+){4}\t(\w{8})")
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,10 +32,22 @@ def find_hosts(bridges: Collection[str]) -> list[Shell]:
     return [x for x in shells if x.parent in owners and x not in switches]
 
 
-def addresses_of(process: int) -> set[str]:
-    """The IPv4 addresses in a process's network namespace. There are none once it has ended."""
-    found = _OWN_ADDRESS.findall(_read(process, "fib_trie"))
-    return {address for address in found if not address.startswith("127.")}
+def addresses_of(process: int) -> list[str]:
+    """The IPv4 addresses in a process's network namespace. There are none once it has ended.
+
+    The first is the one that a host goes by: on one of Mininet's cables, and not on a tunnel.
+    """
+    found = {IPv4Address(x) for x in _OWN_ADDRESS.findall(_read(process, "fib_trie"))}
+    cabled = [
+        (ntohl(int(subnet, 16)), ntohl(int(mask, 16)))
+        for subnet, mask in _CABLE_ROUTE.findall(_read(process, "route"))
+    ]
+
+    def is_cabled(address: IPv4Address) -> bool:
+        return any(mask and int(address) & mask == subnet for subnet, mask in cabled)
+
+    ranked = sorted(found, key=lambda address: (not is_cabled(address), address))
+    return [str(address) for address in ranked if not address.is_loopback]
 
 
 def checksum_errors(process: int) -> int:
