@@ -1,12 +1,25 @@
+import pytest
+
 from sidestep.lab import machine
 from sidestep.lab.testbed import checks
 from tests.cli.invoke import sidestep
 
 
-def test_a_controllers_warning_is_repeated_as_its_own_sentence(net, capsys, monkeypatch):
+@pytest.fixture(autouse=True)
+def sound_machine(monkeypatch):
     monkeypatch.setattr(machine, "check_machine", list)
     monkeypatch.setattr(machine, "check_extras", list)
     monkeypatch.setattr(checks, "check_testbed", list)
+
+
+def test_a_controller_that_does_not_answer_is_one_finding_among_the_others(net, capsys):
+    net.stop_controller()
+    result = sidestep(capsys, "doctor", "--api", net.url)
+    assert result.status == 1 and "routers" in result.out
+    assert f"no controller answers at {net.url}" in " ".join(result.err.split())
+
+
+def test_a_controllers_warning_is_repeated_as_its_own_sentence(net, capsys):
     net.client.add_flow("h1", "h2", 8, can_divert=False)
     net.client.update_link("A-B", capacity_mbps=1, force=True)
     warning, *_ = net.client.health().warnings

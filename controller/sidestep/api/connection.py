@@ -162,7 +162,7 @@ def _advice(error: httpx.TransportError) -> str:
     if "CERTIFICATE_VERIFY_FAILED" in str(error):
         return "name the certificate to trust in SSL_CERT_FILE, or as Client(ca_file=...)"
     if isinstance(error, httpx.ConnectError | httpx.ConnectTimeout):
-        return "start one with `sidestep serve` or `sidestep lab`"
+        return "start one with `sidestep serve` or `sidestep lab`, or give its address as --api"
     return "it may be stopping or busy, or serve https; a change may or may not have been made"
 
 

@@ -8,11 +8,14 @@ import typer
 
 from sidestep.cli import options
 from sidestep.cli.output import print_json, print_table, remark
+from sidestep.model import SidestepError
 
 if TYPE_CHECKING:
     from sidestep.lab.machine import Finding
 
 _WARNS = "has a warning"
+_SILENT = "cannot be asked"
+_LEADS = {_WARNS: "The controller warns:", _SILENT: "The controller cannot be asked:"}
 
 
 def command(
@@ -41,9 +44,7 @@ def command(
         rows = [("FIX" if x.cure else "ok", x.subject, x.state) for x in findings]
         print_table(["", "Check", "Found"], rows)
         for finding in problems:
-            lead = (
-                "The controller warns:" if finding.state == _WARNS else f"To fix {finding.subject},"
-            )
+            lead = _LEADS.get(finding.state, f"To fix {finding.subject},")
             remark(f"{lead} {finding.cure}")
     raise typer.Exit(1 if problems else 0)
 
@@ -60,7 +61,11 @@ def _check_controller(url: str) -> Iterator["Finding"]:
     from sidestep.lab.machine import Finding
 
     with Client(url) as client:
-        health = client.health()
+        try:
+            health = client.health()
+        except SidestepError as error:  # The other findings may well explain it.
+            yield Finding("controller", _SILENT, str(error))
+            return
     nodes = "routers" if health.protocol == "pcep" else "switches"
     yield Finding("controller", f"sees {health.switches} {nodes} and {health.links} links")
     for warning in health.warnings:

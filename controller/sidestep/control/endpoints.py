@@ -20,7 +20,7 @@ class UnseenHostError(InputError):
     """An address that no host has used yet. One may still answer if it is asked."""
 
     def __init__(self, address: str) -> None:
-        super().__init__(f"no host has the address {address}")
+        super().__init__(f"no host has the address {address}; check that it is up and attached")
         self.address = address
 
 
