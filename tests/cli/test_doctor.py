@@ -1,3 +1,5 @@
+import socket
+
 import pytest
 
 from sidestep.lab import machine
@@ -12,11 +14,13 @@ def sound_machine(monkeypatch):
     monkeypatch.setattr(checks, "check_testbed", list)
 
 
-def test_a_controller_that_does_not_answer_is_one_finding_among_the_others(net, capsys):
-    net.stop_controller()
-    result = sidestep(capsys, "doctor", "--api", net.url)
+def test_a_controller_that_does_not_answer_is_one_finding_among_the_others(capsys):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{deaf.getsockname()[1]}"
+        result = sidestep(capsys, "doctor", "--api", url)
     assert result.status == 1 and "routers" in result.out
-    assert f"no controller answers at {net.url}" in " ".join(result.err.split())
+    assert f"no controller answers at {url}" in " ".join(result.err.split())
 
 
 def test_a_controllers_warning_is_repeated_as_its_own_sentence(net, capsys):

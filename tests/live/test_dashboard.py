@@ -1,4 +1,4 @@
-"""The dashboard in headless Chromium: first on real switches, then on fake ones for the corners."""
+"""The dashboard in headless Chromium: on real switches, then on fake switches and routers."""
 
 import io
 import json
@@ -16,8 +16,11 @@ from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 from sidestep import FlowRequest, Lab
+from sidestep.engine.optimize import warm_up
+from tests import pcep_bytes as pcep
 from tests.etcd import Cluster
 from tests.fake_network import FakeNetwork
+from tests.fake_routers import FakeRouters
 from tests.networks import network_of
 from tests.waiting import eventually
 
@@ -73,9 +76,12 @@ def link(page, link_id):
     return page.locator(f'#map [data-link="{link_id}"]')
 
 
-def add_flow(page, source, destination, rate):
+def add_flow(page, source, destination, rate, **more):
     press(page, "Add flow")
-    for label, value in {"Source": source, "Destination": destination, "Rate, Mb/s": rate}.items():
+    if more:
+        page.get_by_text("More options").click()
+    fields = {"Source": source, "Destination": destination, "Rate, Mb/s": rate} | more
+    for label, value in fields.items():
         page.get_by_label(label, exact=True).fill(value)
     page.keyboard.press("Enter")
 
@@ -92,12 +98,12 @@ def test_real_traffic_colours_a_link_and_an_added_flow_is_drawn_around_it(page):
         expect(link(page, "A-B")).to_have_attribute("data-band", "0")
         idle = shaft.evaluate("x => getComputedStyle(x).stroke")
 
-        traffic = lab.start_iperf([FlowRequest("A", "B", 6.5)], seconds=60)
+        traffic = lab.start_iperf([FlowRequest("A", "B", 6.5)], seconds=600)
         expect(link(page, "A-B")).to_have_attribute("data-band", "3")
         expect(shaft).not_to_have_css("stroke", idle)
         expect(link(page, "B-A").locator(".shaft")).to_have_css("stroke", idle)
 
-        add_flow(page, "A", "B", "6")
+        add_flow(page, "A", "B", "6", Avoid="A-B")
         expect(page.locator(".hop-switch")).to_have_text(["A", HOSTILE, "B"])
         expect(link(page, "A-B")).to_have_attribute("data-band", "0")
         page.get_by_label("Which matrix").select_option("Traffic")
@@ -157,9 +163,15 @@ def test_a_failure_is_only_predicted_and_a_drain_really_moves_the_flow(page, net
 def test_optimising_shows_its_gain_before_it_moves_anything(page, net):
     for port in (1, 2):
         net.client.add_flow("A", "B", 40, destination_port=port)
+    warm_up()
     page.goto(net.url)
     press(page, "Optimise")
-    expect(page.locator("dialog .headline")).to_have_text(["80%", "40%"], timeout=90_000)
+    headlines = page.locator("dialog .headline")
+    expect(headlines).to_have_count(2)
+    page.get_by_label("Most flows to split").fill("0")
+    page.keyboard.press("Enter")  # It asks again, and agrees to nothing.
+    expect(headlines).to_have_text(["80%", "40%"])
+    expect(page.get_by_role("alert")).to_have_count(0)
     assert net.client.utilization().max_utilization == pytest.approx(0.8, abs=0.01)
     press(page, "Move 1 flow")
     expect(page.locator("#peak-now")).to_contain_text("40%")
@@ -181,8 +193,9 @@ def test_flows_are_paged_searched_and_removed_by_keyboard_and_a_refusal_says_why
     assert "n110" not in [flow.id for flow in net.client.flows()]
     assert page.errors == []
 
-    add_flow(page, "A", "B", "500")
+    add_flow(page, "A", "B", "500", Via="C")
     expect(page.get_by_role("alert")).to_contain_text("needs 500 Mb/s")
+    expect(page.get_by_role("alert")).to_be_in_viewport(ratio=1)
 
 
 def test_the_focus_stays_near_whatever_is_removed_or_disabled_under_it(page, net):
@@ -271,6 +284,39 @@ def test_no_switch_or_parallel_link_hides_another_and_the_map_pans_and_zooms(pag
         expect(page.locator("#inspector h2")).to_have_text(f"Flow {flow.id}")
         page.keyboard.press("+")
         eventually(lambda: math.dist(*middles(switches)[:2]) > 1.4 * math.dist(west, east))
+
+
+def test_on_routers_a_policy_is_requested_and_nothing_that_they_refuse_is_offered(page, tmp_path):
+    with FakeRouters(TRIANGLE, tmp_path) as net:
+        router = net.connect("A")
+        router.configure("gold", net["B"].address, [16002], pcep.bandwidth(10), delegated=False)
+        warm_up()
+        page.goto(net.url)
+        inspector, dialog = page.locator("#inspector"), page.get_by_role("dialog")
+        expect(page.locator("#summary dl")).to_contain_text("Routers3PCEP sessions1")
+        expect(page.get_by_label("Which matrix")).to_be_hidden()
+
+        press(page, "A → B")
+        expect(inspector).to_contain_text("that takes --snmp")
+        expect(inspector.get_by_role("button")).to_have_text(["×", "Try its failure"])  # noqa: RUF001
+        press(page, f"A:gold@{net['B'].address}")
+        expect(inspector).to_contain_text("not delegated")
+        expect(inspector.get_by_role("button", name="Remove")).to_have_count(0)
+
+        press(page, "Optimise")
+        expect(dialog).to_contain_text("No move was found")
+        expect(dialog).not_to_contain_text("split")
+        page.keyboard.press("Escape")
+
+        add_flow(page, "A", "B", "500", Colour="7", Via="C")
+        expect(dialog).to_contain_text("iaco")
+        expect(dialog).not_to_contain_text(re.compile("utility|Protocol|port|Replies|Hold"))
+        expect(page.get_by_role("alert")).to_contain_text("needs 500 Mb/s")
+        page.get_by_label("Rate, Mb/s").fill("5")
+        press(page, "Add")
+        expect(inspector).to_contain_text("Colour7")
+        assert router.lists() == [[16002], [16003, 16002]]
+        expect(page.locator("body")).not_to_contain_text(re.compile("switch|stale", re.IGNORECASE))
 
 
 def test_an_empty_controller_asks_for_its_token_and_says_how_to_begin(page, empty_url):

@@ -44,8 +44,10 @@ export function peakChange(before, after) {
 
 /** Each row is {name, onclick, tip, cells}. Its button lets the keyboard reach it. */
 export function choices(rows) {
-  const row = ({ name, onclick, tip, cells }) =>
-    h("tr", { onclick, "data-tip": tip }, h("td", {}, h("button.plain", {}, name)), cells);
+  const row = ({ name, onclick, tip, cells }) => {
+    const first = h("td", {}, h("button.plain", {}, name));
+    return h("tr", { key: name, onclick, "data-tip": tip }, first, cells);
+  };
   return h("table.choices", {}, h("tbody", {}, rows.map(row)));
 }
 
