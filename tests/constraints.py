@@ -33,7 +33,7 @@ def broken_constraint(network, request, link_ids):
     if [name for name in steps if name in (request.via or ())] != list(request.via or ()):
         return "via"
     for link in links:
-        if not {*(request.require_tags or ())} <= {*link.tags} - {*(request.avoid_tags or ())}:
+        if not {*(request.require_tags or ())} <= {*link.tags}:
             return "require_tags"
         if {*(request.avoid_tags or ())} & {*link.tags}:
             return "avoid_tags"

@@ -10,15 +10,9 @@ import sidestep
 
 NEED_A_CONTROLLER = {"ApiError", "Client", "Lab", "SidestepApp", "prepare_mininet"}
 MADE_BY_THE_ENGINE = {"NetworkView"}
-OFFLINE = [
-    *("Algorithm", "Flow", "FlowRequest", "Host", "InputError", "Link", "Network", "NetworkView"),
-    *("Node", "Plan", "Refusal", "Route", "Segment", "SidestepError", "plan", "simulate"),
-    "schedule",
-    *("load_demands", "load_topology"),
-]
 
 
-@pytest.mark.parametrize("name", OFFLINE)
+@pytest.mark.parametrize("name", sorted({*sidestep.__all__} - NEED_A_CONTROLLER))
 def test_the_example_in_help_runs_as_shown(name):
     thing = getattr(sidestep, name)
     example = doctest.DocTestParser().get_doctest(thing.__doc__, {name: thing}, name, None, None)
@@ -32,11 +26,7 @@ def test_an_example_that_needs_a_controller_is_valid_python(name):
     assert ast.parse(textwrap.dedent(example)).body
 
 
-def test_every_public_name_has_an_example():
-    assert {*OFFLINE, *NEED_A_CONTROLLER} == set(sidestep.__all__)
-
-
-@pytest.mark.parametrize("name", sorted({*OFFLINE, *NEED_A_CONTROLLER} - MADE_BY_THE_ENGINE))
+@pytest.mark.parametrize("name", sorted({*sidestep.__all__} - MADE_BY_THE_ENGINE))
 def test_help_describes_every_argument(name):
     thing = getattr(sidestep, name)
     function = thing.__init__ if inspect.isclass(thing) else thing

@@ -34,7 +34,7 @@ def test_an_entry_point_makes_an_algorithm_a_name(tmp_path):
     command = "simulate diamond diamond --algorithm mine --set steepness=3 --json"
     output = subprocess.check_output(
         [sys.executable, "-m", "sidestep", *command.split()],
-        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        env=os.environ | {"PYTHONPATH": f"{tmp_path}:{ROOT / 'controller'}"},
     )
     result = json.loads(output)
     assert (result["algorithm"], result["accepted"]) == ("mine", 4)

@@ -26,7 +26,7 @@ def test_a_symmetric_refusal_names_the_direction_that_is_full():
         ({"exclude": "B", "max_segments": 1}, "within 1 segment avoids B"),
     ],
 )
-def test_the_segment_limit_is_cleared_where_more_segments_would_not_help(wishes, reason):
+def test_the_segment_limit_is_not_blamed_where_more_segments_would_not_help(wishes, reason):
     assert reasons(load_topology("diamond"), FlowRequest("A", "D", 1, **wishes))[0].endswith(reason)
 
 

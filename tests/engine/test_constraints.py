@@ -1,4 +1,4 @@
-"""Waypoints, explicit routes, tags, disjoint groups and priorities, against brute force."""
+"""Waypoints, explicit routes, tags and disjoint groups, against brute force."""
 
 import random
 from dataclasses import replace
@@ -159,57 +159,6 @@ def test_a_plan_goes_round_what_is_prescribed():
     assert sorted(map(paths_of, flows)) == [["SaT"], ["SbT"], ["aSb", "ab"], ["aTb"]]
 
 
-def test_lower_flows_move_before_any_goes_down():
-    engine = engine_of(DIAMOND)
-    low = [engine.admit(FlowRequest("A", "D", 4)) for _ in "12"]
-    assert engine.admit(FlowRequest("A", "D", 9, priority=7)).status == "rejected"
-    high = engine.admit(FlowRequest("A", "D", 9, priority=6))
-    assert {*paths_of(engine.flows[low[0].id]), *paths_of(engine.flows[low[1].id])} == {
-        *{"ABD", "ACD"} - {*paths_of(high)}
-    }
-
-
-@pytest.mark.parametrize("seed", range(30))
-def test_the_fewest_of_the_lowest_go_down_and_return_by_themselves(seed):
-    draw, engine = random.Random(seed), engine_of(network_of("A-B B-C", capacity_mbps=20))
-    for priority in sorted(draw.choices([2, 5, 7], k=12)):
-        ends = draw.choice(["AB", "BC", "AC"])
-        engine.admit(FlowRequest(*ends, draw.randint(1, 7), priority=priority))
-    before, rate = dict(engine.flows), draw.randint(5, 16)
-
-    def frees_enough(gone):
-        staying = [x for x in before.values() if x not in gone]
-        loads = (
-            sum(x.reserved_mbps for x in staying if y in x.routes[0].links) for y in ("A-B", "B-C")
-        )
-        return max(loads) + rate <= 20
-
-    def harm(gone):
-        return -min((flow.request.priority for flow in gone), default=9), len(gone)
-
-    lower = [flow for flow in before.values() if flow.request.priority > 2]
-    sets = (x for size in range(len(lower) + 1) for x in combinations(lower, size))
-    least = min(map(harm, filter(frees_enough, sets)), default=None)
-    flow = engine.admit(FlowRequest("A", "C", rate, "high", priority=2))
-    down = [before[name] for name in engine.down_flows()]
-    assert (harm(down) if flow.routes else None) == least
-    assert all(engine.flows[x.id].displaced_by == "high" for x in down)
-    engine.release("high")
-    assert engine.flows == before
-
-
-def test_a_victim_displaces_lower_flows_in_turn_and_stays_out_while_a_higher_one_is_in_its_way():
-    demands = [FlowRequest("A", "D", 8, priority=3), FlowRequest("A", "C", 8, exclude="B")]
-    demands += [FlowRequest("A", "B", 5, exclude="C", priority=0)] * 2
-    engine = engine_of(DIAMOND)
-    middle, low, first, _ = (engine.admit(demand).id for demand in demands)
-    assert (paths_of(engine.flows[middle]), engine.flows[low].displaced_by) == (["ACD"], middle)
-    engine.admit(replace(demands[0], id="top", priority=1))
-    engine.put(replace(engine.flows[middle], displaced_by=first))
-    engine.release(first)
-    assert engine.flows[middle].displaced_by == "f4"
-
-
 def test_a_high_priority_does_not_excuse_another_kind_of_disjointness():
     demands = [FlowRequest("A", "D", 1, disjoint_group="g")] * 2
     other = FlowRequest("B", "C", 1, disjoint_group="g", disjoint_by="node", priority=0)
@@ -222,17 +171,6 @@ def test_a_high_priority_does_not_excuse_another_kind_of_disjointness():
 )
 def test_a_route_may_be_written_in_the_usual_ways(text):
     assert [route.path for route in FlowRequest("A", "D", 1, routes=text).routes] == [tuple("ABD")]
-
-
-def test_after_a_failure_the_higher_flow_gets_the_room():
-    engine = engine_of(DIAMOND)
-    engine.admit(FlowRequest("A", "D", 8, "low"))
-    (route,) = engine.admit(FlowRequest("A", "D", 8, "high", priority=0)).routes
-    changed = WhatIf(engine.copy(), DIAMOND, Scenario([route.links[0]])).changed
-    assert {x.id: (x.status, x.displaced_by) for x in changed} == {
-        "low": ("down", "high"),
-        "high": ("active", None),
-    }
 
 
 def test_risks_fail_as_one_are_ranked_and_planned_for_and_a_bypass_avoids_them():

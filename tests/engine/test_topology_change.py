@@ -5,9 +5,12 @@ import pytest
 
 from sidestep import FlowRequest
 from sidestep.algorithms.registry import create_algorithm
+from sidestep.algorithms.shortest import Shortest
 from sidestep.engine.engine import Engine
 from sidestep.engine.what_if import Scenario, WhatIf
 from tests.networks import fewest_segments, follow, network_of, random_network, shortest_path
+
+SQUARE = network_of("A-B B-D A-C C-D", capacity_mbps=10)
 
 
 def busy_engine(seed, most_mbps):
@@ -103,3 +106,46 @@ def test_the_index_stays_right_after_more_routes_have_come_and_gone_than_it_keep
         **{link: [stayer.id] for link in ("A-B", "B-C")},
         **{link: [flow.id] for link in ("A-B~40", "B-C~40")},
     }
+
+
+def test_a_change_of_weights_keeps_a_flows_path_with_new_segments():
+    engine = Engine(SQUARE, Shortest())
+    (before,) = engine.admit(FlowRequest("A", "D", 1, id="f")).routes
+    engine.set_network(
+        replace(SQUARE, links=(replace(SQUARE.links[0], weight=2), *SQUARE.links[1:]))
+    )
+    (after,) = engine.flows["f"].routes
+    assert after.links == before.links and (len(before.segments), len(after.segments)) == (1, 2)
+
+
+def test_a_flow_that_cannot_divert_returns_to_the_shortest_path():
+    engine = Engine(SQUARE, Shortest())
+    flow = engine.admit(FlowRequest("A", "B", 1, can_divert=False))
+    engine.set_network(network_of("B-D A-C C-D", capacity_mbps=10))
+    assert engine.flows[flow.id].routes[0].path == ("A", "C", "D", "B")
+    engine.set_network(SQUARE)
+    assert engine.flows[flow.id].routes[0].path == ("A", "B")
+
+
+def test_flows_leave_a_link_that_has_narrowed_only_as_far_as_they_must_and_can():
+    engine = Engine(SQUARE, Shortest())
+    ids = [engine.admit(FlowRequest("A", "B", 3, algorithm="mha")).id for _ in range(3)]
+
+    def hops_with(capacity):
+        links = [replace(x, capacity_mbps=capacity) if x.id == "A-B" else x for x in SQUARE.links]
+        engine.set_network(replace(SQUARE, links=tuple(links)))
+        return [len(engine.flows[name].routes[0].links) for name in ids]
+
+    assert hops_with(7) == [1, 1, 3]
+    engine.admit(FlowRequest("C", "D", 4))
+    assert hops_with(2) == [1, 3, 3]
+
+
+@pytest.mark.parametrize(("left", "free"), [("A-C C-D B-D", 10), ("A-B B-D", 6)])
+def test_a_link_may_fail_while_a_change_can_still_be_undone(left, free):
+    engine = Engine(SQUARE, Shortest())
+    flow = engine.admit(FlowRequest("A", "D", 4))
+    with engine.undoable(flow.id):
+        engine.amend(replace(flow.request, exclude=("B",)))
+        engine.set_network(network_of(left, capacity_mbps=10))
+        assert engine.view().free[engine.network.link_index["B-D"]] == free

@@ -18,8 +18,7 @@ from tests.segment_lists import (
     meshed,
 )
 
-SEEDS = 3
-seeds = pytest.mark.parametrize("seed", range(SEEDS))
+seeds = pytest.mark.parametrize("seed", range(3))
 either_forwarding = pytest.mark.parametrize("ecmp", [False, True])
 
 

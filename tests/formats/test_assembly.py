@@ -91,8 +91,3 @@ def test_an_inconsistent_network_is_refused_with_its_line(topology, refusal, tex
 )
 def test_a_network_that_cannot_work_is_refused_with_the_place(topology, refusal, content, message):
     assert message in refusal(topology, content)
-
-
-def test_a_heading_may_begin_with_link(topology):
-    link = topology("src,dst,link capacity (Gbps),Link Delay\nA,B,10,3").links[0]
-    assert (link.capacity_mbps, link.delay_ms) == (10_000, 3)

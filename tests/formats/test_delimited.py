@@ -58,3 +58,8 @@ def test_an_unused_column_is_noted(topology):
 )
 def test_a_doubtful_table_is_refused_with_line_and_cause(topology, refusal, text, message):
     assert refusal(topology, text).startswith(message)
+
+
+def test_a_heading_may_begin_with_link(topology):
+    link = topology("src,dst,link capacity (Gbps),Link Delay\nA,B,10,3").links[0]
+    assert (link.capacity_mbps, link.delay_ms) == (10_000, 3)

@@ -48,6 +48,5 @@ def test_the_zoo_s_graphml_agrees_with_its_gml():
     paths = list(public_data("zoo", "graphml").glob("*.graphml"))
     assert paths
     for path in paths:
-        twin = load_topology(public_data("zoo", "gml", f"{path.stem}.gml"))
-        assert load_topology(path).nodes == twin.nodes
-        assert cables(load_topology(path)) == cables(twin)
+        network, twin = map(load_topology, (path, public_data("zoo", "gml", f"{path.stem}.gml")))
+        assert (network.nodes, cables(network)) == (twin.nodes, cables(twin))

@@ -5,7 +5,7 @@ import networkx as nx
 import pytest
 import yaml
 
-from sidestep import Host, Link, Network, Node
+from sidestep import FlowRequest, Host, Link, Network, Node
 from sidestep.model.documents import network_document
 from tests.networks import random_network
 
@@ -109,3 +109,12 @@ def test_deep_nesting_is_refused(topology, refusal, text):
 )
 def test_a_malformed_document_is_refused_with_its_cause(topology, refusal, text, message):
     assert refusal(topology, text).startswith(message)
+
+
+def test_whole_float_ids_lose_their_point_and_b_per_s_is_noticed(topology, demands):
+    links = [{"source": 0.0, "target": 1.0, "capacity": 1e10}]
+    nodes = [{"id": 0.0}, {"id": 1.0}]
+    network = topology(json.dumps({"multigraph": False, "nodes": nodes, "links": links}))
+    assert list(network.node_index) == ["0", "1"]
+    assert "10,000,000,000 was taken as Mb/s" in network.warnings[0]
+    assert demands("source,destination,rate\n0.0,1.0,5\n", network) == [FlowRequest("0", "1", 5)]

@@ -1,13 +1,9 @@
-"""Square matrices, series of matrices and maintenance windows."""
-
 import json
-import pickle
 
 import pytest
 
 from sidestep import InputError, load_demands, load_topology
 from sidestep.formats.series import load_series
-from sidestep.formats.windows import load_windows
 from tests.networks import network_of
 
 TRIANGLE = network_of("A-B B-C C-A")
@@ -15,39 +11,6 @@ TRIANGLE = network_of("A-B B-C C-A")
 
 def triples(requests):
     return [(x.source, x.destination, x.rate_mbps) for x in requests]
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        ",A,B,C\nA,0,1.5,\nB,2,0,0\nC,0,3,0\n",
-        "Busy hour\n\nfrom/to;A;B;C\r\nA;-;1,5;0\r\nB;2;-;\r\nC;;3;-\r\n;;;\r\n",
-        "source\tc\tb\ta\nA\t0\t1.5\t0\nB\t0\t0\t2\nC\t0\t3\t0\n",
-        "A B C\nA 0 1.5 0\nB 2 0 0\nC 0 3 0\n",
-        "kb/s,A,B,C,Total\nA,0,1500,0,1500\nB,2000,0,0,2000\nC,0,3000,0,3000\nTotal,2,4,0,6\n",
-        "to\\from,A,B,C\nB,1.5,0,3\nA,0,2,0\nC,0,0,0\n",
-    ],
-)
-def test_a_square_matrix_is_read_as_spreadsheets_save_it(demands, text):
-    assert sorted(triples(demands(text, TRIANGLE))) == [
-        ("A", "B", 1.5),
-        ("B", "A", 2),
-        ("C", "B", 3),
-    ]
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        (",A,B,C\nA,0,x1,0\nB,2,0,0\nC,0,3,0\n", 'line 2: rate: "x1" is not a rate'),
-        (",A,B,C\nA,0,1,0\nB,2,0,0\nD,0,3,0\n", 'only one edge of the matrix has "C", "D"'),
-        (",A,B,C\nA,0,1,0,4\nB,2,0,0\nC,0,3,0\n", "line 2: more cells than the 3 columns"),
-        (",A,B,Z\nA,0,1,5\nB,2,0,0\nZ,0,3,0\n", 'line 2: no node "Z"'),
-    ],
-)
-def test_a_faulty_matrix_is_refused_with_its_line(demands, text, cause):
-    with pytest.raises(InputError, match=cause):
-        demands(text, TRIANGLE)
 
 
 def test_a_folder_is_in_name_order_with_numbers_by_their_value(save, tmp_path):
@@ -100,38 +63,3 @@ def test_roadef_demands_find_their_nodes_by_id_in_any_order(save, ids, ends):
     series = load_series(save(json.dumps(traffic)), network)
     assert list(map(triples, series.steps)) == [[(*ends, 1)], [(*ends, 2)]]
     assert (network.link("5").source, series.roadef) == (ends[0], True)
-
-
-def test_a_window_takes_a_cable_and_an_intervention_one_direction(save):
-    table = load_windows(save("step,link\nnight,A-B\n0,B-C\n"), TRIANGLE, ["day", "night"])
-    assert table.down == {1: {"A-B", "B-A"}, 0: {"B-C", "C-B"}}
-    rules = {"max_segments": 4, "budget": [{"t": 1, "value": 7}]}
-    rules["interventions"] = [{"t": 1, "links": ["A-B"]}]
-    scenario = load_windows(save(json.dumps(rules)), TRIANGLE, ["0", "1"])
-    assert (scenario.down, scenario.max_segment_changes) == ({1: {"A-B"}}, {1: 7})
-    with pytest.raises(
-        InputError, match='line 2: no step "0"; the series has the steps "1" to "2"'
-    ):
-        load_windows(save("step,link\n0,A-B\n"), TRIANGLE, ["1", "2"])
-
-
-@pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
-def test_a_pickle_is_refused_as_one(demands, protocol):
-    with pytest.raises(InputError, match="is a Python pickle"):
-        demands(pickle.dumps({"flows": [1.5]}, protocol))
-
-
-def test_whole_float_ids_lose_their_point_and_b_per_s_is_noticed(topology, demands):
-    links = [{"source": 0.0, "target": 1.0, "capacity": 1e10}]
-    nodes = [{"id": 0.0}, {"id": 1.0}]
-    network = topology(json.dumps({"multigraph": False, "nodes": nodes, "links": links}))
-    assert list(network.node_index) == ["0", "1"]
-    assert "10,000,000,000 was taken as Mb/s" in network.warnings[0]
-    assert triples(demands("source,destination,rate\n0.0,1.0,5\n", network)) == [("0", "1", 5)]
-
-
-def test_sndlib_may_spell_its_unit_with_bits(demands):
-    demand = "<source>A</source><target>B</target><demandValue>2000000</demandValue>"
-    meta = "<meta><unit>BITSPERSEC</unit></meta>"
-    text = f'<network>{meta}<demands><demand id="d">{demand}</demand></demands></network>'
-    assert triples(demands(text)) == [("A", "B", 2)]

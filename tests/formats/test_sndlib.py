@@ -44,3 +44,10 @@ def test_a_cut_or_garbled_file_is_refused(topology, refusal):
     cut = SNDLIB[: SNDLIB.index("  two")]
     assert refusal(topology, cut) == "line 10: the section LINKS is never closed"
     assert refusal(topology, SNDLIB.replace("( Ash Elm )", "Ash")).startswith("line 11: expected")
+
+
+def test_sndlib_may_spell_its_unit_with_bits(demands):
+    demand = "<source>A</source><target>B</target><demandValue>2000000</demandValue>"
+    meta = "<meta><unit>BITSPERSEC</unit></meta>"
+    text = f'<network>{meta}<demands><demand id="d">{demand}</demand></demands></network>'
+    assert demands(text) == [FlowRequest("A", "B", 2, "d")]

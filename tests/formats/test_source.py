@@ -1,4 +1,5 @@
 import gzip
+import pickle
 
 import pytest
 
@@ -79,3 +80,9 @@ def test_a_message_stays_short_and_free_of_escape_sequences(topology, refusal):
     message = refusal(topology, "source,destination,capacity\nA,B,\x1b[2J" + "x" * 50_000)
     assert "\\x1b[2J" in message
     assert len(message) < 450
+
+
+@pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
+def test_a_pickle_is_refused_as_one(demands, protocol):
+    with pytest.raises(InputError, match="is a Python pickle"):
+        demands(pickle.dumps({"flows": [1.5]}, protocol))

@@ -1,9 +1,11 @@
 """Loads the generated rules straight into fake datapaths, without a controller."""
 
 from collections import defaultdict
+from itertools import permutations
 
 from sidestep.dataplane import Selector
 from sidestep.lab.layout import lay_out
+from sidestep.model import Flow, FlowRequest
 from sidestep.openflow.rules.entries import Rule
 from sidestep.openflow.rules.fabric import Fabric, LabelRoom, Port
 from sidestep.openflow.rules.fabric_changes import fabric_changes
@@ -12,8 +14,10 @@ from sidestep.openflow.rules.numbers import Numbers
 from sidestep.openflow.rules.pipeline import METERS
 from sidestep.openflow.rules.switch_rules import switch_rules
 from sidestep.openflow.wire import messages
+from sidestep.segments.encoding import route_along
 from sidestep.segments.shortest_paths import ShortestPaths
 from tests.fake_wiring import Wiring
+from tests.networks import all_paths
 
 
 def fabric_of(network, whole=None, room=LabelRoom()):  # noqa: B008
@@ -58,3 +62,32 @@ class Bench(Wiring):
             )
         self.load(rules.wanted)
         return rules
+
+
+def flow_along(bench, *ways, shares=(1.0,), id="f", **fields):
+    routes = [
+        route_along(bench.paths, bench.paths.positions(links), share)
+        for links, share in zip(ways, shares, strict=True)
+    ]
+    request = FlowRequest(routes[0].path[0], routes[0].path[-1], 1, id, **fields)
+    return Flow(request, "active", tuple(routes))
+
+
+def every_path(network):
+    for ends in permutations(network.node_index, 2):
+        for path in all_paths(network, *ends):
+            yield ends, [link.id for link in path]
+
+
+def receivers(journey):
+    return [name for name, _ in journey.delivered_to]
+
+
+def tight(network, links=None):
+    """A bench on which these links, or all, have no room for a label on a full-size packet."""
+    links = list(network.link_index) if links is None else links
+    bench = Bench(network, LabelRoom(mtus=dict.fromkeys(links, 1500)))
+    for link in links:
+        source = bench.network.link(link)
+        bench.datapaths[source.source].mtus[source.source_port] = 1500
+    return bench

@@ -12,15 +12,11 @@ from tests.openflow.rules_bench import fabric_of
 
 
 def follow(owned, changes):
-    """Returns how many entries the changes named."""
-    named = 0
     for owner, wanted in changes:
         held = dict(owned.get(owner, {})) if isinstance(wanted, Amendment) else {}
         for slot in getattr(wanted, "given_up", ()):
             del held[slot]
         owned[owner] = held | {slot: entry for slot, (entry, _) in wanted.items()}
-        named += len(wanted)
-    return named
 
 
 def entries(owned):

@@ -11,9 +11,7 @@ from sidestep.openflow.discovery.host_frames import read_host_frame, who_has
 from tests.fake_datapath import Packet, datagram
 from tests.fake_wiring import Journey
 from tests.networks import network_of, random_network
-from tests.openflow.rules_bench import Bench
-from tests.openflow.test_rules import every_path, flow_along
-from tests.openflow.test_rules_without_room import tight
+from tests.openflow.rules_bench import Bench, every_path, flow_along, tight
 
 
 def send(bench, ends, version, ports=(9, 9), ttl=64, protocol=17):

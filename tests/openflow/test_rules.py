@@ -8,12 +8,10 @@ import pytest
 
 from sidestep.dataplane import Selector
 from sidestep.formats.topology import load_topology
-from sidestep.model import Flow, FlowRequest
-from sidestep.segments.encoding import route_along
 from sidestep.segments.hybrid import labelled_stretch
 from tests.fake_wiring import Journey
 from tests.networks import all_paths, network_of, random_network, shortest_path
-from tests.openflow.rules_bench import Bench
+from tests.openflow.rules_bench import Bench, every_path, flow_along, receivers
 
 CATALOGUE = [
     *(f"zoo/{name}" for name in ["Abilene", "Abvt", "Aconet", "Agis", "Ans", "Arpanet19728"]),
@@ -21,25 +19,6 @@ CATALOGUE = [
     *(f"sndlib/{name}" for name in ["abilene", "atlanta", "geant", "nobel-germany", "polska"]),
     *["mira", "cesnet", "cost239", "nsfnet"],
 ]
-
-
-def flow_along(bench, *ways, shares=(1.0,), **fields):
-    routes = [
-        route_along(bench.paths, bench.paths.positions(links), share)
-        for links, share in zip(ways, shares, strict=True)
-    ]
-    request = FlowRequest(routes[0].path[0], routes[0].path[-1], 1, id="f", **fields)
-    return Flow(request, "active", tuple(routes))
-
-
-def every_path(network):
-    for ends in permutations(network.node_index, 2):
-        for path in all_paths(network, *ends):
-            yield ends, [link.id for link in path]
-
-
-def receivers(journey):
-    return [name for name, _ in journey.delivered_to]
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -77,9 +56,8 @@ def test_no_label_reaches_an_ip_only_switch_and_the_path_is_still_exact(seed):
             assert not (stack and {link.source, link.destination} & plain)
     for name in plain:
         with_labels = [x for x in bench.datapaths[name].rules() if b"\x88\x47" in x.raw]
-        assert [(x.table, x.priority) for x in with_labels] == [
-            (0, 25)
-        ]  # It refuses hosts' labels.
+        # Its one rule about labels refuses those that hosts send.
+        assert [(x.table, x.priority) for x in with_labels] == [(0, 25)]
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
@@ -96,8 +74,7 @@ def test_every_single_link_failure_delivers_wherever_a_path_remains(name):
         if draw.random() < 60 / len(graph) ** 2:  # A detour, often at the full depth of labels.
             *_, nodes = islice(nx.shortest_simple_paths(graph, *ends), 12)
             links = [next(iter(cables[a][b])) for a, b in nx.utils.pairwise(nodes)]
-            flow = flow_along(bench, links)
-            flow = replace(flow, request=replace(flow.request, id=f"f{port}"))
+            flow = flow_along(bench, links, id=f"f{port}")
             bench.install(flow, Selector(protocol="udp", destination_port=port))
             for link in links:
                 crossing[link][port] = ends, port

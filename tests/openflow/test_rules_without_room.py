@@ -2,7 +2,6 @@
 
 import random
 from collections import Counter
-from dataclasses import replace
 from ipaddress import IPv4Network
 from itertools import permutations
 
@@ -12,17 +11,7 @@ from sidestep.dataplane import Selector
 from sidestep.model import SidestepError
 from sidestep.openflow.rules.fabric import LabelRoom
 from tests.networks import all_paths, network_of, random_network
-from tests.openflow.rules_bench import Bench
-from tests.openflow.test_rules import every_path, flow_along, receivers
-
-
-def tight(network, links=None):
-    links = list(network.link_index) if links is None else links
-    bench = Bench(network, LabelRoom(mtus=dict.fromkeys(links, 1500)))
-    for link in links:
-        source = bench.network.link(link)
-        bench.datapaths[source.source].mtus[source.source_port] = 1500
-    return bench
+from tests.openflow.rules_bench import Bench, every_path, flow_along, receivers, tight
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -57,8 +46,7 @@ def test_unlabelled_flows_that_cross_keep_to_their_own_routes_and_leave_others_a
         "other": (["B-M", "M-Y", "Y-Z"], Selector()),
     }
     for name, (links, selector) in flows.items():
-        flow = flow_along(bench, links)
-        bench.install(replace(flow, request=replace(flow.request, id=name)), selector)
+        bench.install(flow_along(bench, links, id=name), selector)
     assert bench.send("A", "Z").links == flows["broad"][0]
     assert bench.send("A", "Z", ports=(9, 53)).links == flows["narrow"][0]
     assert bench.send("B", "Z").links == flows["other"][0]

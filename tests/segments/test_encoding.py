@@ -6,7 +6,6 @@ from sidestep.segments.diversion import drn
 from sidestep.segments.encoding import encode
 from sidestep.segments.hybrid import labelled_stretch
 from sidestep.segments.shortest_paths import ShortestPaths
-from sidestep.segments.simple_paths import simple_paths
 from tests.networks import all_paths, fewest_segments, follow, network_of, random_network
 
 
@@ -20,18 +19,6 @@ def test_every_path_gets_the_shortest_segment_list_that_yields_it(seed):
             segments = encode(paths, links)
             assert follow(network, source, segments) == list(path)
             assert len(segments) == fewest_segments(network, path)
-
-
-@pytest.mark.parametrize("seed", range(15))
-def test_simple_paths_lists_every_path_lightest_first_each_time_it_is_asked(seed):
-    network = random_network(seed)
-    paths = ShortestPaths(network)
-    expected = all_paths(network, network.nodes[0].name, network.nodes[2].name)
-    next(simple_paths(paths, 0, 2))
-    found = list(simple_paths(paths, 0, 2))
-    assert sorted(found) == sorted(tuple(paths.positions(x.id for x in way)) for way in expected)
-    weights = [paths.weight[list(links)].sum() for links in found]
-    assert weights == sorted(weights)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import pytest
 from sidestep.segments.encoding import encode
 from sidestep.segments.search import DelayBound, cheapest_path, minimax_path
 from sidestep.segments.shortest_paths import ShortestPaths
+from sidestep.segments.simple_paths import simple_paths
 from tests.networks import all_paths, fewest_segments, random_network
 
 
@@ -42,3 +43,15 @@ def test_the_minimax_path_agrees_with_brute_force(seed):
     links = minimax_path(paths, 0, paths.size - 1, cost, 2)
     expected = min((cost[way].max() for way, count in ways if count <= 2), default=None)
     assert (links and cost[links].max()) == expected
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_simple_paths_lists_every_path_lightest_first_each_time_it_is_asked(seed):
+    network = random_network(seed)
+    paths = ShortestPaths(network)
+    expected = all_paths(network, network.nodes[0].name, network.nodes[2].name)
+    next(simple_paths(paths, 0, 2))
+    found = list(simple_paths(paths, 0, 2))
+    assert sorted(found) == sorted(tuple(paths.positions(x.id for x in way)) for way in expected)
+    weights = [paths.weight[list(links)].sum() for links in found]
+    assert weights == sorted(weights)

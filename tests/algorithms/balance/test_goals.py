@@ -20,8 +20,7 @@ from tests.segment_lists import (
     options_of,
 )
 
-SEEDS = 3
-seeds = pytest.mark.parametrize("seed", range(SEEDS))
+seeds = pytest.mark.parametrize("seed", range(3))
 either_forwarding = pytest.mark.parametrize("ecmp", [False, True])
 
 

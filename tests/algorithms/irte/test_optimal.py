@@ -1,24 +1,13 @@
 import random
-from collections import Counter
 from dataclasses import replace
-from itertools import product
 
 import pytest
 
 from sidestep import FlowRequest, InputError, load_topology, plan
 from sidestep.experiments.generators import uniform
 from tests.networks import network_of, random_network
-from tests.routings import allowed_paths
+from tests.routings import allowed_paths, every_routing
 from tests.scenarios import engine_with, path_of, random_request
-
-
-def peak_of(network, requests, paths):
-    load = Counter()
-    for request, path in zip(requests, paths, strict=True):
-        back = [network.link(network.opposite[link.id]) for link in path if request.symmetric]
-        for link in (*path, *back):
-            load[link] += request.rate_mbps / link.capacity_mbps
-    return max(load.values())
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -30,8 +19,7 @@ def test_a_plan_has_the_peak_that_brute_force_finds_and_proves_it(seed):
         for one in drawn
         if allowed_paths(network, one)
     ][:6]
-    choices = product(*(allowed_paths(network, one) for one in requests))
-    best = min(peak_of(network, requests, paths) for paths in choices)
+    best = min(peak for _, peak in every_routing(network, requests))
     result = plan(network, requests, "optimal")
     assert result.rejected == 0
     assert (result.max_utilization, result.lower_bound) == pytest.approx((best, best), rel=1e-5)
