@@ -42,6 +42,19 @@ def test_every_field_is_read_from_a_table(demands):
     assert demands(text, NETWORK) == [EVERY_FIELD]
 
 
+@pytest.mark.parametrize(
+    ("heading", "mbps"),
+    [("Mb/s", 2), ("MBPS", 2), ("Gb/s", 2000), ("gbps", 2000), ("kb/s", 0.002), ("Kbps", 0.002)],
+)
+def test_a_unit_alone_may_head_the_rates(demands, heading, mbps):
+    assert demands(f"src,dst,{heading}\nA,B,2") == [FlowRequest("A", "B", mbps)]
+
+
+@pytest.mark.parametrize("heading", ["MB/s", "MBps", "kBps"])
+def test_a_heading_that_may_mean_bytes_is_refused(demands, refusal, heading):
+    assert "could be bytes or bits" in refusal(demands, f"src,dst,{heading}\nA,B,2")
+
+
 def test_order_repeats_and_demands_to_the_same_node_are_kept(demands):
     assert demands("source,destination,rate_mbps\nB,A,1\nA,A,0\nB,A,1") == [
         FlowRequest("B", "A", 1),

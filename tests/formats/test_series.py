@@ -23,7 +23,7 @@ def test_a_folder_is_in_name_order_with_numbers_by_their_value(save, tmp_path):
 
 
 def test_a_table_is_grouped_by_its_step_column_and_ids_may_repeat(save):
-    text = "Step,id,from,to,Mb/s\n10,x,A,B,1\n9,x,A,B,2\n10.0,y,B,C,3\n".replace("Mb/s", "mbps")
+    text = "Step,id,from,to,Mb/s\n10,x,A,B,1\n9,x,A,B,2\n10.0,y,B,C,3\n"
     series = load_series(save(text), TRIANGLE)
     assert series.labels == ["9", "10"]
     assert list(map(triples, series.steps)) == [[("A", "B", 2)], [("A", "B", 1), ("B", "C", 3)]]

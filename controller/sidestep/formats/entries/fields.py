@@ -81,7 +81,7 @@ _DEMAND_FIELDS = (
     Field(
         "rate_mbps",
         RATE,
-        "rate bandwidth bw demand traffic volume value mbps gbps=gbps kbps=kbps",
+        "rate bandwidth bw demand traffic volume value kbps mbps gbps kb/s mb/s gb/s",
         required=True,
     ),
     Field("id", values.name, "flowid demandid"),

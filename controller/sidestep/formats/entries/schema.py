@@ -14,6 +14,7 @@ from sidestep.model.units import RATE, Quantity
 
 _WORD_BREAK = re.compile(r"[\s_\-.,:#*()\[\]]+|(?<=[a-z])(?=[A-Z])")
 _UNMISTAKABLE = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?(e[-+]?\d+)?", re.ASCII)
+_MBPS = ("", "mbps", "Mbps", "Mb/s")
 _LONGEST_HEADING = 80
 _NO_AMOUNT = ("-", "n/a", "na", "null", "none")
 
@@ -53,14 +54,17 @@ class Schema:
                 self._spellings[word] = Column(word, field, rank, unit)
 
     def column(self, heading: str) -> Column | None:
-        """The field that `heading` names. It may end in a unit, as `Capacity (Gb/s)` does."""
+        """The field that `heading` names. It may be a unit, or end in one: `Capacity (Gb/s)`."""
         words = _words(heading)
         for cut in range(len(words), 0, -1):
-            known = self._spellings.get("".join(words[:cut]).casefold())
+            spelt = "".join(words[:cut])
+            known = self._spellings.get(spelt.casefold())
             if known is None:
                 continue
             unit = "".join(word for word in words[cut:] if word.casefold() != "in")
             kind = known.field.kind
+            if not unit and isinstance(kind, Quantity) and kind.has_unit(spelt):
+                unit = spelt  # In its own case, which tells MB/s from Mb/s.
             # A bracket holds a unit even if we do not know it: better refused than ignored.
             bracketed = heading.rstrip().endswith((")", "]"))
             if not unit or (isinstance(kind, Quantity) and (kind.has_unit(unit) or bracketed)):
@@ -146,7 +150,7 @@ class Schema:
                 if field.required and field.kind is name and value in names:
                     converted[field.name] = names[value]
                     continue
-                if field.kind is RATE and unit in ("", "mbps") and _UNMISTAKABLE.fullmatch(value):
+                if field.kind is RATE and unit in _MBPS and _UNMISTAKABLE.fullmatch(value):
                     converted[field.name] = float(value)
                     continue
             if value is None or (isinstance(value, str) and not value.strip()):
