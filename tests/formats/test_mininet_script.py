@@ -171,7 +171,7 @@ def test_a_command_whose_result_may_matter_is_refused_with_its_line(script, tmp_
         (RING + TOPOS, ":rnig", 'no topology "rnig"; did you mean'),
         (RING + TOPOS, ":ring,size=4", "line 12: TypeError.*size"),
         (RING.replace("n=3", "n"), "", "give arguments as in .*net.py:NAME,ARG"),
-        (RING + "topos = {'a': lambda: 3}", "", "must give a Topo, not a int"),
+        (RING + "topos = {'a': lambda: 3}", "", "must give a Topo, not int"),
         ("import time\nwhile True: time.sleep(1)", "", "line 2: it would wait for a network"),
         ("x = 1", "", "has no Topo and builds no Mininet"),
         ("x = 1\ny = (", "", "line 2: is not valid Python"),

@@ -27,7 +27,7 @@ def flows_of(start: Start) -> Sequence[Flow]:
         return plan_from_document(start)
     if isinstance(start, str | PathLike):
         return load_plan(start)
-    raise InputError(f"start must be a plan or the name of its file, not a {type(start).__name__}")
+    raise InputError(f"start must be a plan or the name of its file, not {type(start).__name__}")
 
 
 def matches(earlier: Sequence[FlowRequest], later: Sequence[FlowRequest]) -> list[int | None]:

@@ -45,7 +45,7 @@ def between_nodes(network: Network, demands: Iterable[FlowRequest]) -> list[Flow
     for at, demand in enumerate(requests):
         if not isinstance(demand, FlowRequest):
             raise InputError(
-                f"a demand must be a FlowRequest, not a {type(demand).__name__}; "
+                f"a demand must be a FlowRequest, not {type(demand).__name__}; "
                 "load_demands reads them from a file"
             )
         if demand.source not in nodes or demand.destination not in nodes:

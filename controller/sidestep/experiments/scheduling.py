@@ -287,6 +287,4 @@ def _windows(
         return windows_of(windows, network, len(series.steps))
     if windows is None or isinstance(windows, Windows):
         return windows or Windows()
-    raise InputError(
-        f"windows must be a dict or the name of a file, not a {type(windows).__name__}"
-    )
+    raise InputError(f"windows must be a dict or the name of a file, not {type(windows).__name__}")

@@ -66,7 +66,7 @@ def load_topology(source: TopologySource, *, capacity_mbps: float | None = None)
         return _from_topo(source, capacity_mbps)
     if not isinstance(source, str | PathLike):
         raise InputError(
-            f"a topology is a file, a name or a Mininet Topo, not a {type(source).__name__}"
+            f"a topology is a file, a name or a Mininet Topo, not {type(source).__name__}"
         )
     if script := named_script(source):
         file = read_source(script[0])

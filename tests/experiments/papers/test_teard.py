@@ -48,5 +48,5 @@ def test_the_mira_that_is_run_is_the_one_of_table_4(scenario):
 
 def test_a_trace_of_another_length_is_refused(tmp_path):
     (tmp_path / STATIC_MIRA.file_name).write_text("source,target,bandwidth\n0,12,5\n")
-    with pytest.raises(InputError, match="has 1 requests, not 1000"):
+    with pytest.raises(InputError, match="has 1 request, not 1,000"):
         list(reproduce(teard.PAPER, Bench(quick=True, data=tmp_path)))

@@ -13,6 +13,7 @@ from sidestep.experiments.simulation import Simulation
 from sidestep.formats.demands import load_demands
 from sidestep.formats.topology import load_topology
 from sidestep.model import FlowRequest, InputError, Network
+from sidestep.model.wording import counted
 
 _MAX_SEGMENTS = 10  # The paper has no limit, and no route on its networks needs more.
 _TABLE_4_MIRA = {"base_weight": 1.0}
@@ -62,7 +63,8 @@ class Scenario:
         if trace is not None:
             demands = load_demands(trace, network)
             if len(demands) != self.requests:
-                raise InputError(f"{trace} has {len(demands)} requests, not {self.requests}")
+                found = counted(len(demands), "request")
+                raise InputError(f"{trace} has {found}, not {self.requests:,}")
             return demands
         likelihoods = _PAIRS[self.network]
         pairs = [(str(ingress), str(egress)) for ingress, egress in likelihoods]

@@ -58,7 +58,7 @@ class _Script:
         maker = makers[self._one_of(list(makers), name)]
         topo = maker(*arguments, **options) if callable(maker) else maker
         if not isinstance(topo, Topo):
-            raise InputError(f"topos must give a Topo, not a {type(topo).__name__}")
+            raise InputError(f"topos must give a Topo, not {type(topo).__name__}")
         return wiring_of_topo(topo)
 
     def _one_of(self, names: list[str], wanted: str) -> str:
