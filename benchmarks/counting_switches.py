@@ -15,12 +15,13 @@ from multiprocessing.connection import Connection as Pipe
 from types import SimpleNamespace
 
 from sidestep import Network
+from sidestep.openflow.rules.pipeline import COOKIE_TAG
 from tests.fake_datapath import Packet, arp_frame
 from tests.fake_switch import Connection, FakeSwitch
 from tests.fake_wiring import Wiring
 from tests.openflow_numbers import Message
 
-_REPORTING_RULE = SimpleNamespace(table=0, cookie=0x5D57 << 48)
+_REPORTING_RULE = SimpleNamespace(table=0, cookie=COOKIE_TAG)
 _ARP_TARGET = slice(38, 42)
 _LARGEST_FRAME = 1514
 

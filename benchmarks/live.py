@@ -20,6 +20,7 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 from benchmarks.frame import Table, cpu_seconds, data_file, median_ms, peak_megabytes, seconds
 from sidestep import Lab, load_topology
 from sidestep.openflow.wire.messages import PROTOCOL
+from tests.waiting import eventually
 
 SAMPLES = 200
 IDLE_SECONDS = 10
@@ -150,8 +151,8 @@ def _closed_loop() -> Table:
 def _large_network(path: Path) -> Table:
     network, started = load_topology(path), time.monotonic()
     with Lab(network) as lab:
-        while not lab.ping(lab.network.hosts[0].name, lab.network.hosts[-1].name, count=1):
-            pass
+        first, *_, last = lab.network.hosts
+        eventually(lambda: lab.ping(first.name, last.name, count=1), 600)
         ready = time.monotonic() - started
         time.sleep(3)
         controller = _controller(lab)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from benchmarks.evaluator import Instance, Verdict
 from benchmarks.frame import Table, data_file
-from sidestep import FlowRequest, load_demands, load_topology, plan
+from sidestep import FlowRequest, Network, load_demands, load_topology, plan
 from sidestep.algorithms.balance.algorithm import Balance
 from sidestep.experiments.result import Result
 
@@ -36,12 +36,10 @@ PEERS = {
 
 
 def run(data: Path | None) -> Iterator[Table]:
-    before, ours, node_only, theirs = {}, [], [], []
+    ours, node_only, theirs = [], [], []
     for name, peers in PEERS.items():
-        file = data_file(data, "repetita", f"{name}.graph")
-        instance, network = Instance(file), load_topology(file)
-        demands = load_demands(file.with_suffix(".demands"), network)
-        before[name] = _confirmed(instance, plan(network, demands, "shortest", ecmp=True)).peak
+        instance, network, demands = _read(data, name)
+        before = _confirmed(instance, plan(network, demands, "shortest", ecmp=True)).peak
         for rows, algorithm in ((ours, Balance()), (node_only, Balance(adjacency=False))):
             brief, full = (
                 plan(network, demands, algorithm, ecmp=True, time_limit=s) for s in (1, 10)
@@ -60,7 +58,7 @@ def run(data: Path | None) -> Iterator[Table]:
             )
         quoted = [f"{peak:.3f} ({moved:,})" for peak, moved in peers]
         sizes = len(network.nodes), f"{len(demands):,}"
-        theirs.append((name, *sizes, f"{before[name]:.3f}", *quoted))
+        theirs.append((name, *sizes, f"{before:.3f}", *quoted))
     headings = ["Instance", "Best peer, 10 s", "1 s", "10 s", "Bound", "Moved / srte-ls", "Took, s"]
     yield short_searches(data)
     yield Table("Node and adjacency segments: peak (demands moved)", headings, ours)
@@ -73,9 +71,7 @@ def short_searches(data: Path | None) -> Table:
     rows = []
     plan("diamond", [FlowRequest("A", "D", 1)])  # Loads the optimiser.
     for name, peers in PEERS.items():
-        file = data_file(data, "repetita", f"{name}.graph")
-        instance, network = Instance(file), load_topology(file)
-        demands = load_demands(file.with_suffix(".demands"), network)
+        instance, network, demands = _read(data, name)
         rows.append([name, f"{min(peers)[0]:.3f}"])
         for limit in (0.1, 0.3):
             started = time.perf_counter()
@@ -84,6 +80,13 @@ def short_searches(data: Path | None) -> Table:
             rows[-1].append(f"{_confirmed(instance, result).peak:.4f} ({seconds:.2f} s)")
     headings = ["Instance", "Best peer, 10 s", "0.1 s", "0.3 s"]
     return Table("Short searches: peak (time of the whole Python call)", headings, rows)
+
+
+def _read(data: Path | None, name: str) -> tuple[Instance, Network, list[FlowRequest]]:
+    """As the evaluator reads it, and as Sidestep does."""
+    file = data_file(data, "repetita", f"{name}.graph")
+    network = load_topology(file)
+    return Instance(file), network, load_demands(file.with_suffix(".demands"), network)
 
 
 def _confirmed(instance: Instance, result: Result) -> Verdict:

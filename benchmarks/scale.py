@@ -130,6 +130,8 @@ def _at_the_limits() -> Table:
             client.add_flow(last.source, last.destination, 0.001)
         except ApiError as error:
             refusal = f"{time.perf_counter() - started:.2f} s: {error}"
+        else:
+            raise RuntimeError(f"a flow beyond the limit of {MOST_FLOWS:,} was accepted")
         stranger = replace(network.nodes[0], dpid=MOST_SWITCHES + 1)
         with counting_switches(Network((stranger,), ()), port):
             eventually(lambda: "turned away" in str(client.health().warnings))
