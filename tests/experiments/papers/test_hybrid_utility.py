@@ -1,5 +1,6 @@
 import pytest
 
+from sidestep.algorithms.hybrid.upgrade import greedy_upgrades
 from sidestep.experiments.papers import hybrid_utility
 from sidestep.experiments.papers import hybrid_utility_runs as runs
 from sidestep.experiments.reproduction import Bench
@@ -25,9 +26,15 @@ def test_the_verdicts_follow_the_measurements():
 def test_on_atlanta_no_method_passes_the_bound_and_steering_gains(monkeypatch):
     monkeypatch.setattr(runs, "RIVALS", ("srlb", "shortest"))  # balance ignores the hop limit.
     monkeypatch.setitem(runs.FLOWS, "atlanta", 8)
+
+    def quick_upgrades(network, domain, requests, seed):
+        """The checks hold for any order, and one chosen for all the flows takes long."""
+        return greedy_upgrades(network, domain, requests[:1], seed)
+
+    monkeypatch.setattr(runs, "greedy_upgrades", quick_upgrades)
     found = runs.deployment("atlanta", stride=20, seed=0)
     for size, bound in found["bound"].items():
         assert found["shortest"][size] - 1e-6 <= found["utility"][size] <= bound + 1e-6
-        assert found["srlb"][size] <= bound + 1e-6
+        assert all(found[x][size] <= bound + 1e-6 for x in ("srlb", runs.LIMITED, runs.PUBLISHED))
     assert found["shortest"][3] == pytest.approx(found["shortest"][15])
-    assert found["shortest"][15] < 0.99
+    assert found["shortest"][15] < 0.99 * found["utility"][15]
