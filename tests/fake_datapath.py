@@ -92,7 +92,7 @@ class FakeRule:
     raw: bytes
     bytes_sent: int = 0
     packets: int = 0
-    born: float = field(default_factory=time.monotonic)
+    born: float = field(default_factory=lambda: time.monotonic())  # A test may replace it.
 
 
 class Datapath:

@@ -130,6 +130,7 @@ def test_a_refusal_names_what_both_would_need(by, cables, cause):
     assert second.reason.endswith(f"two of them need {cause}")
 
 
+@pytest.mark.usefixtures("counted_time")
 def test_an_explicit_route_is_never_moved_and_is_down_while_it_is_broken():
     engine = engine_of(DIAMOND)
     for name in "xy":
@@ -143,6 +144,7 @@ def test_an_explicit_route_is_never_moved_and_is_down_while_it_is_broken():
     assert paths_of(engine.flows["x"]) == ["ABD"]
 
 
+@pytest.mark.usefixtures("counted_time")
 def test_the_optimiser_moves_a_member_of_a_group_only_to_where_the_others_are_not():
     engine = engine_of(network_of("A-B B-D A-C C-D A-E E-F F-D", capacity_mbps=10), "shortest")
     engine.admit(FlowRequest("A", "D", 5, "large", disjoint_group="g"))
@@ -173,6 +175,7 @@ def test_a_route_may_be_written_in_the_usual_ways(text):
     assert [route.path for route in FlowRequest("A", "D", 1, routes=text).routes] == [tuple("ABD")]
 
 
+@pytest.mark.usefixtures("counted_time")
 def test_risks_fail_as_one_are_ranked_and_planned_for_and_a_bypass_avoids_them():
     ways = network_of("A-B B-D A-C C-D A-E E-F F-D", capacity_mbps=10)
     network = replace(
@@ -185,8 +188,8 @@ def test_risks_fail_as_one_are_ranked_and_planned_for_and_a_bypass_avoids_them()
         engine.admit(demand)
     trial = WhatIf(engine, network, Scenario())
     assert [x for x in trial.cables() if trial.failure_of(x).down] == ["duct"]
-    assert plan(network, demands, survive="risks", time_limit=0.2).worst_failure == "duct"
-    assert plan(network, demands, survive="risks", time_limit=0.2).worst_utilization == 1.2
+    result = plan(network, demands, survive="risks", time_limit=0.2)
+    assert (result.worst_failure, result.worst_utilization) == ("duct", 1.2)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,8 @@ from sidestep import FlowRequest, Link, Network, Node, plan, schedule
 from tests.networks import network_of
 from tests.routings import small_matrix
 
+pytestmark = pytest.mark.usefixtures("counted_time")
+
 
 def worst(result):
     return result.worst_utilization or result.max_utilization

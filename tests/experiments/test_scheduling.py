@@ -102,10 +102,11 @@ def test_online_no_steps_routes_depend_on_its_own_traffic_or_a_later_ones(ecmp, 
 
 @either_forwarding
 @pytest.mark.parametrize("online", [False, True])
+@pytest.mark.usefixtures("counted_time")
 def test_a_long_series_keeps_its_budget_through_windows_with_failures_and_splits(ecmp, online):
     network, requests = meshed(5, flows=8, max_segments=3)
     series, link = varied(requests, 6, 5), network.links[2].id
-    options = {"windows": {2: [link], 3: [link]}, "ecmp": ecmp, "time_limit": 0.3}
+    options = {"windows": {2: [link], 3: [link]}, "ecmp": ecmp, "time_limit": 0.1}
     result = schedule(
         network, series, online=online, max_moves=2, split=1, survive="links", **options
     )

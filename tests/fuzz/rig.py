@@ -1,9 +1,8 @@
-"""The real controller and fake switches, on one thread, with no sockets and a clock that jumps."""
+"""The real controller and fake switches, on one thread, with no sockets and a clock of its own."""
 
 import asyncio
 import logging
 import tempfile
-import time
 from contextlib import ExitStack
 from unittest import mock
 
@@ -54,10 +53,10 @@ class Rig(logging.Handler):
 
     def __init__(self):
         super().__init__()
-        self.writes, self._skipped, self._errors, self._exits = 0, 0.0, [], ExitStack()
-        enter, real_time = self._exits.enter_context, time.monotonic
+        self.writes, self._now, self._errors, self._exits = 0, 1000.0, [], ExitStack()
+        enter = self._exits.enter_context
         enter(fixed_key())
-        enter(mock.patch("time.monotonic", lambda: real_time() + self._skipped))
+        enter(mock.patch("time.monotonic", lambda: self._now))
         enter(mock.patch.object(logging.getLogger(), "handlers", [self]))
         state = enter(tempfile.TemporaryDirectory())
         self.net = FakeNetwork(network_of("s1-s2"), state, declare=False, reactive=True)
@@ -106,7 +105,7 @@ class Rig(logging.Handler):
 
     async def _pass(self, seconds, steps):
         for _ in range(steps):
-            self._skipped += seconds / steps
+            self._now += seconds / steps
             earlier = None
             while earlier != self.writes:
                 earlier = self.writes

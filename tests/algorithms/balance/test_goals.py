@@ -65,6 +65,7 @@ def test_a_cap_that_cannot_be_kept_is_an_error_with_the_lowest_peak_found():
 
 @either_forwarding
 @pytest.mark.parametrize("survive", ["links", "nodes"])
+@pytest.mark.usefixtures("counted_time")
 def test_long_lists_and_pinned_flows_are_judged_as_the_evaluator_does(ecmp, survive):
     network, requests = meshed(7, flows=12, max_segments=4)
     requests[:4] = [replace(request, can_divert=False) for request in requests[:4]]
@@ -148,12 +149,13 @@ def test_splitting_comes_near_the_lp_and_keeps_to_its_limit(seed, ecmp, count, s
 
 
 @either_forwarding
+@pytest.mark.usefixtures("counted_time")
 def test_all_the_options_combine(ecmp):
     network, requests = meshed(3, flows=10, max_segments=3)
-    earlier = plan(network, requests, ecmp=ecmp, split=1, time_limit=0.1)
+    earlier = plan(network, requests, ecmp=ecmp, split=1, time_limit=0.03)
     options = {"survive": "nodes", "start": earlier, "split": 2, "level": True, "ecmp": ecmp}
     still, result = (
-        plan(network, requests, max_moves=x, time_limit=0.2, **options) for x in (0, 2)
+        plan(network, requests, max_moves=x, time_limit=0.05, **options) for x in (0, 2)
     )
     assert (lists_of(still), still.moved) == (lists_of(earlier), 0)
     assert result.moved <= 2
