@@ -5,6 +5,7 @@ import logging
 import tempfile
 import time
 from contextlib import ExitStack
+from itertools import count
 from unittest import mock
 
 from sidestep.control.controller import Controller
@@ -54,10 +55,11 @@ class Rig(logging.Handler):
 
     def __init__(self):
         super().__init__()
-        self.writes, self._skipped, self._errors, self._exits = 0, 0.0, [], ExitStack()
-        enter, real_time = self._exits.enter_context, time.monotonic
+        self.writes, self._now, self._errors, self._exits = 0, time.monotonic(), [], ExitStack()
+        enter, readings = self._exits.enter_context, count()
         enter(fixed_key())
-        enter(mock.patch("time.monotonic", lambda: real_time() + self._skipped))
+        # No real time passes, however slow the machine, but no two readings are the same.
+        enter(mock.patch("time.monotonic", lambda: self._now + next(readings) * 1e-7))
         enter(mock.patch.object(logging.getLogger(), "handlers", [self]))
         state = enter(tempfile.TemporaryDirectory())
         self.net = FakeNetwork(network_of("s1-s2"), state, declare=False, reactive=True)
@@ -106,7 +108,7 @@ class Rig(logging.Handler):
 
     async def _pass(self, seconds, steps):
         for _ in range(steps):
-            self._skipped += seconds / steps
+            self._now += seconds / steps
             earlier = None
             while earlier != self.writes:
                 earlier = self.writes

@@ -1,5 +1,11 @@
+import asyncio
+import struct
+from types import SimpleNamespace
+
 import pytest
 
+from sidestep.openflow import statistics
+from sidestep.openflow.rules.pipeline import Table
 from sidestep.openflow.wire.counters import Rate
 from sidestep.openflow.wire.replies import Count
 
@@ -39,3 +45,21 @@ def test_a_skipped_sample_ages_the_rate():
     for count, now in [(0, 0.0), (MEGABIT, 1.0), (5, 2.0)]:
         rate.update(Count(count, None), now)
     assert rate.sampled_at == 1.0
+
+
+@pytest.mark.parametrize("late", [1, 2, 20])
+def test_a_rules_rate_is_right_though_one_answer_is_read_two_seconds_late(monkeypatch, late):
+    clock = SimpleNamespace(ms=0, answers=0, monotonic=lambda: clock.ms / 1000)
+    monkeypatch.setattr(statistics, "time", clock)
+    monkeypatch.setattr(statistics, "_GLANCE_SECONDS", 0)
+
+    async def ask(_message):
+        """One rule, with the cookie 9, whose counter grows by 8 Mb/s."""
+        clock.ms, clock.answers = clock.ms + 50, clock.answers + 1
+        age = divmod(clock.ms * 10**6, 10**9)
+        answer = struct.pack("!H2xII12xQ8xQ8x", 56, *age, 9, clock.ms * 1000)
+        clock.ms += 2000 * (clock.answers == late)
+        return answer
+
+    counting = statistics.rates_of_rules(SimpleNamespace(ask=ask), Table.DESTINATION, [9])
+    assert asyncio.run(counting) == {9: pytest.approx(8)}

@@ -16,6 +16,8 @@ from sidestep.openflow.wire.counters import Rate
 POLL_SECONDS = 1.0
 
 _COUNTING_SECONDS, _SILENCE_SECONDS, _GLANCE_SECONDS = 1.6, 0.8, 0.05
+_FEWEST_GLANCES = 3
+"""A pause of either side may use up the time, and a rate needs two changes."""
 
 
 class Statistics:
@@ -160,11 +162,13 @@ async def rates_of_rules(
     """The Mb/s of some rules of one switch, as soon as they can be told.
 
     Open vSwitch brings a rule's counter up to date only twice a second. So the rate is taken
-    between the first and the last change that is seen.
+    between the first and the last change that is seen, by the switch's clock if it has one.
     """
-    began, counts = time.monotonic(), dict.fromkeys(cookies, 0)
+    began, glances, counts = time.monotonic(), 0, dict.fromkeys(cookies, 0)
     changes: dict[int, list[tuple[float, int]]] = defaultdict(list)
-    while time.monotonic() < began + (_COUNTING_SECONDS if changes else _SILENCE_SECONDS):
+    while (glances := glances + 1) <= _FEWEST_GLANCES or (
+        time.monotonic() < began + (_COUNTING_SECONDS if changes else _SILENCE_SECONDS)
+    ):
         await asyncio.sleep(_GLANCE_SECONDS)
         try:
             found = replies.rule_counts(await channel.ask(messages.read_rules(table)))
@@ -172,10 +176,10 @@ async def rates_of_rules(
             break
         for cookie in counts.keys() & found.keys():
             if found[cookie][0] > counts[cookie]:
-                counts[cookie] = found[cookie][0]
-                changes[cookie].append((time.monotonic(), counts[cookie]))
+                counts[cookie], age = replies.count_of(found[cookie])
+                changes[cookie].append((time.monotonic() if age is None else age, counts[cookie]))
     return {
         cookie: (seen[-1][1] - seen[0][1]) * 8 / (seen[-1][0] - seen[0][0]) / 1e6
         for cookie, seen in changes.items()
-        if len(seen) > 1
+        if seen[-1][0] > seen[0][0]
     }

@@ -12,11 +12,13 @@ from sidestep.openflow.discovery.hosts import HostTable, Station
 from sidestep.openflow.discovery.links import LinkDiscovery
 from sidestep.openflow.rules.fabric import Port
 from sidestep.openflow.wire import messages
-from sidestep.openflow.wire.channel import Channel
+from sidestep.openflow.wire.channel import Channel, answered
 
 _SEARCH_SECONDS = 0.9
 _MOST_SEARCHES = 256
 _TRIES, _TRY_SECONDS = 2, 0.25
+
+_Barriers = dict[asyncio.Future[bytes], Channel]
 
 
 class HostFinder:
@@ -31,7 +33,10 @@ class HostFinder:
     async def look_for(self, address: str) -> None:
         """Ask for an address, and return once its host has answered or has had the time to."""
         if found := self.search(address):
+            barriers = self._barriers(self._channels)
             await found.wait()
+            if address not in self._hosts.by_address and not all(x.done() for x in barriers):
+                await _time_to_answer(barriers)
 
     def search(self, address: str, station: Station | None = None) -> asyncio.Event | None:
         """Ask everywhere, or only one station, unless that is being done."""
@@ -66,7 +71,7 @@ class HostFinder:
             own = station.addresses[:2] or [link_local(station.mac)]
             for asked in [address] if address else own:
                 self.ask(station, asked)
-            await asyncio.sleep(_TRY_SECONDS)
+            await _time_to_answer(self._barriers([station.port.dpid]))
             if self._hosts.heard_at.get(key, 0.0) > since:
                 return True
         return False
@@ -75,7 +80,17 @@ class HostFinder:
         if channel := self._channels.get(port.dpid):
             channel.send([messages.packet_out([port.number], frame)])
 
+    def _barriers(self, dpids: Iterable[int]) -> _Barriers:
+        channels = filter(None, map(self._channels.get, dpids))
+        return {channel.ask(messages.BARRIER): channel for channel in channels}
+
     def _give_up(self, address: str, found: asyncio.Event) -> None:
         found.set()
         if self._searches.get(address) is found:
             del self._searches[address]
+
+
+async def _time_to_answer(barriers: _Barriers) -> None:
+    """It runs from the barriers behind a question, since a busy switch is slow to pass that on."""
+    await answered(barriers)
+    await asyncio.sleep(_TRY_SECONDS)

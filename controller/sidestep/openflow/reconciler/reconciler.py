@@ -15,12 +15,10 @@ from sidestep.dataplane.turns import Turn
 from sidestep.openflow.reconciler.claims import Claims
 from sidestep.openflow.reconciler.switch_tables import SwitchTables
 from sidestep.openflow.rules.entries import Amendment, Owner, Slot, Stage, Wanted
-from sidestep.openflow.wire.channel import Channel
+from sidestep.openflow.wire.channel import Channel, answered
 
 DRAIN_SECONDS = 0.5
 """How long an entry outlives its last owner, for the packets that are already on their way."""
-
-_PATIENCE_SECONDS = 0.25
 
 Result = TypeVar("Result")
 
@@ -57,8 +55,7 @@ class Reconciler:
     @property
     def settled(self) -> bool:
         """Whether the connected switches have confirmed all that is wanted, and hold no more."""
-        differs = any(tables.has_leftovers or tables.refusals for tables in self.switches.values())
-        return not (self._under_way or differs)
+        return not self._under_way and all(tables.settled for tables in self.switches.values())
 
     @property
     def refusals(self) -> dict[Slot, Failure]:
@@ -180,7 +177,7 @@ class Reconciler:
                 if (tables := self.switches.get(dpid)) and (barrier := tables.update(update)):
                     barriers[barrier] = tables.channel
                 await turn.pause()
-            await _confirmed(barriers, wait_for=switches if confirm else ())
+            await answered(barriers, wait_for=switches if confirm else ())
             for claims in switches.values() if confirm else ():
                 for owner, slot in claims:
                     if cause := self._missing(slot):
@@ -238,7 +235,7 @@ class Reconciler:
                 if barrier := tables.update({x: self._claims.entry((dpid, x)) for x in on_switch}):
                     barriers[barrier] = tables.channel
                 await turn.pause()
-        await _confirmed(barriers, wait_for)
+        await answered(barriers, wait_for)
 
     def _missing(self, slot: Slot) -> str | None:
         dpid, key = slot
@@ -264,15 +261,3 @@ def _by_switch(slots: Iterable[Slot]) -> dict[int, list[Hashable]]:
     for dpid, key in slots:
         keys[dpid].append(key)
     return keys
-
-
-async def _confirmed(
-    barriers: Mapping[asyncio.Future[bytes], Channel], wait_for: Collection[int]
-) -> None:
-    """Wait for the barriers' replies, but for a stalled switch's only if it is in `wait_for`."""
-    while waiting := [
-        barrier
-        for barrier, channel in barriers.items()
-        if not barrier.done() and (channel.dpid in wait_for or not channel.stalled)
-    ]:
-        await asyncio.wait(waiting, timeout=_PATIENCE_SECONDS)

@@ -60,6 +60,11 @@ class SwitchTables:
         """Whether the switch was found with entries of ours that nobody has claimed since."""
         return bool(self._found_rules or self._found)
 
+    @property
+    def settled(self) -> bool:
+        """Whether the switch has confirmed all that it was sent, and holds no more."""
+        return not (self._unconfirmed or self.refusals or self.has_leftovers)
+
     def holds(self, cookie: int) -> bool:
         return cookie in self._held.values()
 

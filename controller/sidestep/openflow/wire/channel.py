@@ -8,7 +8,7 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Protocol, cast
@@ -31,6 +31,7 @@ OUR_XIDS = 1 << 30
 Not the top bit: Mininet tries the port with telnet, and crashes unless our hello is valid UTF-8.
 """
 
+_GLANCE_SECONDS = 0.25
 _LONGEST_REPLY = 64 << 20
 _MULTIPART_HEADER = ofp.OFP_MULTIPART_REPLY_SIZE
 
@@ -124,11 +125,8 @@ class Channel(asyncio.Protocol):
         return answer
 
     async def is_alive(self) -> bool:
-        with suppress(SwitchError, TimeoutError):
-            async with asyncio.timeout(HEARTBEAT_SECONDS):
-                await asyncio.shield(self.ask(messages.ECHO))
-            return True
-        return False
+        await answered({(echo := self.ask(messages.ECHO)): self})
+        return echo.done() and not echo.exception()
 
     def close(self, why: str = "") -> None:
         if why and self.open:
@@ -272,3 +270,15 @@ class Channel(asyncio.Protocol):
         sent = time.monotonic()
         echo = self.ask(messages.ECHO)
         echo.add_done_callback(lambda _: self._round_trips.append(time.monotonic() - sent))
+
+
+async def answered(
+    questions: Mapping[asyncio.Future[bytes], Channel], wait_for: Collection[int] = ()
+) -> None:
+    """Wait for the replies, but for a stalled switch's only if its dpid is in `wait_for`."""
+    while waiting := [
+        question
+        for question, channel in questions.items()
+        if not question.done() and (channel.dpid in wait_for or not channel.stalled)
+    ]:
+        await asyncio.wait(waiting, timeout=_GLANCE_SECONDS)
