@@ -23,7 +23,7 @@ def schema(tmp_path_factory):
     config = schemathesis.Config.from_dict({"checks": checks, "generation": generation})
     with FakeNetwork(DIAMOND, tmp_path_factory.mktemp("state"), listeners={"token": "s3"}) as net:
         net.client.add_flow("h2", "h4", 1, id="known")
-        yield schemathesis.openapi.from_url(f"{net.url}/openapi.json", config=config)
+        yield schemathesis.openapi.from_url(f"{net.url}/openapi.json", config=config, timeout=60)
 
 
 def with_real_names(case, draw):
@@ -53,7 +53,8 @@ def test_schemathesis_finds_no_server_error_and_no_mismatch(schema, mode, subtes
                 with_real_names(case, data.draw)
                 if isinstance(case.body, dict) and "time_limit" in case.body:
                     case.body["time_limit"] = 0.01
-            statuses.add(case.call_and_validate(headers=TOKEN).status_code)
+            # The first search may have to compile the optimiser.
+            statuses.add(case.call_and_validate(headers=TOKEN, timeout=200).status_code)
 
         check()
         return statuses

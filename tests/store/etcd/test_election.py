@@ -5,11 +5,16 @@ from contextlib import suppress
 import pytest
 
 from sidestep.store.base import StoreError, Term, UnreadError
-from sidestep.store.etcd.election import Election
+from sidestep.store.etcd.election import LEASE_S, Election
 from sidestep.store.etcd.gateway import Gateway
 from tests.etcd import Cluster
 from tests.store.candidates import Candidate, writer
 from tests.waiting import eventually
+
+
+@pytest.fixture
+def real_lease(long_lease, monkeypatch):
+    monkeypatch.setattr("sidestep.store.etcd.election.LEASE_S", LEASE_S)
 
 
 def test_a_standby_follows_cannot_write_and_takes_over_from_a_leader_that_resigns(etcd, prefix):
@@ -80,7 +85,7 @@ def test_generations_keep_rising_in_a_store_that_starts_empty(etcd, prefix):
         assert new.term.generation > old.term.generation
 
 
-def test_one_member_of_three_can_fail_and_two_stop_writes_until_they_return(tmp_path):
+def test_one_member_of_three_can_fail_and_two_stop_writes_until_they_return(tmp_path, real_lease):
     with Cluster(tmp_path, size=3) as cluster:
         first = cluster.leader()
         location = cluster.location(first=first)
@@ -124,7 +129,7 @@ def test_one_member_of_three_can_fail_and_two_stop_writes_until_they_return(tmp_
             assert one.term.leading != two.term.leading
 
 
-def test_a_leader_ends_its_term_by_its_own_clock_when_etcd_falls_silent(tmp_path):
+def test_a_leader_ends_its_term_by_its_own_clock_when_etcd_falls_silent(tmp_path, real_lease):
     with Cluster(tmp_path) as cluster, Candidate(cluster.location()) as one:
         cluster.pause(0)
         eventually(lambda: not one.term.leading)
