@@ -41,7 +41,6 @@ def http(net):
 
 def everything(net):
     """What a request that changes nothing must leave alone."""
+    net.wait_until_ready()  # An earlier change may have rules yet to delete.
     client = net.client
-    reserved = [link.reserved_mbps for link in client.utilization().links]
-    flows = [flow.model_dump(exclude={"delay_ms"}) for flow in client.flows()]
-    return flows, reserved, client.topology(), client.settings(), net.modifications()
+    return net.flows(), net.reserved(), client.topology(), client.settings(), net.modifications()

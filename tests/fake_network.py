@@ -7,7 +7,7 @@ with FakeNetwork(network_of("A-B B-C A-C"), tmp_path) as net:
 
 import asyncio
 import threading
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from ipaddress import IPv4Address, ip_address
@@ -21,6 +21,7 @@ from sidestep.lab.layout import lay_out
 from tests.fake_datapath import Packet, advertisement, arp_frame, mac_bytes
 from tests.fake_switch import Connection, FakeSwitch
 from tests.fake_wiring import Journey, Wiring
+from tests.ports import free_ports
 from tests.waiting import eventually
 
 
@@ -90,7 +91,7 @@ class FakeNetwork:
         options = {"settings": Settings(chosen.name)} | options
         self.options = Options(chosen, **options, **{"declared": self.network} if declare else {})
         self._state, self._listeners = str(state), listeners or {}
-        self._ports, self._controller = [0, 0], None
+        self._ports, self._controller = [], None
         self.surveyor, self.announces_hosts = None, True
 
     def __enter__(self):
@@ -125,8 +126,8 @@ class FakeNetwork:
         return "127.0.0.1", self._ports[0]
 
     def start_controller(self, wait=True):
+        self._ports = self._ports or free_ports(2)  # They must still be free at a restart.
         sockets = [listen("--port", str(port)) for port in self._ports]
-        self._ports = [listener.getsockname()[1] for listener in sockets]
         listeners = Listeners(*sockets, **self._listeners)
         self._controller = LoopThread(
             serve(self.options, listeners, self._state, (), self.surveyor)
@@ -138,6 +139,12 @@ class FakeNetwork:
         controller, self._controller = self._controller, None
         if controller:
             controller.stop()
+
+    def restart_controller(self, **options):
+        """`options` replace those of `Options`."""
+        self.stop_controller()
+        self.options = replace(self.options, **options)
+        self.start_controller()
 
     def wait_until_ready(self):
         links = [x for x in self.network.links if x.id not in self.cut_links]
@@ -152,6 +159,21 @@ class FakeNetwork:
     def call_controller(self, function, *arguments):
         """Run a function on the controller's thread."""
         return self._controller.call(function, *arguments)
+
+    def optimize(self, **terms):
+        """The searches of small networks end by themselves, unless a time limit cuts them short."""
+        return self.client.optimize(time_limit=60, **terms)
+
+    def warning(self, words):
+        """Waits for a warning with these words."""
+        return eventually(lambda: [x for x in self.client.health().warnings if words in x])[0]
+
+    def flows(self):
+        """Without their delays, which are measured and so change by themselves."""
+        return [flow.model_dump(exclude={"delay_ms"}) for flow in self.client.flows()]
+
+    def reserved(self):
+        return {link.id: link.reserved_mbps for link in self.client.utilization().links}
 
     def contents(self):
         """Every switch's rules, groups and meters."""
@@ -169,6 +191,15 @@ class FakeNetwork:
 
     def ask_arp(self, host, address):
         return self.inject(host, arp_frame(self.wiring.host(host), address))
+
+    @contextmanager
+    def before_each_message(self, act):
+        """Call `act` with the type and the body of whatever any switch is about to deal with."""
+        for switch in self.switches.values():
+            switch.refuse = act
+        yield
+        for switch in self.switches.values():
+            switch.refuse = lambda kind, body: False
 
     def cut(self, link_id):
         self.cut_links |= {link_id, self.network.opposite[link_id]}

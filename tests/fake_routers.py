@@ -14,6 +14,7 @@ from sidestep.control.settings import Options, Settings
 from sidestep.pcep.options import PceOptions
 from tests import pcep_bytes as pcep
 from tests.fake_network import LoopThread
+from tests.ports import free_ports
 from tests.waiting import eventually
 
 
@@ -79,7 +80,8 @@ class FakeRouter:
             self._socket.sendall(b"".join(messages))
 
     def of_kind(self, *kinds):
-        return [message for message in list(self.heard) if message.kind in kinds]
+        with self._lock:  # So that a command is not seen before it is obeyed.
+            return [message for message in self.heard if message.kind in kinds]
 
     @property
     def commands(self):
@@ -159,7 +161,7 @@ class FakeRouters:
         self.pce = PceOptions(**{"declared": self.network} | pce)
         chosen = create_algorithm(algorithm)
         self._options = Options(chosen, Settings(chosen.name, 8), self.pce.declared)
-        self._state, self._ports, self._controller = str(state), [0, 0], None
+        self._state, self._ports, self._controller = str(state), free_ports(2), None
 
     def __enter__(self):
         self.start_controller()
@@ -185,7 +187,6 @@ class FakeRouters:
 
     def start_controller(self):
         sockets = [listen("--port", str(port)) for port in self._ports]
-        self._ports = [listener.getsockname()[1] for listener in sockets]
         serving = serve(self._options, Listeners(*sockets), self._state, pce=self.pce)
         self._controller = LoopThread(serving)
 

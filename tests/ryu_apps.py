@@ -109,9 +109,6 @@ class AppNetwork(FakeNetwork):
         except AssertionError:
             raise AssertionError(f"{lines} are not all in:\n{self.output()}") from None
 
-    def warning(self, words):
-        return eventually(lambda: [x for x in self.client.health().warnings if words in x])[0]
-
 
 def write(folder, files):
     for name, source in files.items():

@@ -146,12 +146,22 @@ def test_a_controller_that_is_frozen_is_passed_over_for_the_one_that_leads(net):
 
 
 def test_events_end_in_an_error_when_one_of_several_controllers_freezes(net, monkeypatch):
-    monkeypatch.setattr("sidestep.api.connection._FAILOVER_SECONDS", 0.5)
-    thaw = threading.Event()
+    send, thaw = httpx.Client.send, threading.Event()
+
+    def freeze_once_it_has_answered(http, request, **options):
+        """The client's short patience holds only from then on."""
+        timeouts = request.extensions["timeout"]
+        seconds, timeouts["read"] = timeouts["read"], 60
+        response = send(http, request, **options)
+        if options.get("stream"):
+            net._controller.loop.call_soon_threadsafe(thaw.wait, 20)
+            timeouts["read"] = seconds
+        return response
+
+    monkeypatch.setattr("sidestep.api.connection._FAILOVER_SECONDS", 0.2)
+    monkeypatch.setattr(httpx.Client, "send", freeze_once_it_has_answered)
     with Client([net.url, net.url]) as client, closing(client.events()) as events:
         with pytest.raises(SidestepError, match="lost the controller"):
-            next(events)
-            net._controller.loop.call_soon_threadsafe(thaw.wait, 20)
             list(islice(events, 10))
         thaw.set()
 

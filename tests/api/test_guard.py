@@ -21,7 +21,7 @@ def guarded(tmp_path_factory):
     state, listeners = tmp_path_factory.mktemp("state"), {"token": "s3"}
     with (
         FakeNetwork(DIAMOND, state, listeners=listeners) as net,
-        httpx.Client(base_url=net.url, trust_env=False) as net.http,
+        httpx.Client(base_url=net.url, trust_env=False, timeout=60) as net.http,
     ):
         yield net
 

@@ -1,3 +1,5 @@
+from collections import Counter
+
 from prometheus_client.parser import text_string_to_metric_families
 
 
@@ -12,6 +14,7 @@ def scrape(net, http):
 
 
 def test_metrics_show_links_flows_and_requests(net, http):
+    before = Counter(scrape(net, http))  # Other tests share the controller.
     net.client.add_flow("h1", "h2", 4)
     net.client.update_link("C-D", drain=True)
     http.post("flows", json={"source": "h1", "destination": "h3", "rate_mbps": 99})
@@ -22,9 +25,10 @@ def test_metrics_show_links_flows_and_requests(net, http):
     assert metrics["sidestep_link_up", "C", "D-C", "D"] == 0
     assert (metrics["sidestep_flows", "active"], metrics["sidestep_flows", "down"]) == (1, 0)
     assert (metrics["sidestep_switches",], metrics["sidestep_leader",]) == (4, 1)
-    assert metrics["sidestep_requests_total", "add_flow", "201"] == 1
-    assert metrics["sidestep_requests_total", "add_flow", "409"] == 1
-    assert metrics["sidestep_request_duration_seconds_count", "add_flow"] == 2
+    more = Counter(metrics) - before
+    assert more["sidestep_requests_total", "add_flow", "201"] == 1
+    assert more["sidestep_requests_total", "add_flow", "409"] == 1
+    assert more["sidestep_request_duration_seconds_count", "add_flow"] == 2
 
 
 def test_no_request_can_add_label_values_of_its_own(net, http):

@@ -6,7 +6,7 @@ from tests.cli.invoke import sidestep
 
 
 def test_flags_become_the_fields_of_the_request(net, capsys):
-    flags = "--id video --protocol UDP --destination-port 5004 --exclude B --max-delay 0.5s"
+    flags = "--id video --protocol UDP --destination-port 5004 --exclude B --max-delay 50s"
     flags += " --police --symmetric --holding 2min --algorithm shortest --max-segments 2 --json"
     added = sidestep(capsys, "flow", "add", "h1", "10.0.0.3", "800k", *flags.split())
     expected = {
@@ -14,7 +14,7 @@ def test_flags_become_the_fields_of_the_request(net, capsys):
         "protocol": "udp",
         "destination_port": 5004,
         "exclude": ["B"],
-        "max_delay_ms": 500,
+        "max_delay_ms": 50_000,
         "police": True,
         "symmetric": True,
         "holding": 120,

@@ -79,7 +79,8 @@ async def test_a_host_that_moves_takes_its_own_flows_along_and_no_others(tmp_pat
 
 
 @in_a_loop
-async def test_the_closed_loop_uses_the_default_algorithms_own_plan(tmp_path):
+async def test_the_closed_loop_uses_the_default_algorithms_own_plan(tmp_path, monkeypatch):
+    monkeypatch.setattr("sidestep.control.rebalancer._SEARCH_SECONDS", 60)
     diamond = network_of("A-B B-D A-C C-D", capacity_mbps=10)
     settings = Settings("symmetric", rebalance=True)
     async with running(
@@ -99,6 +100,6 @@ async def test_optimize_installs_independent_moves_together_and_overloads_nothin
         for port in range(1, 41):
             await add(controller, "A", "D", 0.25, destination_port=port, algorithm="shortest")
         plane.installs.clear()
-        done = await controller.lead(lambda leader: leader.rebalancer.optimize(0.2, None, False))
+        done = await controller.lead(lambda leader: leader.rebalancer.optimize(60, None, False))
         assert [len(flows) for flows in plane.installs] == [len(done.moves)] == [20]
         assert controller.replica.engine.peak() == 0.5

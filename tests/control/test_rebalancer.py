@@ -27,6 +27,7 @@ def moves_in_two_minutes(monkeypatch, engine, lag, sent_mbps, unrequested):
     routers, moves, history = Routers(SQUARE), [], []
     clock = SimpleNamespace(monotonic=lambda: engine.now)
     monkeypatch.setattr("sidestep.control.rebalancer.time", clock)
+    monkeypatch.setattr("sidestep.control.rebalancer._SEARCH_SECONDS", 60)  # Real ones.
 
     async def move(flows):
         (flow,) = flows

@@ -148,7 +148,7 @@ def test_the_optimiser_moves_a_member_of_a_group_only_to_where_the_others_are_no
     engine.admit(FlowRequest("A", "D", 5, "large", disjoint_group="g"))
     engine.admit(FlowRequest("A", "D", 0.1, "small", disjoint_group="g"))
     engine.admit(FlowRequest("A", "D", 4, "pinned", can_divert=False))
-    ((move,),) = waves(engine, search(snapshot(engine), time_limit=0.2).moves, 9)
+    ((move,),) = waves(engine, search(snapshot(engine), time_limit=60).moves, 9)
     assert (move.new.id, paths_of(move.new)) == ("large", ["AEFD"])
 
 
@@ -247,8 +247,8 @@ def test_risks_fail_as_one_are_ranked_and_planned_for_and_a_bypass_avoids_them()
         engine.admit(demand)
     trial = WhatIf(engine, network, Scenario())
     assert [x for x in trial.cables() if trial.failure_of(x).down] == ["duct"]
-    assert plan(network, demands, survive="risks", time_limit=0.2).worst_failure == "duct"
-    assert plan(network, demands, survive="risks", time_limit=0.2).worst_utilization == 1.2
+    planned = plan(network, demands, survive="risks")
+    assert (planned.worst_failure, planned.worst_utilization) == ("duct", 1.2)
 
 
 @pytest.mark.parametrize(

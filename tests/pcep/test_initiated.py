@@ -112,8 +112,9 @@ def test_a_request_that_its_router_does_not_take_leaves_nothing(net, monkeypatch
     monkeypatch.setattr(reconciler, "ANSWER_SECONDS", 0.1)
     refused("did not answer")
     monkeypatch.undo()
+    (initiation,) = eventually(lambda: router.commands)
     router.is_mute = False
-    router.configure(router.commands[0].name, D, [16003])  # Its late answer.
+    router.configure(initiation.name, D, [16003])  # Its late answer.
     eventually(lambda: not router.lsps)
 
 

@@ -51,8 +51,7 @@ def test_a_cable_keeps_its_id_and_settings_when_its_neighbour_goes_and_returns(t
             net.wait_until_ready()
             assert links(net)["s1-s2~2"] == before["s1-s2~2"]
             assert net.send("h1", "h2").links == ["s1-s2~2"]
-            net.stop_controller()
-            net.start_controller()
+            net.restart_controller()
         set_ports(net, first, exist=True)
         eventually(lambda: links(net) == before)
 
@@ -86,7 +85,7 @@ def test_a_flapping_cable_is_named_and_held_down_unless_it_is_the_only_way(
         net.cut("A-B")
         net.wait_until_ready()
         net.restore("A-B")
-        eventually(lambda: "from A port 2 to B port 2 keeps failing" in str(net.client.health()))
+        net.warning("from A port 2 to B port 2 keeps failing")
         assert links(net)["A-B"][2] == status
         eventually(lambda: net.send("h1", "h2").delivered_to)
         eventually(lambda: links(net)["A-B"][2] == "up" and not net.client.health().warnings)

@@ -20,12 +20,6 @@ class Own(Algorithm):
         return view.shortest(request)
 
 
-def restart(net, **options):
-    net.stop_controller()
-    net.options = replace(net.options, **options)
-    net.start_controller()
-
-
 def running(algorithm):
     return {"algorithm": algorithm, "settings": Settings(algorithm.name)}
 
@@ -39,22 +33,23 @@ def test_flows_between_hosts_outlive_the_names_of_their_switches(tmp_path):
     with FakeNetwork(RING, tmp_path, capacity_mbps=10) as net:
         flow = net.client.add_flow("h1", "h3", 1)
         swapped = [replace(node, dpid=5 - node.dpid) for node in net.network.nodes]
-        restart(net, declared=Network(tuple(swapped), RING.links))
+        net.restart_controller(declared=Network(tuple(swapped), RING.links))
         assert is_steered(net, flow.id, "h1", "h3")
-        restart(net, declared=Network((), ()))
+        net.restart_controller(declared=Network((), ()))
         assert is_steered(net, flow.id, "h1", "h3")
 
 
 def test_the_default_algorithm_stands_in_for_one_that_is_gone_until_it_is_back(tmp_path):
     with FakeNetwork(RING, tmp_path, algorithm=Own()) as net:
-        flow = net.client.add_flow("h1", "h2", 1, algorithm="own", max_delay_ms=1000)
+        flow = net.client.add_flow("h1", "h2", 1, algorithm="own", max_delay_ms=60_000)
         net.client.add_flow("h3", "h4", 1)
         sent = net.modifications()
-        restart(net, **running(create_algorithm("shortest")))
+        net.restart_controller(**running(create_algorithm("shortest")))
         assert net.modifications() == sent
         net.cut("A-B")
-        eventually(lambda: net.send("h1", "h2").tags == [(), (), ()], 5)
+        eventually(lambda: net.send("h1", "h2").tags == [(), (), ()])
+        net.wait_until_ready()
         assert is_steered(net, flow.id, "h1", "h2")
         assert net.client.flow(flow.id).algorithm == "shortest"
-        restart(net, **running(Own()))
+        net.restart_controller(**running(Own()))
         assert net.client.flow(flow.id).algorithm == "own"

@@ -20,11 +20,11 @@ def net(tmp_path):
         yield net
 
 
-def restart(net):
-    before = net.client.flows(), net.contents(), net.client.topology()
-    net.stop_controller()
-    net.start_controller()
-    assert (net.client.flows(), net.contents(), net.client.topology()) == before
+def restart_changes_nothing(net):
+    net.wait_until_ready()
+    before = net.flows(), net.contents(), net.client.topology()
+    net.restart_controller()
+    assert (net.flows(), net.contents(), net.client.topology()) == before
 
 
 def way(net, port):
@@ -41,8 +41,7 @@ def test_an_explicit_route_waits_for_its_link_and_a_flows_routes_can_be_given_ba
     eventually(lambda: client.flow(flow.id).reason == "its route is broken at E-F")
     net.restore("E-F")
     eventually(lambda: client.flow(flow.id).status == "active")
-    net.wait_until_ready()
-    restart(net)
+    restart_changes_nothing(net)
     assert way(net, 1) == "EFD"
     assert not client.update_flow(flow.id, routes=[]).explicit
 
@@ -65,8 +64,7 @@ def test_flows_follow_tags_and_risks_that_change(net):
     assert {x.id for x in client.what_if(fail=["duct"]).links if x.status == "down"} == {
         *("B-D", "D-B", "A-C", "C-A")
     }
-    net.wait_until_ready()
-    restart(net)
+    restart_changes_nothing(net)
 
 
 def test_a_displaced_flow_is_dropped_says_for_whom_and_returns(net):
@@ -77,8 +75,7 @@ def test_a_displaced_flow_is_dropped_says_for_whom_and_returns(net):
     victim = client.flow("f2")
     assert (victim.status, victim.displaced_by, way(net, 6)) == ("down", "urgent", None)
     assert any("packets of f2 are dropped" in x for x in client.health().warnings)
-    net.wait_until_ready()
-    restart(net)
+    restart_changes_nothing(net)
     assert way(net, 6) is None and way(net, 1)
     client.remove_flow("urgent")
     eventually(lambda: client.flow("f2").status == "active" and way(net, 6))
@@ -101,7 +98,7 @@ def test_what_cannot_hold_is_refused_and_changes_nothing(net, terms, status, cau
     client = net.client
     client.add_flow("A", "D", 1, destination_port=1, disjoint_group="g")
     flow = client.add_flow("A", "D", 1, destination_port=2)
-    before = client.flows(), net.contents()
+    before = net.flows(), net.contents()
     for attempt in (
         lambda: client.add_flow("A", "D", 1, **terms),
         lambda: client.preview("A", "D", 1, **terms),
@@ -112,7 +109,7 @@ def test_what_cannot_hold_is_refused_and_changes_nothing(net, terms, status, cau
         assert refusal.value.status == status
     with pytest.raises(ApiError, match='fail: no node or link "duct"'):
         client.what_if(fail=["duct"])
-    assert (client.flows(), net.contents()) == before
+    assert (net.flows(), net.contents()) == before
 
 
 def test_a_plan_with_splits_is_installed_as_it_is_only_if_asked(net, capsys, tmp_path):

@@ -10,6 +10,7 @@ import pytest
 
 from sidestep import load_topology
 from sidestep.algorithms.base import Algorithm
+from sidestep.control.settings import Options
 from sidestep.model import Network, Node
 from tests.fake_datapath import arp_frame, datagram, mac_bytes
 from tests.fake_network import FakeNetwork
@@ -103,8 +104,8 @@ def test_a_store_left_by_another_testbed_does_no_harm(tmp_path):
         assert net.send("h1", "h3").links == ["s1-s3"]
 
 
-def test_a_new_connection_becomes_a_flow_that_learns_its_rate_and_expires(tmp_path):
-    with FakeNetwork(LOOPED, tmp_path, reactive=True, idle_seconds=1.5) as net:
+def test_a_new_connection_becomes_a_flow_that_learns_its_rate_and_expires(tmp_path, monkeypatch):
+    with FakeNetwork(LOOPED, tmp_path, reactive=True, idle_seconds=600) as net:
         tables = net.contents()
         assert net.send("h1", "h3", protocol=6, ports=(40000, 80)).delivered_to
         (flow,) = eventually(lambda: [x for x in net.client.flows() if x.status == "active"])
@@ -115,6 +116,7 @@ def test_a_new_connection_becomes_a_flow_that_learns_its_rate_and_expires(tmp_pa
             return net.client.flow(flow.id).measured_mbps > 0
 
         eventually(keep_sending)
+        monkeypatch.setattr(Options, "idle_seconds", 0.1)
         eventually(lambda: not net.client.flows() and net.contents() == tables)
 
 
@@ -201,8 +203,7 @@ def test_of_two_switches_with_one_dpid_the_first_stays_and_a_warning_names_both(
         )
 
     net.call(lambda: asyncio.ensure_future(connect()))
-    clash = f"at 127.0.0.1 and {bridge} at 127.0.0.2 both have dpid 1"
-    eventually(lambda: clash in str(net.client.health().warnings))
+    net.warning(f"at 127.0.0.1 and {bridge} at 127.0.0.2 both have dpid 1")
     assert net.switches["s1"].connections == [first] and not second.modifications
     assert net.client.add_flow("s1", "s2", 1).status == "active"
 

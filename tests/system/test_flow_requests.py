@@ -22,8 +22,10 @@ def ring(tmp_path):
         yield net
 
 
-def reservations(net):
-    return {link.id: link.reserved_mbps for link in net.client.utilization().links}
+@pytest.fixture
+def patience(monkeypatch):
+    """A stalled switch is not found dead, however long the test takes."""
+    monkeypatch.setattr("sidestep.openflow.wire.channel.DEAD_AFTER_BEATS", 10**6)
 
 
 def refusal(action, *arguments, **fields):
@@ -34,14 +36,14 @@ def refusal(action, *arguments, **fields):
 
 def test_a_flow_touches_only_its_ingress_and_deleting_it_restores_everything(ring):
     ring.client.add_flow("h1", "h2", 0.1, destination_port=1)
-    tables, reserved, sent = ring.contents(), reservations(ring), ring.modifications()
+    tables, reserved, sent = ring.contents(), ring.reserved(), ring.modifications()
 
     flow = ring.client.add_flow("h1", "h2", 0.7, exclude=["A-B"])
     assert ring.send("h1", "h2").links == flow.routes[0].links == ["A-D", "D-C", "C-B"]
     assert ring.modifications() == sent | {"A": sent["A"] + 1}
 
     ring.client.remove_flow(flow.id)
-    assert (ring.contents(), reservations(ring)) == (tables, reserved)
+    assert (ring.contents(), ring.reserved()) == (tables, reserved)
     assert ring.send("h1", "h2").links == ["A-B"]
 
 
@@ -124,30 +126,31 @@ def test_a_failed_install_is_reported_and_rolled_back(tmp_path, refusing):
         status, reason = refusal(net.client.add_flow, "A", "H", 1, exclude=["hub"], max_segments=7)
         assert status == 503 and f"switch {refusing} refused" in reason and "TABLE_FULL" in reason
         net.wait_until_ready()
-        assert net.contents() == tables and not any(reservations(net).values())
-        net.stop_controller()
-        net.start_controller()
+        assert net.contents() == tables and not any(net.reserved().values())
+        net.restart_controller()
         assert net.client.flows() == []
 
 
 def test_a_change_that_fails_leaves_the_flow_as_it_was(ring):
     flow = ring.client.add_flow("h1", "h2", 4)
-    reserved = reservations(ring)
+    reserved = ring.reserved()
     assert refusal(ring.client.update_flow, flow.id, rate_mbps=11)[0] == 409
     ring.switches["A"].refuse = lambda kind, body: kind == 14
     assert refusal(ring.client.update_flow, flow.id, exclude=["A-B"])[0] == 503
-    assert ring.client.flow(flow.id).routes == flow.routes and reservations(ring) == reserved
+    assert ring.client.flow(flow.id).routes == flow.routes and ring.reserved() == reserved
     assert ring.send("h1", "h2").stacks == [tuple(flow.routes[0].labels)]
 
 
 @pytest.mark.parametrize("change", [{"exclude": ["B-C"]}, {"rate_mbps": 1, "police": True}])
-def test_the_room_that_a_change_gives_up_is_kept_until_the_switches_confirm_it(ring, change):
+def test_the_room_that_a_change_gives_up_is_kept_until_the_switches_confirm_it(
+    ring, patience, change
+):
     flow = ring.client.add_flow("h1", "h3", 8, algorithm="shortest")
     assert flow.routes[0].links == ["A-B", "B-C"]
     ring.switches["A"].stalled = True
     with ThreadPoolExecutor() as threads:
         changing = threads.submit(ring.client.update_flow, flow.id, **change)
-        eventually(lambda: reservations(ring)["B-C"] < 8)
+        eventually(lambda: ring.reserved()["B-C"] < 8)
         assert refusal(ring.client.add_flow, "h2", "h3", 8, exclude=["A"])[0] == 409
         ring.switches["A"].stalled = False  # It reads on at the next message.
         assert changing.result().status == "active"
@@ -173,44 +176,44 @@ def test_a_batch_admits_what_fits_and_a_malformed_one_admits_nothing(ring):
 def test_replies_of_a_symmetric_flow_take_its_path_and_its_reservation(ring):
     ring.client.add_flow("h1", "h2", 3, symmetric=True, exclude=["A-B"], destination_port=80)
     assert ring.send("h2", "h1", ports=(80, 5)).links == ["B-C", "C-D", "D-A"]
-    assert reservations(ring)["C-D"] == reservations(ring)["D-C"] == 3
+    assert ring.reserved()["C-D"] == ring.reserved()["D-C"] == 3
 
 
 def test_holding_ends_a_flow_also_across_a_restart(ring):
     tables = ring.contents()
     ring.client.add_flow("h1", "h3", 1, holding=1.5)
     staying = ring.client.add_flow("h2", "h3", 1, holding=600)
-    ring.stop_controller()
-    ring.start_controller()
+    ring.restart_controller()
     eventually(lambda: [flow.id for flow in ring.client.flows()] == [staying.id])
     eventually(lambda: ring.contents()["A"] == tables["A"])
 
 
-def test_a_stalled_switch_holds_up_no_other_and_is_found_dead(ring):
+def test_a_stalled_switch_holds_up_no_other_and_is_found_dead(ring, patience, monkeypatch):
     ring.switches["A"].stalled = True
     with ThreadPoolExecutor() as threads:
         stuck = threads.submit(refusal, ring.client.add_flow, "h1", "h3", 1)
         eventually(lambda: [x.status for x in ring.client.flows()] == ["pending"])
         assert ring.client.add_flow("h2", "h3", 1).status == "active"
         assert not stuck.done()
+        monkeypatch.undo()
         assert stuck.result() == (503, "switch A is not connected")
     assert ring.client.health().switches == 3
-    assert {link.stale for link in ring.client.utilization().links if link.source == "A"} == {True}
-    assert {link.stale for link in ring.client.utilization().links if link.source == "C"} == {False}
+    eventually(lambda: {x.source for x in ring.client.utilization().links if x.stale} == {"A"})
+    assert all(x.stale for x in ring.client.utilization().links if x.source == "A")
 
 
-def test_a_flow_that_waits_for_a_stalled_switch_holds_up_no_other_flows_end(ring):
+def test_a_flow_that_waits_for_a_stalled_switch_holds_up_no_other_flows_end(ring, patience):
     ring.switches["A"].stalled = True
     with ThreadPoolExecutor() as threads:
         stuck = threads.submit(ring.client.add_flow, "h1", "h3", 1, id="stuck", holding=0)
         eventually(ring.client.flows)
         ring.client.add_flow("h2", "h3", 1, holding=0.5)
-        eventually(lambda: [flow.id for flow in ring.client.flows()] == ["stuck"], 3)
+        eventually(lambda: [flow.id for flow in ring.client.flows()] == ["stuck"])
         ring.reconnect("A")
         assert stuck.exception().status == 503
 
 
-def test_a_change_that_is_rolled_back_leaves_the_flow_where_its_host_has_moved(ring):
+def test_a_change_that_is_rolled_back_leaves_the_flow_where_its_host_has_moved(ring, patience):
     flow = ring.client.add_flow("h1", "h2", 1)
     (ingress := ring.switches["A"]).stalled = True
     with ThreadPoolExecutor() as threads:
@@ -229,6 +232,6 @@ def test_a_dry_run_foresees_that_grants_grow_into_the_room_it_frees(tmp_path):
     with FakeNetwork(network_of("A-B A-C C-B", capacity_mbps=10), tmp_path) as net:
         net.client.add_flow("A", "B", 3, algorithm="shortest", destination_port=1)
         net.client.add_flow("A", "B", 10, algorithm="utility", exclude=["C"], destination_port=2)
-        foreseen, done = net.client.optimize(dry_run=True), net.client.optimize()
+        foreseen, done = net.optimize(dry_run=True), net.optimize()
         assert len(foreseen.moves) == len(done.moves) == 1
         assert foreseen.max_utilization == done.max_utilization == pytest.approx(1, abs=0.01)

@@ -26,10 +26,6 @@ def places(net):
     return {host.address: host.switch for host in net.client.hosts()}
 
 
-def warning(net, words):
-    return eventually(lambda: next((x for x in net.client.health().warnings if words in x), None))
-
-
 def plug_in(net, switch, port, host=None):
     def plug():
         net.switches[switch].ports[port] = True
@@ -51,7 +47,7 @@ def test_one_stray_frame_moves_no_live_host_goes_nowhere_and_is_named(net):
     net.wait_until_ready()
     frame = arp_frame(net.wiring.host("h3"), "10.0.0.77")
     arrive(net, "s1", 9, frame)
-    assert "s3 port 1 also come in at s1 port 9" in warning(net, "Frames from")
+    assert "s3 port 1 also come in at s1 port 9" in net.warning("Frames from")
     assert places(net)["10.0.0.3"] == "s3" and not any(frame in x for x in net.inbox.values())
 
 
@@ -59,7 +55,7 @@ def test_a_bridge_between_two_edge_ports_is_named_and_nothing_circles_through_it
     net.wiring.bridges = [[("s1", 9), ("s2", 9)]]
     for switch in ("s1", "s2"):
         plug_in(net, switch, 9)
-    assert "s1 port 9 and s2 port 9" in warning(net, "ordinary bridge")
+    assert "s1 port 9 and s2 port 9" in net.warning("ordinary bridge")
     net.wait_until_ready()
     journey = net.ask_arp("h3", "10.0.0.77")
     assert sorted(name for name, _ in journey.delivered_to) == ["h1", "h2"]
@@ -72,8 +68,8 @@ def test_switches_that_only_an_ordinary_bridge_joins_are_named_as_apart(tmp_path
         net.wiring.bridges = [[("s2", 9), ("s3", 9)]]
         for switch in ("s2", "s3"):
             plug_in(net, switch, 9)
-        assert warning(net, "No link has been found from s1 to s3")
-        assert warning(net, "joins s2 port 9 and s3 port 9")
+        net.warning("No link has been found from s1 to s3")
+        net.warning("joins s2 port 9 and s3 port 9")
 
 
 @pytest.mark.parametrize("announcement", ["gratuitous ARP", "RARP", "data"])
@@ -107,7 +103,7 @@ def test_an_address_that_two_hosts_answer_for_stays_with_the_first_and_is_named(
     plug_in(net, "s3", 9, Host("h9", "10.0.0.2", "s3", "02:00:00:00:00:09"))
     net.inbox["h9"] = []
     net.ask_arp("h9", "10.0.0.2")
-    assert "not 02:00:00:00:00:09 at s3 port 9" in warning(net, "Two hosts answer for 10.0.0.2")
+    assert "not 02:00:00:00:00:09 at s3 port 9" in net.warning("Two hosts answer for 10.0.0.2")
     assert places(net)["10.0.0.2"] == "s2"
 
 
@@ -129,7 +125,7 @@ def test_hosts_that_spoke_once_and_left_make_room_for_a_newcomer(net):
             f"02:01:00:00:{number // 200:02x}:{number % 200:02x}",
         )
         net.inject("h2", arp_frame(gone, gone.address))
-    assert warning(net, "256 on one port")
+    net.warning("256 on one port")
     eventually(lambda: len(places(net)) == 3, 40)
     newcomer = replace(net.wiring.host("h2"), mac="02:02:00:00:00:01", address="10.2.0.1")
 
@@ -150,12 +146,15 @@ def test_a_silent_address_ages_out_and_one_that_answers_stays(net, monkeypatch):
 
 
 def test_a_deleted_host_is_forgotten_until_it_speaks(net):
+    host = net.wiring.host("h2")
+    net.call(net.wiring.hosts.pop, place := (host.switch, host.port))  # Or it answers a trial.
     net.client.remove_host("10.0.0.2")
     assert "10.0.0.2" not in places(net)
     for unknown in ("10.0.0.2", "nobody"):
         with pytest.raises(ApiError, match="no host") as refusal:
             net.client.remove_host(unknown)
         assert refusal.value.status == 404
+    net.call(net.wiring.hosts.update, {place: host})
     eventually(lambda: net.send("h1", "h2").delivered_to and "10.0.0.2" in places(net))
 
 
@@ -178,9 +177,8 @@ def test_an_address_on_the_bridges_own_port_is_reachable(net):
 def test_what_hosts_may_not_send_is_counted_in_health(net, headers, words):
     for _ in range(3):
         assert not net.send("h1", "h2", **headers).delivered_to
-    assert warning(net, f"Hosts at s1 sent 3 packets with {words}")
-    net.stop_controller()
-    net.start_controller()
+    net.warning(f"Hosts at s1 sent 3 packets with {words}")
+    net.restart_controller()
     eventually(lambda: net.send("h2", "h1", **headers) and "at s2" in str(net.client.health()))
     assert "at s1" not in str(net.client.health())
 
@@ -198,14 +196,14 @@ def test_tags_that_cross_a_cable_before_it_is_found_are_not_laid_to_hosts(net):
     net.restore("s1-s2")
     net.wait_until_ready()
     net.send("h1", "h2", vlans=(7,))
-    assert "Hosts at s1 sent 1 packet with" in warning(net, "a VLAN tag")
+    assert "Hosts at s1 sent 1 packet with" in net.warning("a VLAN tag")
 
 
 def test_fragments_that_escape_a_flow_are_counted_with_its_name(net):
     net.client.add_flow("10.0.0.1", "10.0.0.2", 1, id="video", destination_port=9, police=True)
     whole = datagram(net.wiring.host("h1"), net.wiring.host("h2"), 17, (9, 9))
     assert net.inject("h1", whole[:20] + b"\x20\0" + whole[22:]).delivered_to
-    assert "(video)" in warning(net, "Hosts at s1 sent 1 packet as IP fragments")
+    assert "(video)" in net.warning("Hosts at s1 sent 1 packet as IP fragments")
     net.client.remove_flow("video")
     assert "fragments" not in str(net.client.health().warnings)
 

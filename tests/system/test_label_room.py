@@ -37,12 +37,9 @@ def a_packet_between_any_two_messages(net, *ends, **options):
         if kind in MODIFICATIONS:
             journeys.append(net.wiring.send(*ends, **options))
 
-    for switch in net.switches.values():
-        switch.refuse = send
-    yield journeys
-    net.wait_until_ready()
-    for switch in net.switches.values():
-        switch.refuse = lambda kind, body: False
+    with net.before_each_message(send):
+        yield journeys
+        net.wait_until_ready()
 
 
 @pytest.mark.parametrize(
@@ -132,7 +129,7 @@ def test_a_route_that_is_narrower_than_the_shortest_path_is_refused_with_the_cur
     net = with_mtus(DIAMOND, tmp_path, 9000, 9000)
     net.wiring.set_mtu("C-D", 1500)
     with net:
-        eventually(lambda: warned(net, "Packets of over 1500 bytes can be lost on C-D, D-C"))
+        net.warning("Packets of over 1500 bytes can be lost on C-D, D-C")
         with pytest.raises(ApiError, match=r"crosses C-D, whose MTU of 1500 .* raise that MTU"):
             net.client.add_flow("h1", "h3", 5, exclude=["B"])
         assert net.send("h1", "h3", length=9000).delivered_to and not net.client.flows()

@@ -27,8 +27,7 @@ def test_s0_goes_by_its_name_and_still_answers_to_its_dpid(tmp_path):
         assert net.client.add_flow("s0", "s1", 1).routes[0].links == ["s0-s1"]
         flow = net.client.add_flow(OLD, "s2", 1, exclude=[f"{OLD}-s2"])
         assert flow.routes[0].path == ["s0", "s1", "s2"]
-        net.stop_controller()
-        net.start_controller()
+        net.restart_controller()
         assert net.client.flow(flow.id).routes == flow.routes
 
 

@@ -1,6 +1,5 @@
 import threading
 import time
-from dataclasses import replace
 
 import pytest
 
@@ -23,11 +22,6 @@ def net(tmp_path):
         yield net
 
 
-def restart(net):
-    net.stop_controller()
-    net.start_controller()
-
-
 def routes(net):
     return {flow.id: (flow.status, flow.routes) for flow in net.client.flows()}
 
@@ -38,7 +32,7 @@ def test_a_restart_and_a_reconnect_rewrite_no_rule_and_lose_no_flow(net):
     net.client.update_link("C-D", weight=5, capacity_mbps=7)
     net.wait_until_ready()
     flows, topology, sent = routes(net), net.client.topology(), net.modifications()
-    restart(net)
+    net.restart_controller()
     net.reconnect("B")
     net.wait_until_ready()
     assert (routes(net), net.client.topology(), net.modifications()) == (flows, topology, sent)
@@ -46,9 +40,9 @@ def test_a_restart_and_a_reconnect_rewrite_no_rule_and_lose_no_flow(net):
 
 def test_a_removed_flows_id_is_not_given_again_after_a_restart(net):
     ids = [net.client.add_flow("h1", host, 1).id for host in ("h2", "h3")]
-    restart(net)
+    net.restart_controller()
     net.client.remove_flow(ids[-1])
-    restart(net)
+    net.restart_controller()
     assert [*ids, net.client.add_flow("h1", "h4", 1).id] == ["f1", "f2", "f3"]
 
 
@@ -58,7 +52,7 @@ def test_a_new_holding_time_counts_from_its_change_and_keeps_the_flows_place(net
     time.sleep(1)
     asked = time.time()
     net.client.update_flow("h2", holding=3)
-    restart(net)
+    net.restart_controller()
     assert list(routes(net)) in (["h2", "h3"], ["h3"])
     eventually(lambda: list(routes(net)) == ["h3"])
     assert time.time() > asked + 3
@@ -166,17 +160,12 @@ def test_every_step_of_a_drain_or_a_change_of_weight_delivers_every_packet(net):
     def check_all(kind, _body):
         if kind in (14, 15):
             lost.extend(ends for ends in pairs if not net.wiring.send(*ends).delivered_to)
-        return False
 
-    for switch in net.switches.values():
-        switch.refuse = check_all
-    for link, change in [
-        ("A-B", {"drain": True}),
-        ("C-D", {"weight": 9}),
-        ("A-B", {"drain": False}),
-    ]:
-        net.client.update_link(link, **change)
-    net.wait_until_ready()
+    with net.before_each_message(check_all):
+        net.client.update_link("A-B", drain=True)
+        net.client.update_link("C-D", weight=9)
+        net.client.update_link("A-B", drain=False)
+        net.wait_until_ready()
     assert lost == [] and net.client.health().warnings == []
 
 
@@ -202,8 +191,7 @@ def test_a_drained_link_shows_when_it_is_down_and_when_it_is_back(net):
 
 def test_a_setting_outlives_a_restart_unless_its_flag_changes(net):
     net.client.update_settings(algorithm="Shortest", max_segments=5)
-    net.options = replace(net.options, settings=Settings(max_segments=2))
-    restart(net)
+    net.restart_controller(settings=Settings(max_segments=2))
     settings = net.client.settings()
     assert (settings.algorithm, settings.max_segments, settings.rebalance) == ("shortest", 2, False)
 
@@ -232,5 +220,5 @@ def test_a_failing_store_refuses_changes_while_failures_are_still_routed_round(n
     monkeypatch.undo()
     eventually(lambda: not net.client.health().warnings)
     rerouted = routes(net)
-    restart(net)
+    net.restart_controller()
     assert routes(net) == rerouted

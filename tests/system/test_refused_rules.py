@@ -42,7 +42,7 @@ def test_a_flow_whose_rule_a_returning_switch_refuses_is_down_until_it_fits(ring
     flow, tables = ring.client.add_flow("h1", "h2", 4), ring.contents()
     fill_table(ring.switches["A"], FLOWS)
     ring.reconnect("A", blank=True)
-    eventually(lambda: "TABLE_FULL" in (ring.client.flow(flow.id).reason or ""), 5)
+    eventually(lambda: "TABLE_FULL" in (ring.client.flow(flow.id).reason or ""))
     free_tables(ring.switches["A"])
     eventually(lambda: ring.client.flow(flow.id).status == "active" and ring.contents() == tables)
 
@@ -54,7 +54,7 @@ def test_refused_forwarding_rules_are_sent_again_and_nothing_is_ready_without_th
     eventually(lambda: ring.client.health().warnings)
     assert not ring.client.health().ready
     free_tables(ring.switches["B"])
-    eventually(lambda: ring.contents() == tables, 5)
+    eventually(lambda: ring.contents() == tables)
     ring.wait_until_ready()
     assert ring.client.health().warnings == []
 
@@ -84,7 +84,7 @@ def test_a_flow_is_down_exactly_while_a_forwarding_rule_that_it_needs_is_refused
     else:
         with pytest.raises(ApiError, match=f"switch {switch} refused .*TABLE_FULL"):
             ring.client.add_flow("h1", "h3", 1, destination_port=9, **terms)
-        eventually(lambda: "TABLE_FULL" in (ring.client.flow(flow.id).reason or ""), 5)
+        eventually(lambda: "TABLE_FULL" in (ring.client.flow(flow.id).reason or ""))
     free_tables(ring.switches[switch])
     eventually(lambda: ring.client.flow(flow.id).status == "active")
     assert ring.send("h1", "h3").stacks[0] == tuple(flow.routes[0].labels)
@@ -112,7 +112,7 @@ def test_a_rule_that_is_deleted_while_the_switch_is_being_read_is_restored(ring)
 
     switch.refuse = delete_once_the_rules_were_listed
     ring.reconnect("A")
-    eventually(lambda: not victims and ring.contents() == tables, 5)
+    eventually(lambda: not victims and ring.contents() == tables)
 
 
 def test_a_refused_flow_that_a_long_batch_names_twice_is_rejected_twice(ring):
