@@ -222,8 +222,8 @@ def test_truncated_and_random_bytes_from_switches_and_hosts_crash_nothing(net, c
         eventually(lambda: switch.connections)
         net.call(switch.announce, kind, body)
 
-    honest = switch.records
-    switch.records = lambda kind, request: [draw.randbytes(draw.choice([1, 7, 64, 112]))]
+    honest, lies = switch.records, random.Random(2)  # How many it tells is up to the machine.
+    switch.records = lambda kind, request: [lies.randbytes(lies.choice([1, 7, 64, 112]))]
     for _ in range(10):
         net.reconnect("s3")
         eventually(lambda: switch.connections)

@@ -8,24 +8,11 @@ from tests.networks import network_of
 from tests.openflow_numbers import Message
 from tests.waiting import eventually
 
-RING = network_of("A-B B-C C-D D-A", capacity_mbps=10)
 # The long way from A to H crosses only heavy links, so each needs an adjacency segment.
 LADDER = network_of(
     [(one, other, {"weight": 9}) for one, other in zip("ABCDEFG", "BCDEFGH", strict=True)]
     + [(node, "hub", {}) for node in "ABCDEFGH"]
 )
-
-
-@pytest.fixture
-def ring(tmp_path):
-    with FakeNetwork(RING, tmp_path) as net:
-        yield net
-
-
-@pytest.fixture
-def patience(monkeypatch):
-    """A stalled switch is not found dead, however long the test takes."""
-    monkeypatch.setattr("sidestep.openflow.wire.channel.DEAD_AFTER_BEATS", 10**6)
 
 
 def refusal(action, *arguments, **fields):
@@ -122,7 +109,9 @@ def test_long_routes_share_binding_sids_which_go_with_their_last_user(tmp_path):
 def test_a_failed_install_is_reported_and_rolled_back(tmp_path, refusing):
     with FakeNetwork(LADDER, tmp_path) as net:
         tables = net.contents()
-        net.switches[refusing].refuse = lambda kind, body: kind == 14 and body[17] == 0
+        net.switches[refusing].refuse = lambda kind, body: (
+            kind == Message.FLOW_MOD and body[17] == 0
+        )
         status, reason = refusal(net.client.add_flow, "A", "H", 1, exclude=["hub"], max_segments=7)
         assert status == 503 and f"switch {refusing} refused" in reason and "TABLE_FULL" in reason
         net.wait_until_ready()
@@ -135,7 +124,7 @@ def test_a_change_that_fails_leaves_the_flow_as_it_was(ring):
     flow = ring.client.add_flow("h1", "h2", 4)
     reserved = ring.reserved()
     assert refusal(ring.client.update_flow, flow.id, rate_mbps=11)[0] == 409
-    ring.switches["A"].refuse = lambda kind, body: kind == 14
+    ring.switches["A"].refuse = lambda kind, body: kind == Message.FLOW_MOD
     assert refusal(ring.client.update_flow, flow.id, exclude=["A-B"])[0] == 503
     assert ring.client.flow(flow.id).routes == flow.routes and ring.reserved() == reserved
     assert ring.send("h1", "h2").stacks == [tuple(flow.routes[0].labels)]

@@ -11,6 +11,7 @@ from sidestep.store.base import StoreError
 from sidestep.store.sqlite import SqliteStore
 from tests.fake_network import FakeNetwork
 from tests.networks import network_of
+from tests.openflow_numbers import Message
 from tests.waiting import eventually
 
 MESH = network_of("A-B B-C C-D D-E E-F F-A B-E A-B D-G", capacity_mbps=10)
@@ -158,7 +159,7 @@ def test_every_step_of_a_drain_or_a_change_of_weight_delivers_every_packet(net):
     pairs, lost = [(a, b) for a in "ACF" for b in "ABCDEF" if a != b], []
 
     def check_all(kind, _body):
-        if kind in (14, 15):
+        if kind in (Message.FLOW_MOD, Message.GROUP_MOD):
             lost.extend(ends for ends in pairs if not net.wiring.send(*ends).delivered_to)
 
     with net.before_each_message(check_all):

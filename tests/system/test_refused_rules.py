@@ -6,22 +6,17 @@ from sidestep import ApiError
 from tests.fake_network import FakeNetwork
 from tests.halves import Halves
 from tests.networks import network_of
+from tests.openflow_numbers import Message, Multipart
 from tests.waiting import eventually
 
 ARRIVE, FLOWS, LABEL = 1, 3, 8
 INDIRECT = 2
 
 
-@pytest.fixture
-def ring(tmp_path):
-    with FakeNetwork(network_of("A-B B-C C-D D-A", capacity_mbps=10), tmp_path) as net:
-        yield net
-
-
 def fill_table(switch, table):
     """It refuses every new rule there but the table's last resort."""
     switch.refuse = lambda kind, body: (
-        kind == 14 and body[16:18] == bytes([table, 0]) and any(body[22:24])
+        kind == Message.FLOW_MOD and body[16:18] == bytes([table, 0]) and any(body[22:24])
     )
 
 
@@ -90,14 +85,13 @@ def test_a_flow_is_down_exactly_while_a_forwarding_rule_that_it_needs_is_refused
     assert ring.send("h1", "h3").stacks[0] == tuple(flow.routes[0].labels)
 
 
-def test_a_refusal_stands_while_the_rule_is_being_tried_again(ring):
+def test_a_refusal_stands_while_the_rule_is_being_tried_again(ring, patience):
     switch = ring.switches["B"]
     fill_table(switch, LABEL)
     ring.reconnect("B", blank=True)
     warnings = eventually(lambda: ring.client.health().warnings)
     switch.stalled = True
-    (connection,) = switch.connections
-    eventually(lambda: b"\4\x0e" in connection.buffer)  # A flow-mod waits for it.
+    eventually(lambda: Message.FLOW_MOD in switch.unread)
     assert ring.client.health().warnings == warnings
 
 
@@ -107,7 +101,7 @@ def test_a_rule_that_is_deleted_while_the_switch_is_being_read_is_restored(ring)
     victims = [rule for rule in switch.rules() if rule.table == FLOWS and rule.priority]
 
     def delete_once_the_rules_were_listed(kind, body):
-        if victims and (kind, body[:2]) == (18, b"\0\7"):
+        if victims and kind == Message.MULTIPART_REQUEST and body[1] == Multipart.GROUP_DESC:
             switch.report_removed([switch.remove(victims.pop())])
 
     switch.refuse = delete_once_the_rules_were_listed
