@@ -1,9 +1,11 @@
-"""The real controller and fake switches, on one thread, with no sockets and a clock of its own."""
+"""The real controller and fake switches, on one thread, with no sockets and a clock that jumps."""
 
 import asyncio
 import logging
 import tempfile
+import time
 from contextlib import ExitStack
+from itertools import count
 from unittest import mock
 
 from sidestep.control.controller import Controller
@@ -53,10 +55,11 @@ class Rig(logging.Handler):
 
     def __init__(self):
         super().__init__()
-        self.writes, self._now, self._errors, self._exits = 0, 1000.0, [], ExitStack()
-        enter = self._exits.enter_context
+        self.writes, self._now, self._errors, self._exits = 0, time.monotonic(), [], ExitStack()
+        enter, readings = self._exits.enter_context, count()
         enter(fixed_key())
-        enter(mock.patch("time.monotonic", lambda: self._now))
+        # No real time passes, however slow the machine, but no two readings are the same.
+        enter(mock.patch("time.monotonic", lambda: self._now + next(readings) * 1e-7))
         enter(mock.patch.object(logging.getLogger(), "handlers", [self]))
         state = enter(tempfile.TemporaryDirectory())
         self.net = FakeNetwork(network_of("s1-s2"), state, declare=False, reactive=True)
