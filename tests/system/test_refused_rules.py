@@ -6,22 +6,17 @@ from sidestep import ApiError
 from tests.fake_network import FakeNetwork
 from tests.halves import Halves
 from tests.networks import network_of
+from tests.openflow_numbers import Message, Multipart
 from tests.waiting import eventually
 
 ARRIVE, FLOWS, LABEL = 1, 3, 8
 INDIRECT = 2
 
 
-@pytest.fixture
-def ring(tmp_path):
-    with FakeNetwork(network_of("A-B B-C C-D D-A", capacity_mbps=10), tmp_path) as net:
-        yield net
-
-
 def fill_table(switch, table):
     """It refuses every new rule there but the table's last resort."""
     switch.refuse = lambda kind, body: (
-        kind == 14 and body[16:18] == bytes([table, 0]) and any(body[22:24])
+        kind == Message.FLOW_MOD and body[16:18] == bytes([table, 0]) and any(body[22:24])
     )
 
 
@@ -42,7 +37,7 @@ def test_a_flow_whose_rule_a_returning_switch_refuses_is_down_until_it_fits(ring
     flow, tables = ring.client.add_flow("h1", "h2", 4), ring.contents()
     fill_table(ring.switches["A"], FLOWS)
     ring.reconnect("A", blank=True)
-    eventually(lambda: "TABLE_FULL" in (ring.client.flow(flow.id).reason or ""), 5)
+    eventually(lambda: "TABLE_FULL" in (ring.client.flow(flow.id).reason or ""))
     free_tables(ring.switches["A"])
     eventually(lambda: ring.client.flow(flow.id).status == "active" and ring.contents() == tables)
 
@@ -54,7 +49,7 @@ def test_refused_forwarding_rules_are_sent_again_and_nothing_is_ready_without_th
     eventually(lambda: ring.client.health().warnings)
     assert not ring.client.health().ready
     free_tables(ring.switches["B"])
-    eventually(lambda: ring.contents() == tables, 5)
+    eventually(lambda: ring.contents() == tables)
     ring.wait_until_ready()
     assert ring.client.health().warnings == []
 
@@ -84,20 +79,19 @@ def test_a_flow_is_down_exactly_while_a_forwarding_rule_that_it_needs_is_refused
     else:
         with pytest.raises(ApiError, match=f"switch {switch} refused .*TABLE_FULL"):
             ring.client.add_flow("h1", "h3", 1, destination_port=9, **terms)
-        eventually(lambda: "TABLE_FULL" in (ring.client.flow(flow.id).reason or ""), 5)
+        eventually(lambda: "TABLE_FULL" in (ring.client.flow(flow.id).reason or ""))
     free_tables(ring.switches[switch])
     eventually(lambda: ring.client.flow(flow.id).status == "active")
     assert ring.send("h1", "h3").stacks[0] == tuple(flow.routes[0].labels)
 
 
-def test_a_refusal_stands_while_the_rule_is_being_tried_again(ring):
+def test_a_refusal_stands_while_the_rule_is_being_tried_again(ring, patience):
     switch = ring.switches["B"]
     fill_table(switch, LABEL)
     ring.reconnect("B", blank=True)
     warnings = eventually(lambda: ring.client.health().warnings)
     switch.stalled = True
-    (connection,) = switch.connections
-    eventually(lambda: b"\4\x0e" in connection.buffer)  # A flow-mod waits for it.
+    eventually(lambda: Message.FLOW_MOD in switch.unread)
     assert ring.client.health().warnings == warnings
 
 
@@ -107,12 +101,12 @@ def test_a_rule_that_is_deleted_while_the_switch_is_being_read_is_restored(ring)
     victims = [rule for rule in switch.rules() if rule.table == FLOWS and rule.priority]
 
     def delete_once_the_rules_were_listed(kind, body):
-        if victims and (kind, body[:2]) == (18, b"\0\7"):
+        if victims and kind == Message.MULTIPART_REQUEST and body[1] == Multipart.GROUP_DESC:
             switch.report_removed([switch.remove(victims.pop())])
 
     switch.refuse = delete_once_the_rules_were_listed
     ring.reconnect("A")
-    eventually(lambda: not victims and ring.contents() == tables, 5)
+    eventually(lambda: not victims and ring.contents() == tables)
 
 
 def test_a_refused_flow_that_a_long_batch_names_twice_is_rejected_twice(ring):
