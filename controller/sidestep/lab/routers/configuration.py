@@ -58,7 +58,6 @@ def pathd_configuration(router: Router) -> str:
         f"address ip {CONTROLLER_ADDRESS}",
         f"source-address ip {router.router_id}",
         "pce-initiated",
-        "timer session-timeout-interval 120",  # For so long, policies outlive the controller.
         "timer session-timeout-interval 120",  # For so long, policies outlast the controller.
     )
     pcc = _block("pcc", f"msd {MSD}", "peer SIDESTEP precedence 10")
