@@ -51,6 +51,8 @@ class Installer:
         """
         flow_ids = list(dict.fromkeys([*encoded, *self._flows.encode(self._flows.take_changes())]))
         saved = self._journal.note(self._flows.records(flow_ids))
+        # Asking again would not help these. It may help one that goes down while this waits.
+        uncarriable = {x for x in earlier if x not in self._flows.encodings and self._has_ends(x)}
 
         async def finish() -> dict[str, SidestepError]:
             errors: dict[str, SidestepError] = {}
@@ -64,7 +66,8 @@ class Installer:
                 errors.update({name: UnavailableError(why) for name, why in failures.items()})
                 for name, was in earlier.items():
                     if name not in self._flows.encodings and not (was and was[1].status == "down"):
-                        errors.setdefault(name, self._why_not_encoded(self._engine.flows[name]))
+                        kind = ConflictError if name in uncarriable else UnavailableError
+                        errors.setdefault(name, kind(self._engine.flows[name].reason))
             if errors or error:
                 await self._undo(earlier, errors, flow_ids)
             return errors
@@ -91,11 +94,12 @@ class Installer:
         return asyncio.shield(self._tasks.create_task(take_down_failed()))
 
     def catch_up(
-        self, unrouted: Iterable[str], suspects: Iterable[str] = ()
+        self, unrouted: Iterable[str], suspects: Iterable[str] = (), *, waits: bool = True
     ) -> asyncio.Future[None]:
         """`publish` any number of changes in parts, routing the `unrouted` flows on the way.
 
-        `suspects` are published only if their encoding turns out to differ.
+        `suspects` are published only if their encoding turns out to differ. It is done once all
+        is confirmed if it `waits`, and otherwise once all is handed to the data plane.
         """
         changed = dict.fromkeys(self._flows.take_changes())
         self._flows.outdated.update(changed)
@@ -106,7 +110,8 @@ class Installer:
             for start in range(0, len(waiting), FLOWS_AT_ONCE):
                 part = waiting[start : start + FLOWS_AT_ONCE]
                 self._reroute(part)
-                published.append(self.publish([x for x in part if x in changed], part))
+                outcome = self.publish([x for x in part if x in changed], part)
+                published += [outcome] if waits else []
                 await turn.pause()
                 if len(published) > _PARTS_UNDER_WAY:  # Or all would be sent in one go.
                     await asyncio.wait([published[-_PARTS_UNDER_WAY]], timeout=_PATIENCE_SECONDS)
@@ -139,10 +144,9 @@ class Installer:
         installed.add_done_callback(settle)
         return installed
 
-    def _why_not_encoded(self, flow: Flow) -> SidestepError:
-        """With its ends present, asking again would not help."""
-        present = {flow.request.source, flow.request.destination} <= self._ted.topology.nodes_up
-        return (ConflictError if present else UnavailableError)(flow.reason)
+    def _has_ends(self, flow_id: str) -> bool:
+        request = self._engine.flows[flow_id].request
+        return {request.source, request.destination} <= self._ted.topology.nodes_up
 
     async def _undo(
         self, earlier: Earlier, errors: Mapping[str, SidestepError], flow_ids: list[str]
