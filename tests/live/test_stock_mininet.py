@@ -20,8 +20,8 @@ HOSTS = "h1", "h2", "h3", "h4"
 
 
 class Stock:
-    def __init__(self, sandbox, client):
-        self.sandbox, self.client = sandbox, client
+    def __init__(self, sandbox, controller):
+        self.sandbox, self.client, self.log = sandbox, controller.client, controller.log
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self._script = sandbox.popen(sys.executable, SCRIPT, **pipes)
 
@@ -54,7 +54,7 @@ class Stock:
 def stock(*arguments):
     with Sandbox() as sandbox, closing(ControllerProcess(sandbox, arguments)) as controller:
         controller.start()
-        testbed = Stock(sandbox, controller.client)
+        testbed = Stock(sandbox, controller)
         testbed.on("h1", "true")
         controller.wait_until_ready(4, 8)
         yield testbed
@@ -75,6 +75,7 @@ def test_two_tcp_connections_of_seven_both_exceed_six(flags):
         flows = net.senders()
         assert {x.routes[0].path[1] for x in flows} == {"s2", "s3"}
         assert [x.labelled for x in flows] == [prepared] * 2 == [net.labels_on_the_wire()] * 2
+        assert not (prepared and "--prepare" in net.log())
 
 
 def test_unrequested_congestion_is_named_and_requests_by_mininets_names_cure_it():

@@ -1,10 +1,14 @@
 """The controller on switches whose MTU, label depth or meters are not what it would choose."""
 
+import threading
+import time
 from contextlib import contextmanager
 
 import pytest
 
 from sidestep import Algorithm, ApiError
+from sidestep.model.survey import Survey
+from sidestep.openflow.discovery import label_limits
 from tests.diamond import DIAMOND
 from tests.fake_network import FakeNetwork
 from tests.fake_switch import MODIFICATIONS
@@ -69,6 +73,28 @@ def test_the_hosts_largest_packet_follows_a_request_with_labels_exactly_where_th
         assert (journey.links, any(journey.stacks)) == (LOWER, labelled) and journey.delivered_to
         assert warned(net, "serve --prepare") != labelled
         assert bool(net.client.flow("f").routes[0].labels) == labelled
+
+
+def test_links_that_are_being_prepared_are_measured_again_and_the_log_does_not_warn_of_them(
+    tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr(label_limits, "_OTHER_SECONDS", 3600)
+    monkeypatch.setattr("sidestep.control.controller._HEALTH_SECONDS", 0.05)
+    monkeypatch.setattr("sidestep.control.controller._LASTING_CHECKS_IN_A_SURVEY", 3600)
+    net, found_tight = with_mtus(DIAMOND, tmp_path, 1500, 1500), threading.Event()
+
+    def prepare_slowly(bridges):
+        if bridges and found_tight.wait(30):
+            net.call(net.wiring.set_mtus, 1600, 1500)
+        return Survey(mtus=dict.fromkeys([(name, 1) for name in bridges], 1600))
+
+    net.surveyor = prepare_slowly
+    with net:
+        eventually(lambda: warned(net, "no room for labels"))
+        time.sleep(0.3)  # Long enough for any other warning to be logged.
+        found_tight.set()
+        eventually(lambda: not warned(net, "no room for labels"))
+    assert "no room for labels" not in caplog.text
 
 
 def test_a_request_for_jumbo_hosts_that_were_never_heard_does_no_harm_from_its_answer_on(tmp_path):

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _FOLLOW_SECONDS = 0.05
 _HEALTH_SECONDS = 1.0
+_LASTING_CHECKS, _LASTING_CHECKS_IN_A_SURVEY = 2, 15
 
 Result = TypeVar("Result")
 
@@ -194,14 +195,17 @@ class Controller:
 
     async def _report_health(self) -> None:
         """Log each warning once it has lasted, since some pass as a network comes up."""
-        earlier: list[str] = []
+        checks: dict[str, int] = {}
         logged: set[str] = set()
         while True:
             await asyncio.sleep(_HEALTH_SECONDS)
             warnings = self.warnings() if self.started.is_set() else []
-            for warning in warnings:
-                if warning in earlier and warning not in logged:
+            checks = {warning: checks.get(warning, 0) + 1 for warning in warnings}
+            surveying = warnings and self.replica.session.status().surveying
+            lasting = _LASTING_CHECKS_IN_A_SURVEY if surveying else _LASTING_CHECKS
+            for warning, count in checks.items():
+                if count >= lasting and warning not in logged:
                     log.warning("%s", warning)
                     logged.add(warning)
-            earlier, logged = warnings, logged.intersection(warnings)
+            logged.intersection_update(warnings)
             self.events.publish(Event("health"))

@@ -49,7 +49,8 @@ class TeDatabase:
         else:
             cause = (
                 "is unknown, so the port speed stands in, and a virtual port reports 10 Gb/s "
-                "however it is shaped. Give --capacity, --topology or --prepare"
+                "however it is shaped. --prepare reads it only from links that have a bw. Give "
+                "--capacity or --topology"
             )
         yield (
             f"The capacity of {some_of(guessed)} {cause}, or set capacity_mbps with "

@@ -103,3 +103,5 @@ class Status(NamedTuple):
     links: int
     settled: bool
     """Whether it is as wanted, and has confirmed that."""
+    surveying: bool = False
+    """Whether it has just changed and is being looked over, which may end some warnings."""

@@ -14,3 +14,5 @@ class Survey:
     delays_ms: Mapping[tuple[str, int], float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     """Sentences, each with its cure."""
+    mtus: Mapping[tuple[str, int], int] = field(default_factory=dict)
+    """Of the ports that were prepared. A change is a reason to measure their links again."""

@@ -16,7 +16,7 @@ from sidestep.openflow.discovery.inventory import Inventory
 from sidestep.openflow.discovery.learning import Learning
 from sidestep.openflow.discovery.probing import Prober
 from sidestep.openflow.discovery.records import station_records
-from sidestep.openflow.discovery.surveying import Surveyor, surveys
+from sidestep.openflow.discovery.surveying import Surveyor, Surveys
 from sidestep.openflow.drops import Drops
 from sidestep.openflow.flow_entries import FlowEntries
 from sidestep.openflow.mastership import Mastership
@@ -79,6 +79,7 @@ class Master:
             inventory, prober, self._learning, self._finder, listener.connection_opened, safe, tasks
         )
         self._ageing = Ageing(inventory.stations, self._finder, channels)
+        self._surveys = Surveys(channels, inventory.stations.by_address)
         self._drops = Drops(channels, flows, fabric, tasks)
         self._changed_hosts: dict[str, set[str]] = {}
         """The addresses that have changed since the last turn of the loop, by MAC address."""
@@ -99,7 +100,7 @@ class Master:
         busy = self._news.pending or self._changed_hosts or not self._mastership.settled
         settled = not busy and self._reconciler.settled and self._inventory.limits.settled
         links = self._inventory.count_links(channels, verified=True)
-        return Status(len(channels), links, settled)
+        return Status(len(channels), links, settled, self._surveys.watchful)
 
     def warnings(self) -> Iterator[str]:
         yield from self._mastership.problems.values()
@@ -181,9 +182,11 @@ class Master:
         self._drops.follow_cabling()
 
     async def _follow_surveys(self, surveyor: Surveyor) -> None:
-        channels, addresses = self._mastership.channels, self._inventory.stations.by_address
-        async for survey in surveys(surveyor, channels, addresses, self._inventory.survey):
-            self._inventory.note_survey(survey)
+        inventory = self._inventory
+        async for survey in self._surveys.news(surveyor, inventory.survey):
+            if survey.mtus != inventory.survey.mtus:
+                inventory.limits.measure_tight_links_again()
+            inventory.note_survey(survey)
             self._news.note()
 
     def _note_ports(self, channel: Channel) -> None:

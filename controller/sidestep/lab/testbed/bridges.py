@@ -142,16 +142,18 @@ class LocalBridges:
         if len(settled) < len(queues):
             self._look_again = 0.0
         defaults = dict.fromkeys(core, self._capacity_mbps) if self._capacity_mbps else {}
-        self._report(ports, queues, ())  # This much holds even if the next step fails.
+        self._report(ports, devices, queues, ())  # This much holds even if the next step fails.
         limit(settled, devices, userspace, defaults, by_default=True)
         stuck = [x for x in userspace & settled.keys() if queues[x].direct]
         stuck = [x for x in stuck if not queues[x].direct_mbps]
         cure = "--prepare moves only a shaper with one rate, so use the kernel datapath"
-        self._report(ports, read_queues(ports, devices) if ports else {}, _stalling(stuck, cure))
+        queues = read_queues(ports, devices) if ports else {}
+        self._report(ports, devices, queues, _stalling(stuck, cure))
 
     def _report(
         self,
         ports: Mapping[str, tuple[str, int]],
+        devices: Devices,
         queues: Mapping[str, Queue],
         warnings: tuple[str, ...],
     ) -> None:
@@ -160,6 +162,7 @@ class LocalBridges:
             {ports[port]: x.capacity_mbps for port, x in queues.items() if x.capacity_mbps},
             {ports[port]: x.delay_ms for port, x in queues.items() if x.delay_ms},
             warnings,
+            {at: devices[port].mtu for port, at in ports.items()},
         )
 
     def _traps(self, userspace: set[str], devices: Devices) -> tuple[str, ...]:

@@ -100,6 +100,12 @@ class LabelLimits:
         urgent = [start for search, start in due if search.due in (0.0, now)]
         return urgent, [start for search, start in due if search.due not in (0.0, now)]
 
+    def measure_tight_links_again(self) -> None:
+        """Do so at once, since they may have been widened. A round under way is given up."""
+        for link in self._links.values():
+            if link.mtu.value < self.needed_mtu:
+                link.mtu = LimitSearch(link.mtu.value, _LEAST_MTU, _USUAL_MTUS)
+
     def first_round(self, station: Station, now: float) -> Round:
         """The trials for a host that is new, at once, so that its first large packets pass."""
         is_new = station.addresses and station.mac not in self._hosts

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Callable, Collection, Mapping
+from dataclasses import replace
 
 from sidestep.model.survey import Survey
 from sidestep.openflow.wire.channel import Channel
@@ -16,32 +17,40 @@ _WATCHFUL_SECONDS = 3.0
 _ROUTINE_SECONDS = 5.0
 
 
-async def surveys(
-    surveyor: Surveyor, channels: Mapping[int, Channel], addresses: Collection[str], last: Survey
-) -> AsyncIterator[Survey]:
-    """Each survey that differs from the last. A bridge keeps its facts while it is out of touch."""
-    seen, changed_at, surveyed_at = None, 0.0, 0.0
-    while True:
-        await asyncio.sleep(_GLANCE_SECONDS)
-        bridges = {
-            channel.bridge_name: {number: port.name for number, port in channel.ports.items()}
-            for channel in channels.values()
-        }
-        now = time.monotonic()
-        if seen != (seen := (bridges, set(addresses))):
-            changed_at = now
-        if changed_at + _WATCHFUL_SECONDS < now < surveyed_at + _ROUTINE_SECONDS:
-            continue
-        surveyed_at = now
-        found = await asyncio.to_thread(surveyor, bridges)  # Also to tidy up after the last one.
-        if not bridges:
-            continue
-        capacities, delays = (
-            {port: x for port, x in old.items() if port[0] not in bridges} | dict(new)
-            for old, new in (
-                (last.capacities_mbps, found.capacities_mbps),
-                (last.delays_ms, found.delays_ms),
+class Surveys:
+    """Surveys often while the network changes, and seldom otherwise."""
+
+    def __init__(self, channels: Mapping[int, Channel], addresses: Collection[str]) -> None:
+        self._channels, self._addresses = channels, addresses
+        self.watchful = False
+        """Whether something changed a moment ago, so that more findings are to be expected."""
+
+    async def news(self, surveyor: Surveyor, last: Survey) -> AsyncIterator[Survey]:
+        """Each survey that differs from the last. A bridge out of touch keeps its facts."""
+        seen, changed_at, surveyed_at = None, 0.0, 0.0
+        while True:
+            await asyncio.sleep(_GLANCE_SECONDS)
+            bridges = {
+                channel.bridge_name: {number: port.name for number, port in channel.ports.items()}
+                for channel in self._channels.values()
+            }
+            now = time.monotonic()
+            if seen != (seen := (bridges, set(self._addresses))):
+                changed_at = now
+            self.watchful = now <= changed_at + _WATCHFUL_SECONDS
+            if not self.watchful and now < surveyed_at + _ROUTINE_SECONDS:
+                continue
+            surveyed_at = now
+            found = await asyncio.to_thread(surveyor, bridges)  # Also to tidy up after the last.
+            if not bridges:
+                continue
+            capacities, delays = (
+                {port: x for port, x in old.items() if port[0] not in bridges} | dict(new)
+                for old, new in (
+                    (last.capacities_mbps, found.capacities_mbps),
+                    (last.delays_ms, found.delays_ms),
+                )
             )
-        )
-        if (survey := Survey(found.host_names, capacities, delays, found.warnings)) != last:
-            yield (last := survey)
+            if (survey := replace(found, capacities_mbps=capacities, delays_ms=delays)) != last:
+                changed_at = time.monotonic()
+                yield (last := survey)

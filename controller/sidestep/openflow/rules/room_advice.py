@@ -64,6 +64,7 @@ def _mtu(room: LabelRoom, links: Iterable[str]) -> int:
 
 def _more_mtu(room: LabelRoom) -> str:
     return (
-        f"raise the MTU of ports between switches to {room.needed_mtu} or more: start with `serve "
-        f"--prepare`, or run `ovs-vsctl set interface PORT mtu_request={room.host_mtu + 100}`"
+        f"raise the MTU of ports between switches to {room.needed_mtu} or more: run "
+        f"`ovs-vsctl set interface PORT mtu_request={room.host_mtu + 100}`, which "
+        "`serve --prepare` does for the switches on its own machine"
     )
