@@ -48,6 +48,20 @@ async def test_a_change_that_the_network_refuses_is_undone_in_the_engine_and_the
         assert again.installed == {flow.id: flow}
 
 
+@in_a_loop
+async def test_a_flow_that_keeps_being_refused_is_logged_once_for_each_outage(tmp_path, caplog):
+    async with running(plane := PlainPlane(DIAMOND), tmp_path) as controller:
+        await add(controller, "A", "D", 7, id="f")
+        for outages in (1, 2):
+            plane.refused = {"A-C"}
+            for _ in range(3):  # Any news of the topology has it tried again.
+                await plane.cut("A-B")
+                await until(lambda: "f" not in plane.installed)
+            assert caplog.text.count("Flow f is down: a node refused it") == outages
+            await plane.cut("A-B", up=True)
+            await until(lambda: "f" in plane.installed)
+
+
 @pytest.mark.parametrize(
     ("lacks", "terms", "cause"),
     [

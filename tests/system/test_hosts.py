@@ -6,6 +6,7 @@ import pytest
 
 from sidestep import ApiError
 from sidestep.model import Host
+from sidestep.model.survey import Survey
 from tests.fake_datapath import Packet, arp_frame, datagram, mac_bytes
 from tests.fake_network import FakeNetwork
 from tests.fake_switch import LOCAL
@@ -74,6 +75,17 @@ def test_switches_that_only_an_ordinary_bridge_joins_are_named_as_apart(tmp_path
             plug_in(net, switch, 9)
         assert warning(net, "No link has been found from s1 to s3")
         assert warning(net, "joins s2 port 9 and s3 port 9")
+
+
+def test_the_warnings_about_a_testbed_end_with_it(tmp_path):
+    net = FakeNetwork(replace(TRIANGLE, links=TRIANGLE.links[:2]), tmp_path, capacity_mbps=10)
+    net.surveyor = lambda bridges: Survey(warnings=("Offload is on.",) if bridges else ())
+    with net:
+        assert warning(net, "No link has been found") and warning(net, "Offload is on")
+        net.unplugged = set(net.switches)
+        for name in net.switches:
+            net.reconnect(name)
+        eventually(lambda: not net.client.health().warnings)
 
 
 @pytest.mark.parametrize("announcement", ["gratuitous ARP", "RARP", "data"])

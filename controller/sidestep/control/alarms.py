@@ -15,22 +15,22 @@ _UNREQUESTED = 0.2
 """Of a full link's capacity. Less may be the jitter of counters."""
 
 
-def alarms(ted: TeDatabase, engine: Engine, *, reactive: bool) -> Iterator[str]:
+def alarms(ted: TeDatabase, engine: Engine, *, reactive: bool, in_touch: bool) -> Iterator[str]:
     """Parts cut off, links that are overbooked or congested, and the algorithm's own warnings."""
     network, paths, load = engine.network, engine.paths, engine.load
 
     def named(links: Mask) -> str:
         return some_of([network.links[link].id for link in np.flatnonzero(links)])
 
+    # A Mininet that ends takes its links away first, and its switches are then only remembered.
+    present = ted.topology.nodes_up if in_touch or network.routed else ()
     idle = [ted.network.link(x) for x in ted.topology.links_found if ted.status[x] != "up"]
     if gaps := [x for x in idle if np.isinf(paths.distance[paths.ends(x.source, x.destination)])]:
         yield (
             f"No traffic passes from {gaps[0].source} to {gaps[0].destination}: the network is in "
             f"parts while {some_of([link.id for link in gaps])} stay down or drained."
         )
-    elif apart := _apart(
-        engine, [x.name for x in network.nodes if x.name in ted.topology.nodes_up]
-    ):
+    elif apart := _apart(engine, [x.name for x in network.nodes if x.name in present]):
         cure = (
             "no policy passes. Give the routers' interfaces `link-params`"
             if network.routed

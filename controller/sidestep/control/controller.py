@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 _FOLLOW_SECONDS = 0.05
 _HEALTH_SECONDS = 1.0
-_LASTING_CHECKS, _LASTING_CHECKS_IN_A_SURVEY = 2, 15
+_LASTING_CHECKS, _LASTING_CHECKS_IN_A_SURVEY = 2, 60
 
 Result = TypeVar("Result")
 
@@ -97,11 +97,12 @@ class Controller:
 
     def warnings(self) -> list[str]:
         replica = self.replica
+        in_touch = replica.session.status().nodes > 0
         return [
             *filter(None, [self._obstacle(), self._journal.problem, self._other_flags()]),
             *replica.session.warnings(),
             *replica.ted.warnings(),
-            *alarms(replica.ted, replica.engine, reactive=self.options.reactive),
+            *alarms(replica.ted, replica.engine, reactive=self.options.reactive, in_touch=in_touch),
         ]
 
     def _obstacle(self) -> str | None:

@@ -41,6 +41,8 @@ class Installer:
     ) -> None:
         self._engine, self._flows, self._ted, self._programmer = engine, flows, ted, programmer
         self._journal, self._events, self._tasks = journal, events, tasks
+        self._logged: dict[str, str] = {}
+        """Why each flow last failed. It is tried again every second, and mostly fails alike."""
 
     def commit(
         self, earlier: Earlier, encoded: Iterable[str] = ()
@@ -120,7 +122,9 @@ class Installer:
 
     def take_down(self, failures: Mapping[str, str]) -> None:
         for flow_id, cause in failures.items():
-            log.warning("Flow %s is down: %s", flow_id, cause)
+            if self._logged.get(flow_id) != cause:
+                log.warning("Flow %s is down: %s", flow_id, cause)
+                self._logged[flow_id] = cause
             self._flows.take_down(flow_id, cause)
 
     def _reroute(self, flow_ids: Iterable[str]) -> None:
@@ -136,7 +140,11 @@ class Installer:
 
         def settle(done: asyncio.Future[Outcome]) -> None:
             if not done.cancelled():
-                self._flows.unconfirmed -= {x for x in flow_ids if x not in done.result().failures}
+                confirmed = {x for x in flow_ids if x not in done.result().failures}
+                self._flows.unconfirmed -= confirmed
+                for flow_id in self._logged.keys() & confirmed:
+                    if flow_id in self._flows.encodings or flow_id not in self._engine.flows:
+                        del self._logged[flow_id]
                 self._events.flows_changed(flow_ids)
 
         installed.add_done_callback(settle)

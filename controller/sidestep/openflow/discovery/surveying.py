@@ -42,8 +42,8 @@ class Surveys:
                 continue
             surveyed_at = now
             found = await asyncio.to_thread(surveyor, bridges)  # Also to tidy up after the last.
-            if not bridges:
-                continue
+            if not bridges:  # Their facts are kept, but there is nothing left to warn of.
+                found = replace(last, warnings=found.warnings)
             capacities, delays = (
                 {port: x for port, x in old.items() if port[0] not in bridges} | dict(new)
                 for old, new in (
