@@ -1,6 +1,8 @@
 from sidestep.lab import machine
 from sidestep.lab.testbed import checks
 from tests.cli.invoke import sidestep
+from tests.fake_routers import FakeRouters
+from tests.networks import network_of
 
 
 def test_a_controllers_warning_is_repeated_as_its_own_sentence(net, capsys, monkeypatch):
@@ -13,3 +15,14 @@ def test_a_controllers_warning_is_repeated_as_its_own_sentence(net, capsys, monk
     result = sidestep(capsys, "doctor", "--api", net.url)
     assert result.status == 1
     assert f"The controller warns: {warning}" in " ".join(result.err.split())
+
+
+def test_a_controller_of_routers_needs_no_lab_on_its_machine(tmp_path, capsys, monkeypatch):
+    lacking = machine.Finding("programs", "missing mininet", "install it")
+    monkeypatch.setattr(machine, "check_machine", lambda: [lacking])
+    with FakeRouters(network_of("A-B", capacity_mbps=10), tmp_path) as routers:
+        routers.connect("A")
+        routers.connect("B")
+        result = sidestep(capsys, "doctor", "--api", routers.url)
+    assert result.status == 0
+    assert "sees 2 routers and 2 links" in result.out and "mininet" not in result.out
