@@ -70,6 +70,7 @@ def test_prepare_cures_every_trap_and_tcp_passes_at_tclinks_rate(stock):
         "capacities_mbps": SHAPED | dict.fromkeys(UNSHAPED, 10),
         "delays_ms": {},
         "warnings": (),
+        "mtus": dict.fromkeys([*SHAPED, *UNSHAPED], 1600) | {("s1", 1): 1500, ("s2", 1): 1500},
     }
     assert stock.problems() == set()
     assert [stock.mtus()[port] for port in ("s1-eth1", "s1-eth2")] == [1500, 1600]
