@@ -1,6 +1,5 @@
 """`sidestep doctor`."""
 
-from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,12 +7,14 @@ import typer
 
 from sidestep.cli import options
 from sidestep.cli.output import print_json, print_table, remark
+from sidestep.model import SidestepError
 
 if TYPE_CHECKING:
-    from sidestep.api.resources import Health
     from sidestep.lab.machine import Finding
 
 _WARNS = "has a warning"
+_SILENT = "cannot be asked"
+_LEADS = {_WARNS: "The controller warns:", _SILENT: "The controller cannot be asked:"}
 
 
 def command(
@@ -24,11 +25,9 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Check what this machine lacks, and a running testbed for the usual traps."""
-    health = _health_at(api) if api else None
-    # Whoever steers routers needs neither a lab nor Open vSwitch on this machine.
-    findings = [] if health and health.protocol == "pcep" else _check_this_machine()
-    if health:
-        findings += _check_controller(health)
+    findings, routed = _ask_controller(api) if api else ([], False)
+    if not routed:  # Whoever steers routers needs neither a lab nor Open vSwitch on this machine.
+        findings = _check_this_machine() + findings
     problems = [finding for finding in findings if finding.cure]
     if as_json:
         print_json({"ok": not problems, "findings": [asdict(finding) for finding in findings]})
@@ -36,9 +35,7 @@ def command(
         rows = [("FIX" if x.cure else "ok", x.subject, x.state) for x in findings]
         print_table(["", "Check", "Found"], rows)
         for finding in problems:
-            lead = (
-                "The controller warns:" if finding.state == _WARNS else f"To fix {finding.subject},"
-            )
+            lead = _LEADS.get(finding.state, f"To fix {finding.subject},")
             remark(f"{lead} {finding.cure}")
     raise typer.Exit(1 if problems else 0)
 
@@ -62,17 +59,17 @@ def _for_routers_only(finding: "Finding") -> "Finding":
     return replace(finding, state=f"{finding.state}; for --routers, {finding.cure}", cure=None)
 
 
-def _health_at(url: str) -> "Health":
+def _ask_controller(url: str) -> tuple[list["Finding"], bool]:
+    """What it reports, and whether it steers routers."""
     from sidestep.api.client import Client
-
-    with Client(url) as client:
-        return client.health()
-
-
-def _check_controller(health: "Health") -> Iterator["Finding"]:
     from sidestep.lab.machine import Finding
 
-    nodes = "routers" if health.protocol == "pcep" else "switches"
-    yield Finding("controller", f"sees {health.switches} {nodes} and {health.links} links")
-    for warning in health.warnings:
-        yield Finding("controller", _WARNS, warning)
+    with Client(url) as client:
+        try:
+            health = client.health()
+        except SidestepError as error:  # The other findings may well explain it.
+            return [Finding("controller", _SILENT, str(error))], False
+    routed = health.protocol == "pcep"
+    nodes = "routers" if routed else "switches"
+    sees = Finding("controller", f"sees {health.switches} {nodes} and {health.links} links")
+    return [sees, *(Finding("controller", _WARNS, x) for x in health.warnings)], routed
