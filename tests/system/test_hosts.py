@@ -77,7 +77,8 @@ def test_the_warnings_about_a_testbed_end_with_it(tmp_path):
     net = FakeNetwork(replace(TRIANGLE, links=TRIANGLE.links[:2]), tmp_path, capacity_mbps=10)
     net.surveyor = lambda bridges: Survey(warnings=("Offload is on.",) if bridges else ())
     with net:
-        assert warning(net, "No link has been found") and warning(net, "Offload is on")
+        net.warning("No link has been found")
+        net.warning("Offload is on")
         net.unplugged = set(net.switches)
         for name in net.switches:
             net.reconnect(name)

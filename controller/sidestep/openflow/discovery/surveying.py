@@ -10,6 +10,8 @@ from sidestep.openflow.wire.channel import Channel
 
 Surveyor = Callable[[Mapping[str, Mapping[int, str]]], Survey]
 """Takes each bridge's port names by number. It may block."""
+_Sight = tuple[dict[str, dict[int, str]], set[str]]
+"""The bridges' ports and the hosts' addresses."""
 
 _GLANCE_SECONDS = 0.5
 _WATCHFUL_SECONDS = 3.0
@@ -22,23 +24,32 @@ class Surveys:
 
     def __init__(self, channels: Mapping[int, Channel], addresses: Collection[str]) -> None:
         self._channels, self._addresses = channels, addresses
-        self.watchful = False
+        self._seen: _Sight | None = None
+        self._changing = False
+
+    @property
+    def watchful(self) -> bool:
         """Whether something changed a moment ago, so that more findings are to be expected."""
+        return self._seen is not None and (self._changing or self._seen != self._glance())
+
+    def _glance(self) -> _Sight:
+        bridges = {
+            channel.bridge_name: {number: port.name for number, port in channel.ports.items()}
+            for channel in self._channels.values()
+        }
+        return bridges, set(self._addresses)
 
     async def news(self, surveyor: Surveyor, last: Survey) -> AsyncIterator[Survey]:
         """Each survey that differs from the last. A bridge out of touch keeps its facts."""
-        seen, changed_at, surveyed_at = None, 0.0, 0.0
+        self._seen, changed_at, surveyed_at = ({}, set()), time.monotonic(), 0.0
         while True:
             await asyncio.sleep(_GLANCE_SECONDS)
-            bridges = {
-                channel.bridge_name: {number: port.name for number, port in channel.ports.items()}
-                for channel in self._channels.values()
-            }
+            bridges, _ = sight = self._glance()
             now = time.monotonic()
-            if seen != (seen := (bridges, set(self._addresses))):
-                changed_at = now
-            self.watchful = now <= changed_at + _WATCHFUL_SECONDS
-            if not self.watchful and now < surveyed_at + _ROUTINE_SECONDS:
+            if sight != self._seen:
+                self._seen, changed_at = sight, now
+            self._changing = now <= changed_at + _WATCHFUL_SECONDS
+            if not self._changing and now < surveyed_at + _ROUTINE_SECONDS:
                 continue
             surveyed_at = now
             found = await asyncio.to_thread(surveyor, bridges)  # Also to tidy up after the last.
