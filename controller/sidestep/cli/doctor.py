@@ -1,6 +1,5 @@
 """`sidestep doctor`."""
 
-from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated
 
@@ -26,17 +25,9 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Check what this machine lacks, and a running testbed for the usual traps."""
-    from sidestep.lab.machine import check_extras, check_machine
-    from sidestep.lab.routers.machine import check_routers
-    from sidestep.lab.testbed.checks import check_testbed
-
-    findings = check_machine()
-    if not any(finding.cure for finding in findings):
-        findings += check_extras()
-        findings += map(_for_routers_only, check_routers())
-    findings += check_testbed()
-    if api:
-        findings += _check_controller(api)
+    findings, routed = _ask_controller(api) if api else ([], False)
+    if not routed:  # Whoever steers routers needs neither a lab nor Open vSwitch on this machine.
+        findings = _check_this_machine() + findings
     problems = [finding for finding in findings if finding.cure]
     if as_json:
         print_json({"ok": not problems, "findings": [asdict(finding) for finding in findings]})
@@ -49,6 +40,18 @@ def command(
     raise typer.Exit(1 if problems else 0)
 
 
+def _check_this_machine() -> list["Finding"]:
+    from sidestep.lab.machine import check_extras, check_machine
+    from sidestep.lab.routers.machine import check_routers
+    from sidestep.lab.testbed.checks import check_testbed
+
+    findings = check_machine()
+    if not any(finding.cure for finding in findings):
+        findings += check_extras()
+        findings += map(_for_routers_only, check_routers())
+    return findings + check_testbed()
+
+
 def _for_routers_only(finding: "Finding") -> "Finding":
     """What only `--routers` needs is no fault of a machine that is used for switches."""
     if finding.cure is None:
@@ -56,7 +59,8 @@ def _for_routers_only(finding: "Finding") -> "Finding":
     return replace(finding, state=f"{finding.state}; for --routers, {finding.cure}", cure=None)
 
 
-def _check_controller(url: str) -> Iterator["Finding"]:
+def _ask_controller(url: str) -> tuple[list["Finding"], bool]:
+    """What it reports, and whether it steers routers."""
     from sidestep.api.client import Client
     from sidestep.lab.machine import Finding
 
@@ -64,9 +68,8 @@ def _check_controller(url: str) -> Iterator["Finding"]:
         try:
             health = client.health()
         except SidestepError as error:  # The other findings may well explain it.
-            yield Finding("controller", _SILENT, str(error))
-            return
-    nodes = "routers" if health.protocol == "pcep" else "switches"
-    yield Finding("controller", f"sees {health.switches} {nodes} and {health.links} links")
-    for warning in health.warnings:
-        yield Finding("controller", _WARNS, warning)
+            return [Finding("controller", _SILENT, str(error))], False
+    routed = health.protocol == "pcep"
+    nodes = "routers" if routed else "switches"
+    sees = Finding("controller", f"sees {health.switches} {nodes} and {health.links} links")
+    return [sees, *(Finding("controller", _WARNS, x) for x in health.warnings)], routed
