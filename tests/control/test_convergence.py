@@ -1,5 +1,6 @@
 import asyncio
 import random
+import threading
 from dataclasses import replace
 
 from sidestep.control.installer import FLOWS_AT_ONCE
@@ -7,6 +8,7 @@ from sidestep.control.settings import Settings
 from sidestep.engine.engine import Engine
 from sidestep.formats.topology import load_topology
 from sidestep.model import FlowRequest
+from sidestep.store.sqlite import SqliteStore
 from tests.control.plain_plane import PlainPlane, add, in_a_loop, running, until
 from tests.networks import network_of
 
@@ -64,6 +66,20 @@ async def test_a_flow_that_is_cut_off_is_down_and_returns_with_the_cable(tmp_pat
         assert not plane.installed and "in parts" in controller.warnings()[0]
         await plane.cut("B-C", up=True)
         assert plane.installed == {flow.id: flow} and not controller.warnings()
+
+
+@in_a_loop
+async def test_a_reroute_that_waits_for_a_slow_store_is_stored_at_a_stop(tmp_path, monkeypatch):
+    network = network_of("A-B B-D A-C C-D A-E E-F F-D")
+    stopping, write = threading.Event(), SqliteStore.write
+    async with running(plane := PlainPlane(network), tmp_path) as controller:
+        flow = await add(controller, "A", "D", 1)
+        monkeypatch.setattr(SqliteStore, "write", lambda *x: stopping.wait(20) and write(*x))
+        await plane.cut("A-B")
+        await plane.cut("A-C")
+        stopping.set()
+    async with running(again := PlainPlane(network), tmp_path):
+        assert again.links_of(flow.id) == [["A-E", "E-F", "F-D"]]
 
 
 @in_a_loop

@@ -56,6 +56,13 @@ class Rig(logging.Handler):
     def __init__(self):
         super().__init__()
         self.writes, self._now, self._errors, self._exits = 0, time.monotonic(), [], ExitStack()
+        try:
+            self._start()
+        except BaseException:
+            self.close()  # Or the clock would stand still for every later test.
+            raise
+
+    def _start(self):
         enter, readings = self._exits.enter_context, count()
         enter(fixed_key())
         # No real time passes, however slow the machine, but no two readings are the same.

@@ -65,8 +65,7 @@ class Controller:
             # A lone controller leads at once. Were it to stand by first, it would stay a standby
             # in the eyes of its switches.
             await asyncio.sleep(0)
-            while True:
-                await self._serve_term()
+            await self._serve_terms()
         finally:
             self._plane.close()
             self.events.publish(None)
@@ -105,6 +104,14 @@ class Controller:
             *alarms(replica.ted, replica.engine, reactive=self.options.reactive, in_touch=in_touch),
         ]
 
+    def _store_what_is_left(self) -> None:
+        """Reroutes and discoveries do not wait for the store, so some may not be in it yet."""
+        self._store_thread.shutdown()
+        try:
+            self._journal.flush()
+        except StoreError as error:
+            log.warning("The last changes were not stored: %s", error)
+
     def _obstacle(self) -> str | None:
         """Why nobody can take a write, as far as this controller knows."""
         if not self.term.leading and self.term.leader_url == self.url:
@@ -130,6 +137,14 @@ class Controller:
     def _hear(self, term: Term) -> None:
         self.term = term
         self._news.set()
+
+    async def _serve_terms(self) -> None:
+        try:
+            while True:
+                await self._serve_term()
+        except asyncio.CancelledError:
+            self._store_what_is_left()
+            raise
 
     async def _serve_term(self) -> None:
         """Follow the store until elected, and then lead until deposed."""

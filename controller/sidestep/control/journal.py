@@ -30,6 +30,11 @@ class Journal:
         self._next = self._next or self._tasks.create_task(self._write())
         return asyncio.shield(self._next)
 
+    def flush(self) -> None:
+        """Write what is left at a stop, once the store's thread has ended."""
+        if self._unsaved:
+            self._store.write(self._unsaved)
+
     async def _write(self) -> StoreError | None:
         async with self._turn:
             self._next = None
@@ -39,6 +44,9 @@ class Journal:
                 if batch:
                     loop = asyncio.get_running_loop()
                     await loop.run_in_executor(self._thread, self._store.write, batch)
+            except asyncio.CancelledError:  # It may not have begun.
+                self._unsaved = batch | self._unsaved
+                raise
             except StoreError as error:
                 self._unsaved = batch | self._unsaved
                 self.problem = str(error)
