@@ -11,4 +11,10 @@ mkdir /run/openvswitch /var/log/openvswitch
 export OVS_DBDIR=/run
 ovsdb-tool create
 ovsdb-server --remote=punix:/run/openvswitch/db.sock --pidfile --detach -vconsole:off
-ovs-vswitchd --pidfile --detach --log-file -vconsole:off
+ovs-vsctl --no-wait init
+# In a kernel's first 10 s, Open vSwitch 3.1 counts no cores, and a datapath that it makes then
+# loses every packet for good. `mn` can start meanwhile, since adding a bridge waits for this.
+(
+    until (($(cut -d. -f1 /proc/uptime) >= 10)); do sleep 0.5; done
+    ovs-vswitchd --pidfile --detach --log-file -vconsole:off
+) </dev/null &>/dev/null &
