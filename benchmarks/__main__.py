@@ -5,6 +5,7 @@ line of its docstring is its summary. `data` is the folder of public data sets, 
 """
 
 import argparse
+import gc
 import os
 import pkgutil
 import sys
@@ -49,6 +50,8 @@ def main() -> int:
     for name in arguments.names:
         if name not in benchmarks:
             parser.error(f'no benchmark "{name}"; choose from {", ".join(benchmarks)}')
+    # Going through all that the benchmarks import would add 0.1 s to whichever step is being timed.
+    gc.freeze()
     status = 0
     for name in arguments.names or benchmarks:
         print(f"## {name}: {summaries[name]}\n", flush=True)
