@@ -6,7 +6,6 @@ import json
 import pytest
 
 from benchmarks import roadef
-from sidestep.algorithms.balance.clock import Clock
 from tests.cli.invoke import sidestep
 from tests.networks import public_data
 
@@ -83,10 +82,8 @@ def test_bad_input_gets_one_line(capsys, folder, words, cause):
     assert cause in ended.err
 
 
-def test_a_roadef_solution_keeps_the_rules_and_reaches_the_best_known_peak(
-    capsys, folder, monkeypatch
-):
-    monkeypatch.setattr(Clock, "of_time", Clock.of_work)  # A busy machine searches just as far.
+@pytest.mark.usefixtures("counted_time")
+def test_a_roadef_solution_keeps_the_rules_and_reaches_the_best_known_peak(capsys, folder):
     files = [public_data("roadef", f"setA-01-{x}.json") for x in ("net", "tm", "scenario")]
     flags = "--windows", files[2], "--time-limit", 1, "--output", "out"
     document = answer(capsys, "schedule", *files[:2], *flags)

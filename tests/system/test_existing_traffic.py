@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import pytest
 
 from sidestep import ApiError
+from sidestep.openflow import statistics
 from tests.diamond import DIAMOND
 from tests.fake_network import FakeNetwork
 from tests.waiting import eventually
@@ -53,6 +54,14 @@ def test_congestion_is_warned_of_and_requests_for_its_traffic_are_admitted_apart
         flows = [flow for batch in batches for flow in net.client.add_flows(batch)]
         assert sorted(flow.routes[0].links for flow in flows) == [UPPER, LOWER]
         eventually(lambda: not net.client.health().warnings)
+
+
+def test_a_request_is_not_judged_by_a_sample_from_before_other_traffic_left(net, monkeypatch):
+    monkeypatch.setattr(statistics, "_COUNTING_SECONDS", 0)  # It ends before the next sample.
+    with sending(net, 7, 1, 2):
+        eventually(lambda: net.client.health().warnings)
+        flows = [net.client.add_flow("h1", "h3", 7, destination_port=x) for x in (1, 2)]
+    assert [flow.routes[0].links for flow in flows] == [LOWER, UPPER]
 
 
 def test_somebody_elses_traffic_still_takes_the_room_and_measuring_leaves_no_rule(net):

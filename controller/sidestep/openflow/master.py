@@ -69,6 +69,7 @@ class Master:
             self._reconciler,
             self._mastership,
             self._finder,
+            statistics,
             matrix,
             safe,
             tasks,

@@ -16,7 +16,7 @@ from sidestep.openflow.rules.fabric import Fabric
 from sidestep.openflow.rules.fabric_changes import fabric_changes
 from sidestep.openflow.rules.host_rules import counting_rules, host_rules
 from sidestep.openflow.rules.pipeline import Table
-from sidestep.openflow.statistics import rates_of_rules
+from sidestep.openflow.statistics import Statistics, rates_of_rules
 from sidestep.openflow.traffic_matrix import Rates, TrafficMatrix
 from sidestep.openflow.wire.messages import cookie_of
 
@@ -32,13 +32,15 @@ class RuleProgrammer:
         reconciler: Reconciler,
         mastership: Mastership,
         finder: HostFinder,
+        statistics: Statistics,
         matrix: TrafficMatrix,
         safe: asyncio.Event,
         tasks: asyncio.TaskGroup,
     ) -> None:
         self._fabric, self._flows, self._inventory = fabric, flows, inventory
         self._reconciler, self._mastership, self._finder = reconciler, mastership, finder
-        self._matrix, self._safe, self._tasks = matrix, safe, tasks
+        self._statistics, self._matrix = statistics, matrix
+        self._safe, self._tasks = safe, tasks
         self._installed: Fabric | None = None
         self.resumed = self._apply_fabric(None)
         """Done once all that was wanted before this term is wanted again."""
@@ -105,6 +107,8 @@ class RuleProgrammer:
         return station is not None
 
     async def count(self, claims: Sequence[Claim]) -> list[float]:
+        # The links' last rates may still show traffic that an earlier request has moved.
+        sampled = self._tasks.create_task(self._statistics.next_whole_sample())
         fabric, owner = self._fabric(), Owner("count", object())
         macs = {x: self._inventory.macs_at(x) for x in {claim.egress for claim in claims}}
         present = fabric.dpids.keys()
@@ -130,6 +134,7 @@ class RuleProgrammer:
         )
         rates = dict(zip(channels, await asyncio.gather(*readings), strict=True))
         await self._reconciler.apply({owner: Wanted()})
+        await sampled
         return [sum(rates.get(dpid, {}).get(x, 0.0) for dpid, x in each) for each in counters]
 
     async def traffic(self) -> Rates:

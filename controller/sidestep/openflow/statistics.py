@@ -50,6 +50,11 @@ class Statistics:
     async def next_poll(self) -> None:
         await self._polled.wait()
 
+    async def next_whole_sample(self) -> None:
+        """Return once the rates owe nothing to the time before this call."""
+        await self.next_poll()
+        await self.next_poll()
+
     def leave_out(self, port: Port, size: int) -> None:
         """Take `size` bytes, which were the controller's own, off a port's next sample."""
         self._own_bytes[port] += size
