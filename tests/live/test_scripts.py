@@ -68,9 +68,12 @@ def test_measured_delay_decides_what_is_admitted(output):
 
 @script("antlbr")
 def test_probes_agree_with_ping_with_and_without_a_queue(output):
-    clear, queued = numbers(output, "by probes# ms, by ping# ms")
-    for probes, ping in (clear, queued):
-        assert probes == pytest.approx(ping, rel=0.2, abs=5)
+    # Probes sum up several seconds, in which a busy machine adds more and less to each round trip.
+    seconds = numbers(output, "ping antlbr# ms +lpr# ms")[-4:]
+    probed = [ms for (ms,) in numbers(output, "by probes# ms")]
+    for probes, pings in zip(probed, zip(*seconds, strict=True), strict=True):
+        nearest = min(max(probes, min(pings)), max(pings))
+        assert probes == pytest.approx(nearest, rel=0.2, abs=5)
 
 
 @script("teard")
