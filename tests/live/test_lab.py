@@ -7,6 +7,9 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from operator import itemgetter
 from pathlib import Path
@@ -226,6 +229,22 @@ def test_nothing_is_left_after_a_signal(tmp_path, how):
     eventually(lambda: not marked_processes(tmp_path))
     assert socket.if_nameindex() == interfaces
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_program_that_is_still_starting_ends_with_the_sandbox(monkeypatch):
+    forked = threading.Event()
+
+    class Slow(subprocess.Popen):
+        def __init__(self, *command, **options):
+            super().__init__(*command, **options)
+            forked.set()
+            time.sleep(0.3)
+
+    with ThreadPoolExecutor() as threads, Sandbox(open_vswitch=False) as sandbox:
+        monkeypatch.setattr(subprocess, "Popen", Slow)
+        starting = threads.submit(sandbox.popen, "sleep", 30)
+        assert forked.wait(20)
+    assert starting.result().returncode == -signal.SIGKILL
 
 
 def test_the_lab_command_gives_a_prompt_and_an_api_outside():

@@ -9,6 +9,7 @@ import os
 import shlex
 import subprocess
 import tempfile
+import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -55,6 +56,8 @@ class Sandbox:
         self._open_vswitch = open_vswitch
         self._first: subprocess.Popen[str] | None = None
         self._children: list[subprocess.Popen[str]] = []
+        self._starting = threading.Lock()
+        """Ctrl-C does not stop the thread that starts a program, so the end has to wait for it."""
 
     def __enter__(self) -> Self:
         require_machine(self._open_vswitch)
@@ -69,7 +72,8 @@ class Sandbox:
         return self
 
     def __exit__(self, *_: object) -> None:
-        first, self._first = self._first, None
+        with self._starting:
+            first, self._first = self._first, None
         if first is None:
             return
         # The namespace cannot end before we have collected our own children in it.
@@ -93,8 +97,10 @@ class Sandbox:
         }
 
         def start() -> subprocess.Popen[str]:
-            child = subprocess.Popen([str(word) for word in command], **options)
-            self._children.append(child)
+            with self._starting:
+                self._running_first()
+                child = subprocess.Popen([str(word) for word in command], **options)
+                self._children.append(child)
             return child
 
         try:
@@ -127,9 +133,7 @@ class Sandbox:
 
     def call(self, function: Callable[[], T], host: int | None = None) -> T:
         """Call `function` inside. The sockets it opens and the programs it starts stay there."""
-        if self._first is None:
-            raise SidestepError("the lab is not running; use it in a `with` statement")
-        ours = Path(f"/proc/{self._first.pid}")
+        ours = Path(f"/proc/{self._running_first().pid}")
         theirs = ours if host is None else ours / f"root/proc/{host}"
 
         def inside() -> T:
@@ -142,6 +146,11 @@ class Sandbox:
         # Namespaces belong to a thread, so one that ends afterwards leaves the caller's alone.
         with ThreadPoolExecutor(1) as thread:
             return thread.submit(inside).result()
+
+    def _running_first(self) -> subprocess.Popen[str]:
+        if (first := self._first) is None:
+            raise SidestepError("the lab is not running; use it in a `with` statement")
+        return first
 
     def _environment(self, base: dict[str, str] | None = None) -> dict[str, str]:
         folders = dict.fromkeys(("OVS_RUNDIR", "OVS_LOGDIR", "OVS_DBDIR"), str(self.folder))
