@@ -87,7 +87,7 @@ def _is_sound(request: FlowRequest, route: Route, view: NetworkView) -> bool:
 
 def _of_segment_list(request: FlowRequest, routes: object, view: NetworkView) -> Flow | None:
     """The flow, if the answer is segment lists without links, or the routes of one as they are."""
-    if not (isinstance(routes, (list, tuple)) and routes and all(map(_has_list, routes))):
+    if not (isinstance(routes, Sequence) and routes and all(map(_has_list, routes))):
         return None
     segments, bare = routes[0].segments, not any(route.links for route in routes)
     if len(routes) > 1 and any(route.segments != segments for route in routes):

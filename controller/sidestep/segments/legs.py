@@ -34,7 +34,7 @@ class Legs:
         leg_of[rows] = np.arange(len(rows))
         tails, heads = np.append([paths.tail, paths.head], np.divmod(forks, paths.size), axis=1)
         self._graph = Graph(paths.size, tails.tolist(), heads.tolist())
-        self._table, self._costs = table, ExactCosts(costs.shares(rows))
+        self._costs = ExactCosts(costs.shares(rows))
         self._rows: list[int] = rows.tolist()
         self._toward: list[list[int]] = leg_of[first].reshape(paths.size, -1).T.tolist()
 
